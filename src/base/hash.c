@@ -1,0 +1,30 @@
+#include "base/hash.h"
+
+#include "base/diag.h"
+
+#include <errno.h>
+#include <sys/random.h>
+#include <xxhash.h>
+#ifdef HAVE_XXH_DISPATCH
+#include <xxh_x86dispatch.h>
+#endif
+
+uint64_t hash64(struct span data, uint64_t seed)
+{
+    return XXH3_64bits_withSeed(data.data, data.length, seed);
+}
+
+struct hash128 hash128(struct span data, uint64_t seed)
+{
+    XXH128_hash_t hash = XXH3_128bits_withSeed(data.data, data.length, seed);
+    return (struct hash128){ hash.low64, hash.high64 };
+}
+
+uint64_t random64(void)
+{
+    uint64_t number;
+    while (getrandom(&number, sizeof(number), 0) != sizeof(number))
+        if (errno != EINTR)
+            diag_fatal("cannot get random numbers: %s", strerror(errno));
+    return number;
+}

@@ -1,0 +1,20 @@
+base_needs = [libevent, xxhash]
+base = declare_dependency(
+  dependencies: base_needs,
+  include_directories: source_root,
+  link_with: static_library('base',
+    'address.c',
+    'arena.c',
+    'buffer.c',
+    'clock.c',
+    'diag.c',
+    'files.c',
+    'hash.c',
+    'heap.c',
+    'loop.c',
+    'span.c',
+    'text.c',
+    include_directories: source_root,
+    dependencies: base_needs,
+  ),
+)

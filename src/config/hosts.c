@@ -1,0 +1,72 @@
+#include "config/hosts.h"
+
+#include "base/files.h"
+#include "base/heap.h"
+
+struct host_entry {
+    struct span name;
+    struct ip_address address;
+    size_t position;
+};
+
+static int compare_entries(const void *left, const void *right)
+{
+    const struct host_entry *a = left, *b = right;
+    int order = span_compare(a->name, b->name);
+    return order ? order : (a->position > b->position) - (a->position < b->position);
+}
+
+static void add_line(struct hosts *hosts, struct span line)
+{
+    struct ip_address address;
+    if (!address_parse(span_next_word(&line), &address))
+        return;
+    for (struct span name = span_next_word(&line); name.length; name = span_next_word(&line)) {
+        if (name.data[name.length - 1] == '.')
+            name.length--;
+        struct text lower = text_in_arena(&hosts->names, name.length);
+        text_add_lower_case(&lower, name);
+        struct host_entry entry = { text_span(&lower), address, hosts->count };
+        *ARRAY_APPEND(hosts->entries, hosts->count) = entry;
+    }
+}
+
+const char *hosts_load(struct hosts *hosts, const char *path)
+{
+    hosts_free(hosts);
+    const char *problem;
+    char *text = files_read_text(path, &problem);
+    if (!text)
+        return problem;
+    for (struct span rest = span_of(text); rest.length;) {
+        struct span line = span_cut(&rest, '\n');
+        add_line(hosts, span_cut(&line, '#'));
+    }
+    free(text);
+    if (hosts->count)
+        qsort(hosts->entries, hosts->count, sizeof(*hosts->entries), compare_entries);
+    return NULL;
+}
+
+size_t hosts_find(const struct hosts *hosts, struct span name, struct ip_address *addresses, size_t capacity)
+{
+    size_t first = 0;
+    for (size_t end = hosts->count; first < end;) {
+        size_t middle = first + (end - first) / 2;
+        if (span_compare(hosts->entries[middle].name, name) < 0)
+            first = middle + 1;
+        else
+            end = middle;
+    }
+    size_t count = 0;
+    for (size_t i = first; i < hosts->count && count < capacity && span_equals(hosts->entries[i].name, name); i++)
+        addresses[count++] = hosts->entries[i].address;
+    return count;
+}
+
+void hosts_free(struct hosts *hosts)
+{
+    free(hosts->entries);
+    arena_release(&hosts->names);
+    *hosts = (struct hosts){ 0 };
+}

@@ -1,0 +1,162 @@
+#include "ipc/log_channel.h"
+
+#include "base/clock.h"
+#include "base/heap.h"
+#include "ipc/doorbell.h"
+#include "ipc/queue.h"
+
+#include <poll.h>
+
+enum {
+    GATHER_MS = 50
+};
+
+struct line_header {
+    int64_t added_ns;
+    uint64_t length;
+};
+
+struct shared_part {
+    struct doorbell first_line, filling_up;
+    _Atomic uint64_t dropped;
+    struct queue rings[]; /* counting bytes */
+};
+
+struct log_channel {
+    struct shared_part *shared;
+    char *bytes;
+    size_t ring_bytes;
+    unsigned producers;
+};
+
+static size_t shared_part_bytes(unsigned producers)
+{
+    return sizeof(struct shared_part) + producers * sizeof(struct queue);
+}
+
+struct log_channel *log_channel_create(unsigned producers, size_t ring_bytes)
+{
+    assert(is_power_of_two(ring_bytes));
+    struct log_channel *channel = heap_allocate(sizeof(*channel));
+    *channel = (struct log_channel){
+        .shared = shared_create("rockpool-log-queues", shared_part_bytes(producers)),
+        .bytes = shared_create("rockpool-log-lines", producers * ring_bytes),
+        .ring_bytes = ring_bytes,
+        .producers = producers,
+    };
+    doorbell_open(&channel->shared->first_line);
+    doorbell_open(&channel->shared->filling_up);
+    return channel;
+}
+
+void log_channel_destroy(struct log_channel *channel)
+{
+    doorbell_close(&channel->shared->first_line);
+    doorbell_close(&channel->shared->filling_up);
+    shared_destroy(channel->shared, shared_part_bytes(channel->producers));
+    shared_destroy(channel->bytes, channel->producers * channel->ring_bytes);
+    free(channel);
+}
+
+static void copy_in(struct log_channel *channel, unsigned producer, uint64_t position, struct span data)
+{
+    char *ring = channel->bytes + producer * channel->ring_bytes;
+    size_t offset = position & (channel->ring_bytes - 1);
+    span_copy(ring + offset, span_first(data, channel->ring_bytes - offset));
+    span_copy(ring, span_skip(data, channel->ring_bytes - offset));
+}
+
+static void copy_out(const struct log_channel *channel, unsigned producer, uint64_t position, void *out, size_t length)
+{
+    const char *ring = channel->bytes + producer * channel->ring_bytes;
+    size_t offset = position & (channel->ring_bytes - 1);
+    size_t first = MIN(length, channel->ring_bytes - offset);
+    memcpy(out, ring + offset, first);
+    memcpy((char *)out + first, ring, length - first);
+}
+
+void log_channel_add(struct log_channel *channel, unsigned producer, struct span line)
+{
+    struct shared_part *shared = channel->shared;
+    struct queue *ring = &shared->rings[producer];
+    struct line_header header = { clock_steady_ns(), line.length };
+    uint64_t used = queue_length(ring), needed = sizeof(header) + line.length;
+    if (used + needed > channel->ring_bytes) {
+        atomic_fetch_add(&shared->dropped, 1);
+        return;
+    }
+    uint64_t position = queue_pushed(ring);
+    copy_in(channel, producer, position, (struct span){ (const char *)&header, sizeof(header) });
+    copy_in(channel, producer, position + sizeof(header), line);
+    queue_push(ring, needed);
+
+    if (used == 0)
+        doorbell_ring(&shared->first_line);
+    if (used + needed > channel->ring_bytes / 4)
+        doorbell_ring(&shared->filling_up);
+}
+
+/* Returns the producer whose next line is the oldest, or -1. */
+static int find_oldest(const struct log_channel *channel, struct line_header *oldest)
+{
+    int found = -1;
+    for (unsigned producer = 0; producer < channel->producers; producer++) {
+        const struct queue *ring = &channel->shared->rings[producer];
+        if (queue_length(ring) == 0)
+            continue;
+        struct line_header header;
+        copy_out(channel, producer, queue_popped(ring), &header, sizeof(header));
+        if (found < 0 || header.added_ns < oldest->added_ns) {
+            found = (int)producer;
+            *oldest = header;
+        }
+    }
+    return found;
+}
+
+void log_channel_collect(struct log_channel *channel, struct text *out)
+{
+    struct line_header header = { 0 };
+    int producer;
+    while ((producer = find_oldest(channel, &header)) >= 0) {
+        struct queue *ring = &channel->shared->rings[producer];
+        if (header.length > MIN(channel->ring_bytes, out->capacity)) {
+            queue_pop(ring, queue_length(ring)); /* no line is this long: the producer has gone astray */
+            continue;
+        }
+        if (header.length > out->capacity - out->length)
+            return;
+        copy_out(channel, (unsigned)producer, queue_popped(ring) + sizeof(header), out->data + out->length,
+                 header.length);
+        out->length += header.length;
+        queue_pop(ring, sizeof(header) + header.length);
+    }
+}
+
+static void wait_for(struct doorbell *bell, int timeout_ms)
+{
+    if (poll(&(struct pollfd){ .fd = bell->descriptor, .events = POLLIN }, 1, timeout_ms) > 0)
+        doorbell_silence(bell);
+}
+
+void log_channel_wait(struct log_channel *channel)
+{
+    struct line_header header = { 0 };
+    doorbell_announce_sleep(&channel->shared->filling_up);
+    doorbell_announce_sleep(&channel->shared->first_line);
+    /* The timeout covers a producer that found its ring non-empty just as the last line was collected. */
+    if (find_oldest(channel, &header) < 0)
+        wait_for(&channel->shared->first_line, 10 * GATHER_MS);
+    wait_for(&channel->shared->filling_up, GATHER_MS);
+}
+
+void log_channel_interrupt(struct log_channel *channel)
+{
+    doorbell_ring_anyway(&channel->shared->first_line);
+    doorbell_ring_anyway(&channel->shared->filling_up);
+}
+
+uint64_t log_channel_dropped(const struct log_channel *channel)
+{
+    return atomic_load(&channel->shared->dropped);
+}

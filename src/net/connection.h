@@ -1,0 +1,60 @@
+/* One TCP connection with its buffers. It is watched edge-triggered from first to last, so reading and writing cost
+ * no further calls to epoll. Every event wakes the owner, which then tries what it was waiting for. */
+#pragma once
+
+#include "base/address.h"
+#include "base/buffer.h"
+#include "base/loop.h"
+
+enum {
+    CONNECTION_PIECES_MAX = 16
+};
+
+struct connection {
+    int descriptor;
+    int error;         /* the errno that ended it, or 0 */
+    bool readable;     /* a read may find something */
+    bool drained;      /* the last read was short, and there has been no event since */
+    bool writable;     /* a write may take something */
+    bool peer_closing; /* the peer's FIN has come, though bytes before it may be unread */
+    bool input_ended;  /* it has been read up to that FIN */
+    bool output_ends;  /* shut down the writing side once the output is sent */
+    struct endpoint peer;
+    struct buffer input, output;
+    struct task *owner;
+    struct event event;
+};
+
+/* Takes over a non-blocking socket. */
+struct connection *connection_adopt(int descriptor, const struct endpoint *peer, struct task *owner);
+
+/* Starts to connect, or returns NULL with errno set. Once it is writable, connection_check() tells the outcome. */
+struct connection *connection_open(const struct endpoint *peer, struct task *owner);
+
+/* Updates error without reading or writing: for a connect, or a peer that has stopped sending. */
+void connection_check(struct connection *connection);
+
+/* Frees the connection. Unsent output is dropped. */
+void connection_close(struct connection *connection);
+
+/* The same, but the peer sees a reset, and cannot take what it has for the whole. */
+void connection_reset(struct connection *connection);
+
+/* Reads once, until input holds at most BUFFER_STANDARD_BYTES. Returns whether bytes came. */
+bool connection_read(struct connection *connection);
+
+/* Between messages, saves the read that would only find the socket empty. Inside one that read is needed,
+ * because libevent reports a reset that comes with data as data alone. */
+void connection_expect_pause(struct connection *connection);
+
+/* Takes all of the pieces: what the socket does not accept now is copied to output and sent as it can be.
+ * The caller holds back while the connection is congested, which bounds the copy. */
+void connection_send(struct connection *connection, const struct span *pieces, size_t count);
+
+/* Sends a FIN after the output. */
+void connection_end_output(struct connection *connection);
+
+static inline bool connection_is_congested(const struct connection *connection)
+{
+    return buffer_length(&connection->output) > 0;
+}

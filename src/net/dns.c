@@ -1,0 +1,122 @@
+#include "net/dns.h"
+
+#include "base/diag.h"
+#include "base/heap.h"
+#include "base/loop.h"
+
+#include <ares.h>
+
+enum {
+    FIRST_TRY_MS = 1000,
+    TRIES = 4
+}; /* c-ares doubles the wait with each try */
+
+struct watch {
+    struct event event;
+    LIST_ENTRY(watch) link;
+};
+
+static ares_channel channel;
+static LIST_HEAD(, watch) watches;
+static struct event timer;
+
+static void arm_timer(void)
+{
+    struct timeval wait;
+    if (ares_timeout(channel, NULL, &wait))
+        event_add(&timer, &wait);
+}
+
+static void on_event(evutil_socket_t descriptor, short events, void *context)
+{
+    ares_process_fd(channel, events & EV_READ ? descriptor : ARES_SOCKET_BAD,
+                    events & EV_WRITE ? descriptor : ARES_SOCKET_BAD);
+    arm_timer();
+}
+
+static void on_socket_state(void *context, ares_socket_t descriptor, int readable, int writable)
+{
+    struct watch *watch;
+    LIST_FOREACH (watch, &watches, link) {
+        if (event_get_fd(&watch->event) == descriptor) {
+            event_del(&watch->event);
+            LIST_REMOVE(watch, link);
+            free(watch);
+            break;
+        }
+    }
+    if (!readable && !writable)
+        return;
+    watch = heap_allocate(sizeof(*watch));
+    short events = (short)(EV_PERSIST | (readable ? EV_READ : 0) | (writable ? EV_WRITE : 0));
+    event_assign(&watch->event, loop_base(), descriptor, events, on_event, NULL);
+    event_add(&watch->event, NULL);
+    LIST_INSERT_HEAD(&watches, watch, link);
+}
+
+static int use_servers(const struct endpoint *servers, size_t count)
+{
+    struct arena arena = { 0 };
+    struct text list = text_in_arena(&arena, count * (ADDRESS_TEXT_BYTES + 1) + 1);
+    char name[ADDRESS_TEXT_BYTES];
+    for (size_t i = 0; i < count; i++)
+        text_add_format(&list, "%s%s", i ? "," : "", endpoint_name(&servers[i], name));
+    int status = ares_set_servers_ports_csv(channel, list.data);
+    arena_release(&arena);
+    return status;
+}
+
+void dns_open(const struct endpoint *servers, size_t server_count)
+{
+    char dns_only[] = "b"; /* otherwise c-ares reads /etc/hosts for every query */
+    struct ares_options options = {
+        .flags = ARES_FLAG_NOSEARCH | ARES_FLAG_NOALIASES,
+        .timeout = FIRST_TRY_MS,
+        .tries = TRIES,
+        .lookups = dns_only,
+        .sock_state_cb = on_socket_state,
+    };
+    int status = ares_init_options(&channel, &options,
+                                   ARES_OPT_FLAGS | ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_LOOKUPS |
+                                       ARES_OPT_DOMAINS | ARES_OPT_SOCK_STATE_CB);
+    if (status == ARES_SUCCESS && server_count)
+        status = use_servers(servers, server_count);
+    if (status != ARES_SUCCESS)
+        diag_fatal("cannot set up DNS: %s", ares_strerror(status));
+    evtimer_assign(&timer, loop_base(), on_event, NULL);
+}
+
+void dns_close(void)
+{
+    ares_destroy(channel);
+    event_del(&timer);
+}
+
+static void on_result(void *context, int status, int timeouts, struct ares_addrinfo *result)
+{
+    struct dns_answer answer = { .ttl_seconds = INT32_MAX };
+    for (const struct ares_addrinfo_node *node = result ? result->nodes : NULL; node; node = node->ai_next) {
+        struct ip_address address = endpoint_from_socket(node->ai_addr).address;
+        size_t of_its_family = 0;
+        for (size_t i = 0; i < answer.count; i++)
+            of_its_family += address_is_v4(&answer.addresses[i]) == address_is_v4(&address);
+        if (of_its_family < DNS_ADDRESSES_MAX / 2) /* one family must not crowd out the other */
+            answer.addresses[answer.count++] = address;
+        answer.ttl_seconds = MIN(answer.ttl_seconds, node->ai_ttl);
+    }
+    for (const struct ares_addrinfo_cname *alias = result ? result->cnames : NULL; alias; alias = alias->next)
+        answer.ttl_seconds = MIN(answer.ttl_seconds, alias->ttl);
+    if (answer.count == 0)
+        answer.problem = ares_strerror(status == ARES_SUCCESS ? ARES_ENODATA : status);
+    if (result)
+        ares_freeaddrinfo(result);
+    struct dns_query *query = context;
+    query->on_answer(query, &answer);
+}
+
+void dns_ask(struct dns_query *query, const char *name)
+{
+    const struct ares_addrinfo_hints hints = { .ai_family = AF_UNSPEC, .ai_flags = ARES_AI_NOSORT };
+    ares_getaddrinfo(channel, name, NULL, &hints, on_result, query);
+    arm_timer();
+}

@@ -1,0 +1,29 @@
+/* DNS queries through c-ares, driven by the event loop. */
+#pragma once
+
+#include "base/address.h"
+
+enum {
+    DNS_ADDRESSES_MAX = 16
+};
+
+struct dns_answer {
+    struct ip_address addresses[DNS_ADDRESSES_MAX];
+    size_t count;
+    const char *problem; /* why there are none */
+    int64_t ttl_seconds;
+};
+
+/* Lives until its callback, which may come before dns_ask() returns. */
+struct dns_query {
+    void (*on_answer)(struct dns_query *query, const struct dns_answer *answer);
+};
+
+/* With no servers, uses those of /etc/resolv.conf. */
+void dns_open(const struct endpoint *servers, size_t server_count);
+
+/* Fails the queries that are under way. */
+void dns_close(void);
+
+/* Asks for the IPv4 and IPv6 addresses of exactly this name: no search domain is added. */
+void dns_ask(struct dns_query *query, const char *name);

@@ -1,0 +1,13 @@
+net_needs = [config, cares]
+net = declare_dependency(
+  dependencies: net_needs,
+  link_with: static_library('net',
+    'connection.c',
+    'connector.c',
+    'dns.c',
+    'listener.c',
+    'pool.c',
+    'resolver.c',
+    dependencies: net_needs,
+  ),
+)

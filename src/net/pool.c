@@ -1,0 +1,129 @@
+#include "net/pool.h"
+
+#include "base/clock.h"
+#include "base/hash.h"
+#include "base/heap.h"
+
+#include <sys/resource.h>
+
+enum {
+    IDLE_CONNECTIONS_MAX = 4096,
+    BUCKET_COUNT = 1024
+};
+
+struct idle {
+    struct connection *connection;
+    int64_t expires_ms;
+    struct task watch;
+    LIST_ENTRY(idle) in_bucket;
+    TAILQ_ENTRY(idle) by_age;
+};
+
+LIST_HEAD(bucket, idle);
+
+static struct {
+    struct bucket buckets[BUCKET_COUNT];
+    TAILQ_HEAD(, idle) by_age;
+    size_t count, limit;
+    int64_t timeout_ms;
+    struct task expiry;
+    struct alarm alarm;
+} pool;
+
+static struct bucket *bucket_of(const struct endpoint *endpoint)
+{
+    struct span address = { (const char *)endpoint->address.bytes, sizeof(endpoint->address.bytes) };
+    return &pool.buckets[hash64(address, endpoint->port) % BUCKET_COUNT];
+}
+
+static struct connection *remove_idle(struct idle *idle)
+{
+    struct connection *connection = idle->connection;
+    LIST_REMOVE(idle, in_bucket);
+    TAILQ_REMOVE(&pool.by_age, idle, by_age);
+    pool.count--;
+    task_cancel(&idle->watch);
+    free(idle);
+    return connection;
+}
+
+static void close_surplus(size_t limit)
+{
+    for (struct idle *oldest = TAILQ_FIRST(&pool.by_age), *next; oldest; oldest = next) {
+        if (pool.count <= limit && clock_steady_ms() < oldest->expires_ms) {
+            alarm_set(&pool.alarm, oldest->expires_ms - clock_steady_ms());
+            return;
+        }
+        next = TAILQ_NEXT(oldest, by_age);
+        connection_close(remove_idle(oldest));
+    }
+}
+
+static void expire(struct task *task)
+{
+    close_surplus(pool.limit);
+}
+
+void pool_open(int64_t idle_timeout_ms)
+{
+    struct rlimit files = { 0 };
+    getrlimit(RLIMIT_NOFILE, &files);
+    TAILQ_INIT(&pool.by_age);
+    pool.limit = MIN(files.rlim_cur / 4, IDLE_CONNECTIONS_MAX);
+    pool.timeout_ms = idle_timeout_ms;
+    pool.expiry.run = expire;
+    alarm_open(&pool.alarm, &pool.expiry);
+}
+
+void pool_close(void)
+{
+    close_surplus(0);
+    alarm_close(&pool.alarm);
+    task_cancel(&pool.expiry);
+}
+
+static bool is_quiet(struct connection *connection)
+{
+    return !connection_read(connection) && !connection->input_ended && !connection->error;
+}
+
+static void watch(struct task *task)
+{
+    struct idle *idle = CONTAINER_OF(task, struct idle, watch);
+    if (!is_quiet(idle->connection))
+        connection_close(remove_idle(idle));
+}
+
+struct connection *pool_take(const struct endpoint *endpoint, struct task *owner)
+{
+    for (struct idle *idle = LIST_FIRST(bucket_of(endpoint)), *next; idle; idle = next) {
+        next = LIST_NEXT(idle, in_bucket);
+        const struct endpoint *peer = &idle->connection->peer;
+        if (peer->port != endpoint->port || address_compare(&peer->address, &endpoint->address) != 0)
+            continue;
+        struct connection *connection = remove_idle(idle);
+        if (is_quiet(connection)) {
+            connection->owner = owner;
+            return connection;
+        }
+        connection_close(connection);
+    }
+    return NULL;
+}
+
+void pool_put(struct connection *connection)
+{
+    connection_expect_pause(connection);
+    if (buffer_length(&connection->input) || connection_is_congested(connection) || !is_quiet(connection)) {
+        connection_close(connection);
+        return;
+    }
+    struct idle *idle = heap_allocate(sizeof(*idle));
+    *idle = (struct idle){ .connection = connection, .expires_ms = clock_steady_ms() + pool.timeout_ms };
+    idle->watch.run = watch;
+    connection->owner = &idle->watch;
+    LIST_INSERT_HEAD(bucket_of(&connection->peer), idle, in_bucket);
+    TAILQ_INSERT_TAIL(&pool.by_age, idle, by_age);
+    pool.count++;
+    close_surplus(pool.limit);
+}

@@ -1,0 +1,60 @@
+/* What a worker and a disker say to each other, and the shared state of a cache_dir.
+ *
+ * Every request carries a stamp (entry_locks.h), and the disker takes requests from all workers in stamp order.
+ * So a read sees each change that was sent before it, by whichever worker, and nobody needs to wait for a disker
+ * to know that a change is in force. */
+#pragma once
+
+#include "ipc/doorbell.h"
+#include "ipc/queue.h"
+#include "store/item.h"
+
+/* An I/O page holds one record as it lies on disk. */
+#define IO_PAGE_BYTES (STORE_PAYLOAD_BYTES_MAX + 4 * KIB)
+
+enum {
+    IO_PAGES_PER_WORKER = 4096,
+    DISK_REQUESTS_MAX = 2048, /* unanswered, from one worker to one disker */
+};
+
+enum disk_operation {
+    DISK_READ,    /* the item, into data_page */
+    DISK_WRITE,   /* the item, from metadata_page and data_page */
+    DISK_RELEASE, /* the head of the item's key */
+};
+
+struct disk_request {
+    uint64_t stamp;
+    uint32_t operation;
+    uint32_t call;                     /* the worker's own reference */
+    uint32_t metadata_page, data_page; /* the worker's; lent to the disker until the reply */
+    struct store_item item;
+};
+
+enum disk_outcome {
+    DISK_DONE,
+    DISK_FAILED, /* not found, or not stored */
+    DISK_LOST,   /* a new disker's first word: no request before position will be answered */
+};
+
+struct disk_reply {
+    uint64_t position; /* of the request in its queue */
+    uint32_t call;
+    uint16_t outcome;
+    uint16_t payload_offset; /* in the page that was read into */
+    struct store_item item;
+};
+
+struct disk_channel {
+    struct queue request_queue, reply_queue;
+    /* How many requests the disker is done with. From it a new worker learns when its predecessor's pages are free. */
+    alignas(CACHE_LINE_BYTES) _Atomic uint64_t answered;
+    struct disk_request requests[DISK_REQUESTS_MAX];
+    struct disk_reply replies[2 * DISK_REQUESTS_MAX];
+};
+
+struct disk_status {
+    struct doorbell doorbell;
+    alignas(CACHE_LINE_BYTES) _Atomic int64_t loading_since_ms; /* 0 once the map is whole */
+    atomic_bool missed_release; /* one could not be sent, so the disk must be emptied before it is read again */
+};

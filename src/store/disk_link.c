@@ -1,0 +1,165 @@
+#include "store/disk_link.h"
+
+#include "base/clock.h"
+#include "base/heap.h"
+
+/* Reads and writes leave this much of the queue to releases. */
+enum {
+    RELEASE_RESERVE = DISK_REQUESTS_MAX / 4
+};
+
+void disk_link_open(struct disk_link *link, struct store *store, unsigned worker, unsigned disk)
+{
+    *link = (struct disk_link){
+        .store = store,
+        .disk = &store->disks[disk],
+        .channel = &store->disks[disk].channels[worker],
+        .page_loans = store->workers[worker].page_loans,
+        .number = disk,
+    };
+    TAILQ_INIT(&link->reads);
+    link->inherited = queue_pushed(&link->channel->request_queue);
+    for (uint32_t i = DISK_REQUESTS_MAX; i > 0; i--)
+        link->free_calls[link->free_count++] = i - 1;
+}
+
+static void mark_loans(struct disk_link *link, const struct disk_request *request, uint8_t borrower)
+{
+    if (request->metadata_page != PAGE_NONE)
+        link->page_loans[request->metadata_page] = borrower;
+    if (request->data_page != PAGE_NONE)
+        link->page_loans[request->data_page] = borrower;
+}
+
+static uint64_t written_bytes(const struct disk_request *request)
+{
+    return request->operation == DISK_WRITE ? request->item.metadata_bytes + request->item.data_bytes : 0;
+}
+
+bool disk_link_send(struct disk_link *link, struct disk_call *call, uint64_t stamp)
+{
+    struct disk_channel *channel = link->channel;
+    uint64_t position = queue_pushed(&channel->request_queue);
+    uint64_t reserve = call->request.operation == DISK_RELEASE ? 0 : RELEASE_RESERVE;
+    if (link->free_count <= reserve || position - atomic_load(&channel->answered) >= DISK_REQUESTS_MAX - reserve)
+        return false;
+
+    call->request.stamp = stamp;
+    call->request.call = link->free_calls[--link->free_count];
+    call->position = position;
+    link->calls[call->request.call] = call;
+    link->write_bytes += written_bytes(&call->request);
+    if (call->request.operation == DISK_READ) {
+        call->sent_ms = clock_steady_ms();
+        TAILQ_INSERT_TAIL(&link->reads, call, link);
+    }
+    mark_loans(link, &call->request, (uint8_t)(link->number + 1));
+    *QUEUE_BACK(&channel->request_queue, channel->requests) = call->request;
+    queue_push(&channel->request_queue, 1);
+    link->must_ring = true;
+    return true;
+}
+
+static void free_call(struct disk_call *call)
+{
+    free(call);
+}
+
+void disk_link_release(struct disk_link *link, const struct store_key *key, uint64_t stamp)
+{
+    struct disk_call *call = heap_allocate(sizeof(*call));
+    *call = (struct disk_call){
+        .request = { .operation = DISK_RELEASE,
+                     .metadata_page = PAGE_NONE,
+                     .data_page = PAGE_NONE,
+                     .item = store_head_named(*key) },
+        .on_reply = free_call,
+    };
+    if (!disk_link_send(link, call, stamp)) {
+        free(call);
+        atomic_store(&link->disk->status->missed_release, true);
+        link->must_ring = true;
+    }
+}
+
+void disk_link_flush(struct disk_link *link)
+{
+    if (link->must_ring)
+        doorbell_ring(&link->disk->status->doorbell);
+    link->must_ring = false;
+}
+
+static void deliver(struct disk_link *link, struct disk_call *call, const struct disk_reply *reply)
+{
+    link->calls[call->request.call] = NULL;
+    link->free_calls[link->free_count++] = call->request.call;
+    link->write_bytes -= written_bytes(&call->request);
+    link->own_answered++;
+    if (call->request.operation == DISK_READ)
+        TAILQ_REMOVE(&link->reads, call, link);
+    call->reply = *reply;
+    call->on_reply(call);
+}
+
+static void answer(struct disk_link *link, struct disk_call *call, const struct disk_reply *reply)
+{
+    mark_loans(link, &call->request, 0);
+    deliver(link, call, reply);
+}
+
+void disk_link_collect(struct disk_link *link)
+{
+    struct disk_channel *channel = link->channel;
+    while (disk_link_has_replies(link)) {
+        struct disk_reply reply = *QUEUE_FRONT(&channel->reply_queue, channel->replies);
+        queue_pop(&channel->reply_queue, 1);
+        if (reply.outcome == DISK_LOST) {
+            for (uint32_t i = 0; i < DISK_REQUESTS_MAX; i++)
+                if (link->calls[i] && link->calls[i]->position < reply.position)
+                    answer(link, link->calls[i], &reply);
+            continue;
+        }
+        struct disk_call *call = reply.call < DISK_REQUESTS_MAX ? link->calls[reply.call] : NULL;
+        if (call && call->position == reply.position) /* or else it is for an earlier worker */
+            answer(link, call, &reply);
+    }
+}
+
+void disk_link_close(struct disk_link *link)
+{
+    link->must_ring = true;
+    disk_link_flush(link);
+    for (uint32_t i = 0; i < DISK_REQUESTS_MAX; i++)
+        if (link->calls[i])
+            deliver(link, link->calls[i], &(struct disk_reply){ .outcome = DISK_FAILED });
+}
+
+bool disk_link_has_replies(const struct disk_link *link)
+{
+    return queue_length(&link->channel->reply_queue) > 0;
+}
+
+bool disk_link_inheritance_is_settled(struct disk_link *link)
+{
+    /* A reply is pushed before it is counted, so after collecting, own_answered covers all of ours in this count. */
+    uint64_t answered = atomic_load(&link->channel->answered);
+    disk_link_collect(link);
+    return answered >= link->inherited + link->own_answered;
+}
+
+bool disk_link_may_hold(const struct disk_link *link, uint64_t id)
+{
+    /* The state is read on both sides of the map, which a disker may clear or complete in between. */
+    const struct disk_status *status = link->disk->status;
+    return atomic_load(&status->loading_since_ms) || slot_map_contains(&link->disk->map, id) ||
+           atomic_load(&status->loading_since_ms);
+}
+
+bool disk_link_is_responsive(const struct disk_link *link)
+{
+    const struct disk_status *status = link->disk->status;
+    const struct disk_call *oldest_read = TAILQ_FIRST(&link->reads);
+    int64_t loading_since_ms = atomic_load(&status->loading_since_ms), long_ago = clock_steady_ms() - DISK_PATIENCE_MS;
+    return !atomic_load(&status->missed_release) && (loading_since_ms == 0 || loading_since_ms > long_ago) &&
+           (!oldest_read || oldest_read->sent_ms > long_ago);
+}

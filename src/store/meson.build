@@ -1,0 +1,20 @@
+store_needs = [ipc]
+store = declare_dependency(
+  dependencies: store_needs,
+  link_with: static_library('store',
+    'client.c',
+    'disk_link.c',
+    'entry_locks.c',
+    'eviction.c',
+    'format.c',
+    'item.c',
+    'memory_segments.c',
+    'memory_tier.c',
+    'pins.c',
+    'reader.c',
+    'slot_map.c',
+    'store.c',
+    'writer.c',
+    dependencies: store_needs,
+  ),
+)

@@ -1,0 +1,49 @@
+/* Where each item of one cache_dir lies, in shared memory.
+ *
+ * Only the disker adds and removes items. Workers look, to save a trip to the disker for what is not there, and raise
+ * weights; what they see is a hint, and the disker's own lookup decides.
+ *
+ * An item goes in the emptier of two buckets of 16, and the table is at most 11/16 full. That all but rules out a
+ * full bucket, so items never move and none is pushed out for hashing like another. */
+#pragma once
+
+#include "ipc/shared.h"
+
+struct place {
+    uint32_t slot;
+    uint32_t sectors;      /* the record's length in units of SECTOR_BYTES */
+    uint16_t version_tag;  /* of a head: tells its slices from those of older versions */
+    uint8_t weight;        /* see eviction.h */
+    bool has_newer_slices; /* of a head: it must stay for their sake */
+};
+
+enum {
+    SECTOR_BYTES = 512
+};
+
+struct slot_map {
+    struct slot_bucket *buckets;
+    uint64_t bucket_count;
+    uint64_t capacity;
+    uint64_t count; /* the disker's own */
+};
+
+/* How many items a cache_dir of this size must be able to hold. */
+uint64_t slot_map_capacity_for(uint64_t store_bytes);
+
+void slot_map_create(struct slot_map *map, uint64_t capacity);
+void slot_map_destroy(struct slot_map *map);
+size_t slot_map_bytes(const struct slot_map *map);
+
+/* For any process. */
+bool slot_map_contains(const struct slot_map *map, uint64_t id);
+void slot_map_note_hit(const struct slot_map *map, uint64_t id);
+
+/* For the disker. */
+void slot_map_clear(struct slot_map *map);
+bool slot_map_get(const struct slot_map *map, uint64_t id, struct place *place);
+/* Adds the item or changes its place. Returns false if there is no room for it. */
+bool slot_map_set(struct slot_map *map, uint64_t id, const struct place *place);
+void slot_map_remove(struct slot_map *map, uint64_t id);
+/* Looks at every item, so it is for when no list says which lie in these slots. */
+void slot_map_remove_slots(struct slot_map *map, uint64_t first_slot, uint64_t slot_count);

@@ -1,0 +1,57 @@
+/* The store's shared memory. The master creates it, and every child inherits this description of it.
+ * Workers use it through reader.h and writer.h; a disker through its channels and its map. */
+#pragma once
+
+#include "store/disk_channel.h"
+#include "store/entry_locks.h"
+#include "store/memory_tier.h"
+#include "store/slot_map.h"
+
+enum {
+    STORE_DISKS_MAX = 64
+};
+
+struct store_settings {
+    unsigned workers;
+    uint64_t memory_bytes;
+    uint64_t object_bytes_max; /* UINT64_MAX for the default */
+    uint64_t memory_object_bytes_max;
+    unsigned disk_count;
+    uint64_t disk_bytes[STORE_DISKS_MAX];
+};
+
+struct store_disk {
+    uint64_t bytes, object_bytes_max;
+    struct slot_map map;
+    struct disk_status *status;
+    struct disk_channel *channels; /* one for each worker */
+};
+
+struct store_worker {
+    struct doorbell doorbell;
+    uint8_t page_loans[IO_PAGES_PER_WORKER]; /* the disk that has the page, + 1 */
+};
+
+struct store {
+    unsigned worker_count, disk_count;
+    uint64_t memory_object_bytes_max;
+    uint64_t version_base; /* random, so that versions differ from those of every other run */
+    struct entry_locks *locks;
+    struct memory_tier memory;
+    struct pin_row *pins;
+    struct store_worker *workers;
+    char *pages;
+    struct store_disk disks[STORE_DISKS_MAX];
+};
+
+struct store *store_create(const struct store_settings *settings);
+void store_destroy(struct store *store);
+
+static inline char *store_page(const struct store *store, unsigned worker, uint32_t page)
+{
+    return store->pages + ((size_t)worker * IO_PAGES_PER_WORKER + page) * IO_PAGE_BYTES;
+}
+
+/* For the master, after a child has died and before its successor starts. */
+void store_forget_worker(struct store *store, unsigned worker);
+void store_forget_disker(struct store *store, unsigned disk);

@@ -1,0 +1,3 @@
+foreach name : []
+  test(name, executable(name + '_test', name + '_test.c', dependencies: [base, unit]), suite: 'base', timeout: 600)
+endforeach
