@@ -99,7 +99,7 @@ static bool empty_if_due(struct disker *disker)
     return true;
 }
 
-int disker_run(struct store *store, unsigned disk, const char *folder)
+int disker_run(struct store *store, unsigned disk)
 {
     struct disker disker = { .disk = &store->disks[disk] };
     sigset_t stop;
@@ -108,7 +108,8 @@ int disker_run(struct store *store, unsigned disk, const char *folder)
     disker.signals = signalfd(-1, &stop, SFD_CLOEXEC);
     if (disker.signals < 0)
         diag_fatal("cannot watch for signals: %s", strerror(errno));
-    if (!store_file_open(&disker.file, folder, disker.disk->bytes) || !empty_if_due(&disker))
+    if (!store_file_open(&disker.file, disker.disk->settings.path, disker.disk->settings.bytes) ||
+        !empty_if_due(&disker))
         _exit(1);
 
     disker.device = device_open_file(disker.file.descriptor);

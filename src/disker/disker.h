@@ -5,4 +5,4 @@
 
 /* Serves the workers until SIGTERM, which must be blocked, then makes everything durable.
  * Returns the exit status. */
-int disker_run(struct store *store, unsigned disk, const char *folder);
+int disker_run(struct store *store, unsigned disk);

@@ -15,15 +15,15 @@ static void create_disks(struct store *store, const struct store_settings *setti
 {
     uint64_t largest = 0;
     for (unsigned i = 0; i < store->disk_count; i++)
-        largest = MAX(largest, settings->disk_bytes[i]);
+        largest = MAX(largest, settings->disks[i].bytes);
     uint64_t object_bytes_max = settings->object_bytes_max == UINT64_MAX ? largest / 4 : settings->object_bytes_max;
 
     clock_update();
     for (unsigned i = 0; i < store->disk_count; i++) {
         struct store_disk *disk = &store->disks[i];
-        disk->bytes = settings->disk_bytes[i];
-        disk->object_bytes_max = MIN(object_bytes_max, disk->bytes / 2);
-        slot_map_create(&disk->map, slot_map_capacity_for(disk->bytes));
+        disk->settings = settings->disks[i];
+        disk->settings.object_bytes_max = MIN(object_bytes_max, disk->settings.bytes / 2);
+        slot_map_create(&disk->map, slot_map_capacity_for(disk->settings.bytes));
         disk->channels = shared_create("rockpool-disk-queues", store->worker_count * sizeof(*disk->channels));
         disk->status = shared_create("rockpool-disk-status", sizeof(*disk->status));
         doorbell_open(&disk->status->doorbell);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "store/disk_channel.h"
+#include "store/disk_settings.h"
 #include "store/entry_locks.h"
 #include "store/memory_tier.h"
 #include "store/slot_map.h"
@@ -14,14 +15,15 @@ enum {
 struct store_settings {
     unsigned workers;
     uint64_t memory_bytes;
+    uint64_t object_bytes_min;
     uint64_t object_bytes_max; /* UINT64_MAX for the default */
     uint64_t memory_object_bytes_max;
     unsigned disk_count;
-    uint64_t disk_bytes[STORE_DISKS_MAX];
+    struct disk_settings disks[STORE_DISKS_MAX];
 };
 
 struct store_disk {
-    uint64_t bytes, object_bytes_max;
+    struct disk_settings settings; /* with the limits on object size filled in */
     struct slot_map map;
     struct disk_status *status;
     struct disk_channel *channels; /* one for each worker */

@@ -122,7 +122,7 @@ static uint64_t largest_for_disks(const struct store *store)
 {
     uint64_t largest = 0;
     for (unsigned i = 0; i < store->disk_count; i++)
-        largest = MAX(largest, store->disks[i].object_bytes_max);
+        largest = MAX(largest, store->disks[i].settings.object_bytes_max);
     return largest;
 }
 
@@ -135,9 +135,9 @@ static void choose_disk(struct store_writer *writer, uint64_t body_bytes)
     uint64_t ends[STORE_DISKS_MAX], total = 0;
     for (unsigned i = 0; i < store->disk_count; i++) {
         const struct disk_link *link = &writer->client->links[i];
-        if (body_bytes <= store->disks[i].object_bytes_max && link->write_bytes < BACKLOG_BYTES_MAX &&
+        if (body_bytes <= store->disks[i].settings.object_bytes_max && link->write_bytes < BACKLOG_BYTES_MAX &&
             disk_link_is_responsive(link))
-            total += store->disks[i].bytes;
+            total += store->disks[i].settings.bytes;
         ends[i] = total;
     }
     uint64_t point = hash_to_range(writer->head.key.low, total);
@@ -150,8 +150,8 @@ static void keep_tiers_that_take(struct store_writer *writer, uint64_t body_byte
 {
     const struct store *store = writer->client->store;
     writer->to_memory &= body_bytes <= store->memory_object_bytes_max;
-    writer->to_disk &=
-        body_bytes <= (writer->disk < 0 ? largest_for_disks(store) : store->disks[writer->disk].object_bytes_max);
+    writer->to_disk &= body_bytes <= (writer->disk < 0 ? largest_for_disks(store)
+                                                       : store->disks[writer->disk].settings.object_bytes_max);
 }
 
 static const char *start(struct store_writer *writer, struct span metadata)
