@@ -32,6 +32,8 @@ static void add_value(struct parser *parser, struct acl *acl, struct span value)
         acl->ignore_case = value.data[0] == '-';
         return;
     }
+    if (strcmp(acl->type->name, "method") == 0 && span_equals_nocase(value, SPAN("PURGE")))
+        parser->config->purge_enabled = true;
     const char *advice = span_equals(value, SPAN("-n")) ? "that flag is not supported" : acl->type->add(acl, value);
     if (advice)
         parser_error(parser, "bad %s value '%.*s': %s", acl->type->name, SPAN_ARGS(span_first(value, 200)), advice);
@@ -44,7 +46,7 @@ static void add_values_from_file(struct parser *parser, struct acl *acl)
         return;
     const char *problem;
     char *text = files_read_text(path, &problem);
-    struct parser list = { .file = path, .errors = parser->errors };
+    struct parser list = { .config = parser->config, .file = path, .errors = parser->errors };
     for (struct span rest = text ? span_of(text) : SPAN_EMPTY; rest.length;) {
         list.line++;
         list.rest = span_cut(&rest, '\n');

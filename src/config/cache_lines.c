@@ -3,6 +3,9 @@
 
 #include "base/heap.h"
 
+#include <inttypes.h>
+#include <sys/stat.h>
+
 #define CACHE_DIR_MEGABYTES_MIN 16
 #define CACHE_DIR_MEGABYTES_MAX (256 * MIB)
 
@@ -19,20 +22,71 @@ static bool is_new_folder(struct parser *parser, const char *folder)
     return true;
 }
 
+static bool read_cache_dir_option(struct parser *parser, struct span word, struct cache_dir *dir)
+{
+    const struct {
+        const char *name;
+        uint64_t *value, least, most;
+        bool power_of_two;
+    } numbers[] = {
+        { "min-size", &dir->min_object_bytes, 0, UINT64_MAX },
+        { "max-size", &dir->max_object_bytes, 0, UINT64_MAX },
+        { "slot-size", &dir->slot_bytes, 512, 128 * KIB, true },
+        { "write-size", &dir->write_bytes, 4 * KIB, 64 * MIB, true },
+        { "queue-depth", &dir->queue_depth, 1, 4096 },
+        { "tier", &dir->tier, 0, 255 },
+        { "max-swap-rate", &dir->max_swap_rate, 0, INT32_MAX },
+        { "swap-timeout", &dir->swap_timeout_ms, 0, INT32_MAX },
+    };
+    struct span value = word, name = span_cut(&value, '=');
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        if (!span_equals_nocase(span_of(numbers[i].name), name))
+            continue;
+        uint64_t *number = numbers[i].value;
+        if (parser_scaled_number(value, number) && *number >= numbers[i].least && *number <= numbers[i].most &&
+            (!numbers[i].power_of_two || is_power_of_two(*number)))
+            return true;
+        return parser_error(parser, "bad option '%.*s'; write %s from %" PRIu64 " to %" PRIu64,
+                            SPAN_ARGS(span_first(word, 200)), numbers[i].power_of_two ? "a power of two" : "a number",
+                            numbers[i].least, numbers[i].most);
+    }
+    if (span_equals_nocase(word, SPAN("io=direct")) || span_equals_nocase(word, SPAN("io=buffered")))
+        dir->direct_io = span_equals_nocase(value, SPAN("direct"));
+    else if (span_equals_nocase(word, SPAN("no-store")) || span_equals_nocase(word, SPAN("read-only")))
+        dir->no_store = true;
+    else if (!span_equals(name, SPAN("Q1")) && !span_equals(name, SPAN("Q2")) && !span_equals(name, SPAN("IOEngine")))
+        return parser_reject(parser, word, "an option listed in rockpool.conf(5)");
+    return true;
+}
+
+static bool read_cache_dir(struct parser *parser, struct cache_dir *dir)
+{
+    bool has_levels =
+        parser_take(parser, SPAN("ufs")) || parser_take(parser, SPAN("aufs")) || parser_take(parser, SPAN("diskd"));
+    if (!has_levels && !parser_take(parser, SPAN("rock")))
+        return parser_reject(parser, parser_word(parser), "one of the store types rock, ufs, aufs and diskd");
+    uint64_t megabytes, folders;
+    if (!parser_path(parser, &dir->folder) || !is_new_folder(parser, dir->folder) ||
+        !parser_number(parser, CACHE_DIR_MEGABYTES_MIN, CACHE_DIR_MEGABYTES_MAX, &megabytes))
+        return false;
+    dir->bytes = megabytes * MIB;
+    for (struct span word = parser_word(parser); word.length; word = parser_word(parser))
+        if (!(has_levels && span_parse_number(word, &folders)) && !read_cache_dir_option(parser, word, dir))
+            return false;
+    if (dir->min_object_bytes > dir->max_object_bytes)
+        return parser_error(parser, "min-size is over max-size, so nothing would be stored; swap them");
+    struct stat status;
+    dir->is_device = stat(dir->folder, &status) == 0 && S_ISBLK(status.st_mode);
+    return true;
+}
+
 void parse_cache_dir(struct parser *parser, void *field)
 {
-    struct config *config = parser->config;
-    if (!parser_take(parser, SPAN("rock"))) {
-        parser_reject(parser, parser_word(parser), "the store type rock");
-        return;
-    }
-    char *folder = NULL;
-    uint64_t megabytes;
-    if (parser_path(parser, &folder) && is_new_folder(parser, folder) &&
-        parser_number(parser, CACHE_DIR_MEGABYTES_MIN, CACHE_DIR_MEGABYTES_MAX, &megabytes))
-        *ARRAY_APPEND(config->cache_dirs, config->cache_dir_count) = (struct cache_dir){ folder, megabytes * MIB };
+    struct cache_dir dir = { .max_object_bytes = UINT64_MAX };
+    if (read_cache_dir(parser, &dir))
+        *ARRAY_APPEND(parser->config->cache_dirs, parser->config->cache_dir_count) = dir;
     else
-        free(folder);
+        free(dir.folder);
 }
 
 void parse_memory_cache_shared(struct parser *parser, void *field)

@@ -56,8 +56,9 @@ static void set_machine_defaults(struct config *config, const char *service_name
     config->pid_filename = heap_format("%s/%s.pid", has_file && geteuid() == 0 ? "/run" : folder, service_name);
     if (!has_file) {
         *ARRAY_APPEND(config->access_logs, config->access_log_count) = heap_format("%s/access.log", folder);
-        *ARRAY_APPEND(config->cache_dirs, config->cache_dir_count) =
-            (struct cache_dir){ heap_string(span_of(folder)), CACHE_BYTES_WITHOUT_A_FILE };
+        *ARRAY_APPEND(config->cache_dirs, config->cache_dir_count) = (struct cache_dir){
+            .folder = heap_string(span_of(folder)), .bytes = CACHE_BYTES_WITHOUT_A_FILE, .max_object_bytes = UINT64_MAX
+        };
     }
     free(folder);
 }

@@ -13,9 +13,20 @@ enum {
     NAMESERVERS_MAX = 16,
 };
 
+/* An option that is 0 was not given, and is left to the store. */
 struct cache_dir {
-    char *folder;
+    char *folder;   /* or a block device */
+    bool is_device; /* as of loading */
     uint64_t bytes;
+    uint64_t min_object_bytes, max_object_bytes; /* inclusive; without max-size= the limit is UINT64_MAX */
+    uint64_t slot_bytes;                         /* a power of two from 512 to 128 KiB */
+    uint64_t write_bytes;                        /* a power of two from 4 KiB to 64 MiB */
+    uint64_t queue_depth;
+    uint64_t tier;          /* lower is faster; 0 is a tier like any other */
+    uint64_t max_swap_rate; /* device operations a second */
+    uint64_t swap_timeout_ms;
+    bool direct_io;
+    bool no_store; /* serves what it has, and takes nothing new */
 };
 
 struct refresh_pattern {
@@ -34,9 +45,13 @@ struct config {
     struct acl **acls;
     size_t acl_count;
     struct rules http_access;
+    bool purge_enabled; /* some method ACL names PURGE */
 
     uint64_t cache_mem;
-    uint64_t maximum_object_size, maximum_object_size_in_memory;
+    uint64_t minimum_object_size, maximum_object_size, maximum_object_size_in_memory;
+    uint64_t store_avg_object_size;
+    bool collapsed_forwarding, cache_set_cookie;
+    int64_t max_stale_ms;
     struct cache_dir *cache_dirs;
     size_t cache_dir_count;
     struct refresh_pattern *refresh_patterns;

@@ -10,6 +10,12 @@ static void parse_size(struct parser *parser, void *field)
     parser_size(parser, field);
 }
 
+static void parse_average_size(struct parser *parser, void *field)
+{
+    if (parser_size(parser, field) && *(uint64_t *)field < 256)
+        parser_error(parser, "%s must be at least 256 bytes", parser->directive->name);
+}
+
 static void parse_duration(struct parser *parser, void *field)
 {
     parser_duration(parser, field);
@@ -62,9 +68,19 @@ const struct directive directives[] = {
       "The memory tier is always shared; off only gives a notice." },
     { "maximum_object_size_in_memory", "SIZE", parse_size, AT(maximum_object_size_in_memory), "512 KB",
       "Larger bodies, and those over a quarter of cache_mem, are kept on disk only." },
-    { "cache_dir", "rock FOLDER MEGABYTES", parse_cache_dir, 0, NULL,
-      "A disk store of that size, from 16 MB to 256 TB, in the file rockpool.db inside FOLDER. Each has a disker "
-      "process, and objects are spread over them by size of store. Up to 64 lines. With none, only memory is used." },
+    { "cache_dir", "rock|ufs|aufs|diskd FOLDER|DEVICE MEGABYTES [OPTION...]", parse_cache_dir, 0, NULL,
+      "A disk store of that size, from 16 MB to 256 TB, on a block device or in the file rockpool.db inside FOLDER; "
+      "see DISK STORES. Up to 64 lines. With none, only memory is used." },
+    { "minimum_object_size", "SIZE", parse_size, AT(minimum_object_size), "0 KB", "Smaller bodies are not stored." },
+    { "store_avg_object_size", "SIZE", parse_average_size, AT(store_avg_object_size), "13 KB",
+      "A cache_dir's map has room for its size divided by this. Lower it for a store of tiny objects." },
+    { "collapsed_forwarding", "on|off", parse_switch, AT(collapsed_forwarding), "on",
+      "Clients that ask for the same missing object share one fetch." },
+    { "cache_set_cookie", "on|off", parse_switch, AT(cache_set_cookie), "off",
+      "Stores Set-Cookie fields and replays them on hits, which at a shared site hands one person's login to the "
+      "next." },
+    { "max_stale", "TIME", parse_duration, AT(max_stale_ms), "1 week",
+      "How long past its freshness a response may be served when the origin cannot be reached." },
     { "maximum_object_size", "SIZE", parse_size, AT(maximum_object_size), NULL,
       "Larger bodies are passed on but not stored. The default is a quarter of the largest cache_dir; "
       "no cache_dir takes a body over half its size." },

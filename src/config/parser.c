@@ -144,6 +144,19 @@ bool parser_duration(struct parser *parser, int64_t *milliseconds)
     return valid;
 }
 
+bool parser_scaled_number(struct span text, uint64_t *number)
+{
+    static const char *const suffixes[] = { "", "KB", "MB", "GB", "TB" };
+    size_t digits = 0;
+    while (digits < text.length && ascii_is_digit(text.data[digits]))
+        digits++;
+    for (unsigned i = 0; i < COUNT_OF(suffixes); i++)
+        if (span_equals_nocase(span_skip(text, digits), span_of(suffixes[i])))
+            return span_parse_number(span_first(text, digits), number) &&
+                   !__builtin_mul_overflow(*number, UINT64_C(1) << (10 * i), number);
+    return false;
+}
+
 bool parser_path(struct parser *parser, char **path)
 {
     struct span name;

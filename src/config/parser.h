@@ -36,5 +36,8 @@ bool parser_switch(struct parser *parser, bool *on);
 bool parser_size(struct parser *parser, uint64_t *bytes);
 bool parser_duration(struct parser *parser, int64_t *milliseconds);
 
+/* The value of an option: digits, and perhaps KB, MB, GB or TB. Reports nothing. */
+bool parser_scaled_number(struct span text, uint64_t *number);
+
 /* A file name, in double quotes if it has spaces. "none" gives NULL. Frees the old *path. */
 bool parser_path(struct parser *parser, char **path);

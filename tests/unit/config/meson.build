@@ -1,3 +1,5 @@
-foreach name : []
-  test(name, executable(name + '_test', name + '_test.c', dependencies: [config, unit]), suite: 'config', timeout: 600)
+loading = static_library('loading', 'loading.c', dependencies: [config, unit])
+foreach name : ['settings']
+  program = executable(name + '_test', name + '_test.c', dependencies: [config, unit], link_with: loading)
+  test(name, program, suite: 'config', timeout: 600)
 endforeach
