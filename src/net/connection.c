@@ -72,7 +72,24 @@ struct connection *connection_adopt(int descriptor, const struct endpoint *peer,
     return connection;
 }
 
+static bool bind_source(int descriptor, const struct ip_address *source)
+{
+    if (!source || address_compare(source, &(struct ip_address){ 0 }) == 0)
+        return true;
+    /* Choosing the port at connect() lets one port serve many destinations. */
+    setsockopt(descriptor, IPPROTO_IP, IP_BIND_ADDRESS_NO_PORT, &(int){ 1 }, sizeof(int));
+    union socket_address address;
+    socklen_t length = endpoint_to_socket(&(struct endpoint){ .address = *source }, &address);
+    return bind(descriptor, &address.any, length) == 0;
+}
+
 struct connection *connection_open(const struct endpoint *peer, struct task *owner)
+{
+    return connection_open_from(NULL, peer, owner);
+}
+
+struct connection *connection_open_from(const struct ip_address *source, const struct endpoint *peer,
+                                        struct task *owner)
 {
     union socket_address address;
     socklen_t length = endpoint_to_socket(peer, &address);
@@ -80,7 +97,7 @@ struct connection *connection_open(const struct endpoint *peer, struct task *own
     if (descriptor < 0)
         return NULL;
     setsockopt(descriptor, IPPROTO_TCP, TCP_NODELAY, &(int){ 1 }, sizeof(int));
-    if (connect(descriptor, &address.any, length) != 0 && errno != EINPROGRESS) {
+    if (!bind_source(descriptor, source) || (connect(descriptor, &address.any, length) != 0 && errno != EINPROGRESS)) {
         int error = errno;
         close(descriptor);
         errno = error;
@@ -89,6 +106,16 @@ struct connection *connection_open(const struct endpoint *peer, struct task *own
     struct connection *connection = connection_adopt(descriptor, peer, owner);
     connection->writable = false;
     return connection;
+}
+
+bool connection_open_pair(const struct endpoint *peer, struct connection *ends[2])
+{
+    int descriptors[2];
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, descriptors) != 0)
+        return false;
+    for (int i = 0; i < 2; i++)
+        ends[i] = connection_adopt(descriptors[i], peer, NULL);
+    return true;
 }
 
 void connection_check(struct connection *connection)

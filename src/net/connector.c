@@ -23,11 +23,22 @@ void connector_start(struct connector *connector, const struct dns_answer *answe
     }
 }
 
+static struct ip_address *source_for(struct connector *connector, const struct ip_address *address)
+{
+    return address_is_v4(address) ? &connector->source_v4 : &connector->source_v6;
+}
+
+void connector_bind(struct connector *connector, const struct ip_address *source)
+{
+    *source_for(connector, source) = *source;
+}
+
 static bool start_next(struct connector *connector)
 {
     while (connector->started < connector->count) {
         size_t i = connector->started++;
-        connector->attempts[i] = connection_open(&connector->endpoints[i], connector->owner);
+        const struct endpoint *peer = &connector->endpoints[i];
+        connector->attempts[i] = connection_open_from(source_for(connector, &peer->address), peer, connector->owner);
         if (connector->attempts[i]) {
             alarm_set(&connector->stagger, STAGGER_MS);
             return true;

@@ -5,6 +5,7 @@
 #include "base/loop.h"
 
 #include <ares.h>
+#include <netdb.h>
 
 enum {
     FIRST_TRY_MS = 1000,
@@ -118,5 +119,20 @@ void dns_ask(struct dns_query *query, const char *name)
 {
     const struct ares_addrinfo_hints hints = { .ai_family = AF_UNSPEC, .ai_flags = ARES_AI_NOSORT };
     ares_getaddrinfo(channel, name, NULL, &hints, on_result, query);
+    arm_timer();
+}
+
+static void on_host(void *context, int status, int timeouts, struct hostent *host)
+{
+    struct dns_query *query = context;
+    query->on_name(query, status == ARES_SUCCESS ? host->h_name : NULL);
+}
+
+void dns_ask_name(struct dns_query *query, const struct ip_address *address)
+{
+    bool v4 = address_is_v4(address);
+    int length = v4 ? sizeof(struct in_addr) : sizeof(struct in6_addr);
+    const uint8_t *bytes = address->bytes + sizeof(address->bytes) - length;
+    ares_gethostbyaddr(channel, bytes, length, v4 ? AF_INET : AF_INET6, on_host, query);
     arm_timer();
 }

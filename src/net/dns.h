@@ -4,7 +4,8 @@
 #include "base/address.h"
 
 enum {
-    DNS_ADDRESSES_MAX = 16
+    DNS_ADDRESSES_MAX = 16,
+    DNS_NAME_BYTES = 256 /* with a NUL */
 };
 
 struct dns_answer {
@@ -17,6 +18,7 @@ struct dns_answer {
 /* Lives until its callback, which may come before dns_ask() returns. */
 struct dns_query {
     void (*on_answer)(struct dns_query *query, const struct dns_answer *answer);
+    void (*on_name)(struct dns_query *query, const char *name); /* NULL if the address has none */
 };
 
 /* With no servers, uses those of /etc/resolv.conf. */
@@ -27,3 +29,6 @@ void dns_close(void);
 
 /* Asks for the IPv4 and IPv6 addresses of exactly this name: no search domain is added. */
 void dns_ask(struct dns_query *query, const char *name);
+
+/* Asks for the name that this address claims (PTR), and calls on_name. */
+void dns_ask_name(struct dns_query *query, const struct ip_address *address);

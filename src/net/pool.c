@@ -17,6 +17,8 @@ struct idle {
     struct task watch;
     LIST_ENTRY(idle) in_bucket;
     TAILQ_ENTRY(idle) by_age;
+    size_t tag_bytes;
+    char tag[];
 };
 
 LIST_HEAD(bucket, idle);
@@ -30,10 +32,10 @@ static struct {
     struct alarm alarm;
 } pool;
 
-static struct bucket *bucket_of(const struct endpoint *endpoint)
+static struct bucket *bucket_of(const struct endpoint *endpoint, struct span tag)
 {
     struct span address = { (const char *)endpoint->address.bytes, sizeof(endpoint->address.bytes) };
-    return &pool.buckets[hash64(address, endpoint->port) % BUCKET_COUNT];
+    return &pool.buckets[hash64(address, hash64(tag, endpoint->port)) % BUCKET_COUNT];
 }
 
 static struct connection *remove_idle(struct idle *idle)
@@ -82,6 +84,12 @@ void pool_close(void)
     task_cancel(&pool.expiry);
 }
 
+void pool_flush(int64_t idle_timeout_ms)
+{
+    close_surplus(0);
+    pool.timeout_ms = idle_timeout_ms;
+}
+
 static bool is_quiet(struct connection *connection)
 {
     return !connection_read(connection) && !connection->input_ended && !connection->error;
@@ -96,10 +104,16 @@ static void watch(struct task *task)
 
 struct connection *pool_take(const struct endpoint *endpoint, struct task *owner)
 {
-    for (struct idle *idle = LIST_FIRST(bucket_of(endpoint)), *next; idle; idle = next) {
+    return pool_take_tagged(endpoint, SPAN_EMPTY, owner);
+}
+
+struct connection *pool_take_tagged(const struct endpoint *endpoint, struct span tag, struct task *owner)
+{
+    for (struct idle *idle = LIST_FIRST(bucket_of(endpoint, tag)), *next; idle; idle = next) {
         next = LIST_NEXT(idle, in_bucket);
         const struct endpoint *peer = &idle->connection->peer;
-        if (peer->port != endpoint->port || address_compare(&peer->address, &endpoint->address) != 0)
+        if (peer->port != endpoint->port || address_compare(&peer->address, &endpoint->address) != 0 ||
+            !span_equals(tag, (struct span){ idle->tag, idle->tag_bytes }))
             continue;
         struct connection *connection = remove_idle(idle);
         if (is_quiet(connection)) {
@@ -113,16 +127,23 @@ struct connection *pool_take(const struct endpoint *endpoint, struct task *owner
 
 void pool_put(struct connection *connection)
 {
+    pool_put_tagged(connection, SPAN_EMPTY);
+}
+
+void pool_put_tagged(struct connection *connection, struct span tag)
+{
     connection_expect_pause(connection);
     if (buffer_length(&connection->input) || connection_is_congested(connection) || !is_quiet(connection)) {
         connection_close(connection);
         return;
     }
-    struct idle *idle = heap_allocate(sizeof(*idle));
+    struct idle *idle = heap_allocate(sizeof(*idle) + tag.length);
     *idle = (struct idle){ .connection = connection, .expires_ms = clock_steady_ms() + pool.timeout_ms };
+    idle->tag_bytes = tag.length;
+    span_copy(idle->tag, tag);
     idle->watch.run = watch;
     connection->owner = &idle->watch;
-    LIST_INSERT_HEAD(bucket_of(&connection->peer), idle, in_bucket);
+    LIST_INSERT_HEAD(bucket_of(&connection->peer, tag), idle, in_bucket);
     TAILQ_INSERT_TAIL(&pool.by_age, idle, by_age);
     pool.count++;
     close_surplus(pool.limit);
