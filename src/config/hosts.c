@@ -31,21 +31,35 @@ static void add_line(struct hosts *hosts, struct span line)
     }
 }
 
-const char *hosts_load(struct hosts *hosts, const char *path)
+void hosts_read(struct hosts *hosts, struct span text)
 {
     hosts_free(hosts);
-    const char *problem;
-    char *text = files_read_text(path, &problem);
-    if (!text)
-        return problem;
-    for (struct span rest = span_of(text); rest.length;) {
-        struct span line = span_cut(&rest, '\n');
+    while (text.length) {
+        struct span line = span_cut(&text, '\n');
         add_line(hosts, span_cut(&line, '#'));
     }
-    free(text);
     if (hosts->count)
         qsort(hosts->entries, hosts->count, sizeof(*hosts->entries), compare_entries);
-    return NULL;
+}
+
+const char *hosts_load(struct hosts *hosts, const char *path)
+{
+    const char *problem;
+    char *text = files_read_text(path, &problem);
+    hosts_read(hosts, text ? span_of(text) : SPAN_EMPTY);
+    free(text);
+    return problem;
+}
+
+struct span hosts_find_name(const struct hosts *hosts, const struct ip_address *address)
+{
+    const struct host_entry *first = NULL;
+    for (size_t i = 0; i < hosts->count; i++) {
+        const struct host_entry *entry = &hosts->entries[i];
+        if (address_compare(&entry->address, address) == 0 && (!first || entry->position < first->position))
+            first = entry;
+    }
+    return first ? first->name : SPAN_EMPTY;
 }
 
 size_t hosts_find(const struct hosts *hosts, struct span name, struct ip_address *addresses, size_t capacity)

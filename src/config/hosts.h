@@ -9,10 +9,16 @@ struct hosts {
     struct arena names;
 };
 
-/* Replaces the table. Returns NULL, or why the file cannot be read. Lines without a valid address are skipped. */
+/* Replaces the table. Lines without a valid address are skipped. */
+void hosts_read(struct hosts *hosts, struct span text);
+
+/* The same from a file. Returns NULL, or why it cannot be read. */
 const char *hosts_load(struct hosts *hosts, const char *path);
 
 /* name is in lower case. Returns how many addresses it wrote, at most capacity. */
 size_t hosts_find(const struct hosts *hosts, struct span name, struct ip_address *addresses, size_t capacity);
+
+/* The first name that the file gives address, or nothing. */
+struct span hosts_find_name(const struct hosts *hosts, const struct ip_address *address);
 
 void hosts_free(struct hosts *hosts);
