@@ -1,13 +1,14 @@
 #include "net/connection.h"
 
 #include "base/heap.h"
+#include "net/transport.h"
 
 #include <errno.h>
 #include <netinet/tcp.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
-static void fail(struct connection *connection, int error)
+void transport_fail(struct connection *connection, int error)
 {
     if (!connection->error)
         connection->error = error;
@@ -29,7 +30,7 @@ static size_t transmit(struct connection *connection, const struct span *pieces,
         return 0;
     ssize_t sent = sendmsg(connection->descriptor, &message, MSG_NOSIGNAL);
     if (sent < 0 && errno != EAGAIN)
-        fail(connection, errno);
+        transport_fail(connection, errno);
     connection->writable = sent == (ssize_t)total;
     return sent > 0 ? (size_t)sent : 0;
 }
@@ -66,7 +67,7 @@ struct connection *connection_adopt(int descriptor, const struct endpoint *peer,
     event_assign(&connection->event, loop_base(), descriptor, EV_READ | EV_WRITE | EV_CLOSED | EV_PERSIST | EV_ET,
                  on_event, connection);
     if (event_add(&connection->event, NULL) != 0) {
-        fail(connection, ENOMEM);
+        transport_fail(connection, ENOMEM);
         task_wake(owner);
     }
     return connection;
@@ -115,6 +116,8 @@ bool connection_open_pair(const struct endpoint *peer, struct connection *ends[2
         return false;
     for (int i = 0; i < 2; i++)
         ends[i] = connection_adopt(descriptors[i], peer, NULL);
+    ends[0]->twin = ends[1];
+    ends[1]->twin = ends[0];
     return true;
 }
 
@@ -123,11 +126,14 @@ void connection_check(struct connection *connection)
     int error = 0;
     socklen_t length = sizeof(error);
     if (getsockopt(connection->descriptor, SOL_SOCKET, SO_ERROR, &error, &length) == 0 && error)
-        fail(connection, error);
+        transport_fail(connection, error);
 }
 
-void connection_close(struct connection *connection)
+static void destroy(struct connection *connection)
 {
+    if (connection->twin)
+        connection->twin->twin = NULL;
+    transport_free_tls(connection);
     event_del(&connection->event);
     close(connection->descriptor);
     buffer_clear(&connection->input);
@@ -135,28 +141,47 @@ void connection_close(struct connection *connection)
     free(connection);
 }
 
+void connection_close(struct connection *connection)
+{
+    if (connection->tls)
+        transport_end_tls(connection);
+    destroy(connection);
+}
+
 void connection_reset(struct connection *connection)
 {
+    if (connection->twin) /* a socket pair has no reset of its own */
+        transport_fail(connection->twin, ECONNRESET);
     setsockopt(connection->descriptor, SOL_SOCKET, SO_LINGER, &(struct linger){ .l_onoff = 1 }, sizeof(struct linger));
-    connection_close(connection);
+    destroy(connection);
+}
+
+enum transport_result transport_read_socket(struct connection *connection, struct buffer *into)
+{
+    size_t room = transport_room(into);
+    if (!connection->readable || room == 0)
+        return TRANSPORT_NOTHING;
+    ssize_t count = recv(connection->descriptor, buffer_reserve(into, room), room, 0);
+    int error = count < 0 ? errno : 0;
+    buffer_commit(into, count > 0 ? (size_t)count : 0);
+
+    connection->readable = count > 0;
+    connection->drained = count < (ssize_t)room && !connection->peer_closing;
+    if (error == EAGAIN)
+        return TRANSPORT_NOTHING;
+    if (error)
+        transport_fail(connection, error);
+    return count > 0 ? TRANSPORT_BYTES : TRANSPORT_END;
 }
 
 bool connection_read(struct connection *connection)
 {
-    size_t room = BUFFER_STANDARD_BYTES - buffer_length(&connection->input);
-    if (!connection->readable || connection->input_ended || room == 0)
+    if (connection->input_ended)
         return false;
-    ssize_t count = recv(connection->descriptor, buffer_reserve(&connection->input, room), room, 0);
-    int error = count < 0 ? errno : 0;
-    buffer_commit(&connection->input, count > 0 ? (size_t)count : 0);
-
-    if (count == 0 || (error && error != EAGAIN))
-        connection->input_ended = true;
-    if (error && error != EAGAIN)
-        fail(connection, error);
-    connection->readable = count > 0;
-    connection->drained = count < (ssize_t)room && !connection->peer_closing;
-    return count > 0;
+    enum transport_result result =
+        connection->tls ? transport_read_tls(connection) : transport_read_socket(connection, &connection->input);
+    connection->input_ended = result == TRANSPORT_END;
+    return result == TRANSPORT_BYTES;
 }
 
 void connection_expect_pause(struct connection *connection)
@@ -165,7 +190,7 @@ void connection_expect_pause(struct connection *connection)
         connection->readable = false;
 }
 
-void connection_send(struct connection *connection, const struct span *pieces, size_t count)
+void transport_send_socket(struct connection *connection, const struct span *pieces, size_t count)
 {
     assert(count <= CONNECTION_PIECES_MAX);
     size_t sent = connection_is_congested(connection) || connection->error ? 0 : transmit(connection, pieces, count);
@@ -175,8 +200,15 @@ void connection_send(struct connection *connection, const struct span *pieces, s
     }
 }
 
+void connection_send(struct connection *connection, const struct span *pieces, size_t count)
+{
+    (connection->tls ? transport_send_tls : transport_send_socket)(connection, pieces, count);
+}
+
 void connection_end_output(struct connection *connection)
 {
+    if (connection->tls)
+        transport_end_tls(connection);
     connection->output_ends = true;
     flush(connection);
 }

@@ -22,6 +22,8 @@ struct connection {
     struct endpoint peer;
     struct buffer input, output;
     struct task *owner;
+    struct tls_layer *tls;   /* NULL if it is plain; see connection_tls.h */
+    struct connection *twin; /* the other end of a pair */
     struct event event;
 };
 

@@ -1,8 +1,9 @@
-net_needs = [config, cares]
+net_needs = [config, tls, cares]
 net = declare_dependency(
   dependencies: net_needs,
   link_with: static_library('net',
     'connection.c',
+    'connection_tls.c',
     'connector.c',
     'dns.c',
     'listener.c',

@@ -1,0 +1,20 @@
+tls_needs = [base, openssl]
+tls = declare_dependency(
+  dependencies: tls_needs,
+  link_with: static_library('tls',
+    'authority.c',
+    'certificate.c',
+    'client.c',
+    'client_hello.c',
+    'context.c',
+    'fault.c',
+    'host.c',
+    'leaf_cache.c',
+    'pem.c',
+    'problem.c',
+    'server.c',
+    'session.c',
+    'trust.c',
+    dependencies: tls_needs,
+  ),
+)

@@ -1,0 +1,94 @@
+#include "tls/client.h"
+
+#include "base/heap.h"
+#include "tls/state.h"
+#include "tls/trust.h"
+
+#include <openssl/x509v3.h>
+
+/* Lets the handshake go on, so that the caller learns of every fault and can excuse some. */
+static int note_fault(int passed, X509_STORE_CTX *check)
+{
+    if (passed)
+        return 1;
+    struct tls_session *session =
+        SSL_get_app_data(X509_STORE_CTX_get_ex_data(check, SSL_get_ex_data_X509_STORE_CTX_idx()));
+    struct tls_fault fault = tls_fault_of(X509_STORE_CTX_get_error(check));
+    for (size_t i = 0; i < session->fault_count; i++)
+        if (strcmp(session->faults[i].name, fault.name) == 0)
+            return 1;
+    *ARRAY_APPEND(session->faults, session->fault_count) = fault;
+    return 1;
+}
+
+static const char *use_trust(struct tls_context *context, const struct tls_client_settings *settings)
+{
+    X509_STORE *store = SSL_CTX_get_cert_store(context->ssl);
+    if (!settings->without_default_ca)
+        trust_add_system(store);
+    if (settings->revocations.length) {
+        if (!pem_read_revocations(settings->revocations, store))
+            return "the revocation list is missing or damaged; crlfile= must name a PEM file";
+        X509_STORE_set_flags(store, X509_V_FLAG_CRL_CHECK);
+    }
+    return settings->authorities.length ? context_trust(context, settings->authorities) : NULL;
+}
+
+static const char *use_identity(struct tls_context *context, const struct tls_identity *identity)
+{
+    struct credentials credentials;
+    const char *problem = pem_read_credentials(identity, &credentials);
+    if (!problem)
+        problem = context_use_credentials(context, &credentials);
+    credentials_free(&credentials);
+    return problem;
+}
+
+struct tls_context *tls_client_open(const struct tls_client_settings *settings, const char **problem)
+{
+    struct tls_context *context = context_open(TLS_client_method(), &settings->protocol, problem);
+    if (!context)
+        return NULL;
+    static const unsigned char protocols[] = "\10http/1.1";
+    SSL_CTX_set_alpn_protos(context->ssl, protocols, sizeof(protocols) - 1);
+    context->verifies_peer = !settings->dont_verify_peer;
+    context->verifies_domain = !settings->dont_verify_domain;
+    if (context->verifies_peer)
+        SSL_CTX_set_verify(context->ssl, SSL_VERIFY_PEER, note_fault);
+
+    *problem = use_trust(context, settings);
+    if (!*problem && settings->identity.certificates.length)
+        *problem = use_identity(context, &settings->identity);
+    return context_unless(*problem, context);
+}
+
+static bool expect_host(SSL *ssl, const struct tls_host *host)
+{
+    X509_VERIFY_PARAM *expected = SSL_get0_param(ssl);
+    X509_VERIFY_PARAM_set_hostflags(expected, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
+    return host->is_address ? X509_VERIFY_PARAM_set1_ip_asc(expected, host->text)
+                            : X509_VERIFY_PARAM_set1_host(expected, host->text, 0);
+}
+
+struct tls_session *tls_client_connect(struct tls_context *context, struct span host)
+{
+    struct tls_session *session = session_open(context);
+    SSL_set_connect_state(session->ssl);
+    if (!tls_host_parse(host, &session->host) ||
+        (!session->host.is_address && !SSL_set_tlsext_host_name(session->ssl, session->host.text)) ||
+        (context->verifies_domain && !expect_host(session->ssl, &session->host)))
+        tls_session_fail(session, "the host name is not one that a certificate can have");
+    return session;
+}
+
+size_t tls_client_faults(const struct tls_session *session, const struct tls_fault **faults)
+{
+    *faults = session->faults;
+    return session->fault_count;
+}
+
+void tls_client_excuse_faults(struct tls_session *session)
+{
+    if (session->state == TLS_UNTRUSTED)
+        session->state = TLS_OPEN;
+}

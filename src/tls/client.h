@@ -1,0 +1,20 @@
+/* The client's side of TLS, towards origins and parents: it checks the server's chain, name and dates. */
+#pragma once
+
+#include "tls/context.h"
+#include "tls/session.h"
+#include "tls/settings.h"
+
+/* Returns NULL with a sentence in *problem, which lasts until the next call into this folder.
+ * Unless default-ca is off, it reads the system's certificates if tls_trust_load_system() has not. */
+struct tls_context *tls_client_open(const struct tls_client_settings *settings, const char **problem);
+
+/* Starts a session with a server that must prove to be host: a name, which is also sent as SNI, or an address.
+ * It offers HTTP/1.1. If the proof has faults, the handshake ends in TLS_UNTRUSTED. */
+struct tls_session *tls_client_connect(struct tls_context *context, struct span host);
+
+/* Returns how many different faults were found; a session in TLS_UNTRUSTED has at least one. */
+size_t tls_client_faults(const struct tls_session *session, const struct tls_fault **faults);
+
+/* Takes a session from TLS_UNTRUSTED to TLS_OPEN: for when sslproxy_cert_error allows every one of its faults. */
+void tls_client_excuse_faults(struct tls_session *session);

@@ -1,0 +1,10 @@
+/* What can be wrong with a server's certificate, by the names that Squid's ssl_error ACL uses. */
+#pragma once
+
+struct tls_fault {
+    const char *name;     /* such as X509_V_ERR_CERT_HAS_EXPIRED or SQUID_X509_V_ERR_DOMAIN_MISMATCH */
+    const char *sentence; /* for an error page; fixed text, with nothing from the peer */
+};
+
+/* code is one of OpenSSL's X509_V_ERR_ values. Rare ones are all named X509_V_ERR_UNSPECIFIED. */
+struct tls_fault tls_fault_of(int code);

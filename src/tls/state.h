@@ -1,0 +1,47 @@
+/* The insides of contexts and sessions. Private to this folder. */
+#pragma once
+
+#include "tls/context.h"
+#include "tls/leaf_cache.h"
+#include "tls/session.h"
+
+#include <openssl/ssl.h>
+
+struct tls_context {
+    SSL_CTX *ssl;
+    unsigned references;
+
+    /* A server's. */
+    struct leaf_cache *leaves; /* NULL if the certificate is fixed */
+    EVP_MD_CTX *identity;      /* a digest that has taken in who the server is and whom it admits */
+    bool http2;
+
+    /* A client's. */
+    bool verifies_peer, verifies_domain;
+};
+
+struct tls_session {
+    SSL *ssl;
+    struct tls_context *context;
+    struct tls_wire *wire;
+    enum tls_state state;
+    bool output_ended;
+    size_t reply_bytes; /* sent because of what was read after the handshake */
+    const char *problem;
+    struct tls_fault *faults;
+    size_t fault_count;
+    struct tls_host host;
+};
+
+/* Returns NULL with *problem set. */
+struct tls_context *context_open(const SSL_METHOD *method, const struct tls_protocol_settings *settings,
+                                 const char **problem);
+
+/* Passes context on, or releases it and returns NULL if there is a problem. */
+struct tls_context *context_unless(const char *problem, struct tls_context *context);
+
+/* Each returns NULL or the problem. */
+const char *context_use_credentials(struct tls_context *context, const struct credentials *credentials);
+const char *context_trust(struct tls_context *context, struct span authorities);
+
+struct tls_session *session_open(struct tls_context *context);
