@@ -11,7 +11,6 @@ static const char *const day_names[] = { "Sun", "Mon", "Tue", "Wed", "Thu", "Fri
 static const char *const layouts[] = {
     ", DD N YYYY hh:mm:ss GMT", /* IMF-fixdate */
     ", DD-N-YY hh:mm:ss GMT",   /* RFC 850 */
-    ", DD-N-YYYY hh:mm:ss GMT", /* its common repair */
     " N _D hh:mm:ss YYYY",      /* asctime() */
 };
 
@@ -66,7 +65,7 @@ static int widen_year(int two_digits, int64_t now)
 {
     time_t seconds = now;
     struct tm today;
-    int latest = gmtime_r(&seconds, &today)->tm_year + 1900 + 50;
+    int latest = MAX(gmtime_r(&seconds, &today)->tm_year, 0) + 1900 + 50;
     return latest - (latest - two_digits) % 100;
 }
 
@@ -79,10 +78,13 @@ int64_t http_date_parse(struct span text, int64_t now)
         struct tm parts;
         if (!match_layout(layouts[i], span_skip(text, weekday), &parts))
             continue;
-        if (parts.tm_mday < 1 || parts.tm_mday > 31 || parts.tm_hour > 23 || parts.tm_min > 59 || parts.tm_sec > 60)
+        if (parts.tm_hour > 23 || parts.tm_min > 59 || parts.tm_sec > 60)
             break;
+        parts.tm_sec = MIN(parts.tm_sec, 59); /* a leap second */
         parts.tm_year = (strstr(layouts[i], "YYYY") ? parts.tm_year : widen_year(parts.tm_year, now)) - 1900;
-        return timegm(&parts);
+        int day = parts.tm_mday;
+        int64_t seconds = timegm(&parts);
+        return parts.tm_mday == day ? seconds : HTTP_DATE_NONE; /* timegm() turns 31 April into 1 May */
     }
     return HTTP_DATE_NONE;
 }
@@ -94,4 +96,9 @@ void http_date_format(struct text *out, int64_t seconds)
     gmtime_r(&time, &parts);
     text_add_format(out, "%s, %02d %s %04d %02d:%02d:%02d GMT", day_names[parts.tm_wday], parts.tm_mday,
                     month_names[parts.tm_mon], parts.tm_year + 1900, parts.tm_hour, parts.tm_min, parts.tm_sec);
+}
+
+int64_t http_head_date(const struct http_head *head, enum http_field_id id, int64_t now)
+{
+    return http_head_has(head, id) ? http_date_parse(http_head_value(head, id), now) : HTTP_DATE_NONE;
 }

@@ -1,55 +1,128 @@
 #include "http/http1_body.h"
 
-struct decoding {
-    struct http1_body *body;
-    char *front;
-};
-
-static int on_chunk_data(llhttp_t *parser, const char *data, size_t length)
-{
-    struct decoding *decoding = parser->data;
-    memmove(decoding->front + decoding->body->ready, data, length);
-    decoding->body->ready += length;
-    return HPE_OK;
-}
-
-static int on_last_chunk(llhttp_t *parser)
-{
-    return HPE_PAUSED;
-}
-
-static const llhttp_settings_t chunk_settings = { .on_body = on_chunk_data, .on_message_complete = on_last_chunk };
+#include "http/http1_lenient.h"
 
 void http1_body_start(struct http1_body *body, const struct http1_framing *framing)
 {
-    body->kind = framing->body;
-    body->state = framing->body == HTTP1_BODY_NONE ? HTTP1_BODY_WHOLE : HTTP1_BODY_OPEN;
-    body->ready = body->overhead = 0;
-    body->remaining = framing->body == HTTP1_BODY_SIZED ? framing->length : UINT64_MAX;
-    if (body->kind == HTTP1_BODY_CHUNKED) {
-        /* llhttp decodes chunks only after a head that announces them; the real one has been checked already. */
-        static const char announcement[] = "PUT / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n";
-        llhttp_init(&body->chunks, HTTP_REQUEST, &chunk_settings);
-        llhttp_execute(&body->chunks, announcement, strlen(announcement));
+    *body = (struct http1_body){
+        .kind = framing->body,
+        .state = framing->body == HTTP1_BODY_NONE ? HTTP1_BODY_WHOLE : HTTP1_BODY_OPEN,
+        .trailers = SPAN_EMPTY,
+    };
+    if (body->kind != HTTP1_BODY_CHUNKED)
+        body->remaining = body->kind == HTTP1_BODY_SIZED ? framing->length : UINT64_MAX;
+}
+
+static enum http1_chunk_step expect(char byte, char wanted, enum http1_chunk_step next)
+{
+    return byte == wanted ? next : CHUNK_INVALID;
+}
+
+/* Of the control bytes only a tab is text. A bare line feed above all must not end a line: peers disagree on that. */
+static enum http1_chunk_step expect_text(char byte, enum http1_chunk_step next)
+{
+    return ((unsigned char)byte >= ' ' && byte != 0x7f) || byte == '\t' ? next : CHUNK_INVALID;
+}
+
+static enum http1_chunk_step after_size(char byte)
+{
+    if (ascii_is_blank(byte))
+        return CHUNK_AFTER_SIZE;
+    return byte == ';' ? CHUNK_EXTENSION : expect(byte, '\r', CHUNK_SIZE_LF);
+}
+
+static enum http1_chunk_step in_size(struct http1_body *body, char byte)
+{
+    int digit = ascii_hex_value(byte);
+    if (digit < 0)
+        return body->step == CHUNK_SIZE ? after_size(byte) : CHUNK_INVALID;
+    if (body->remaining > INT64_MAX / 16)
+        return CHUNK_INVALID;
+    body->remaining = body->remaining * 16 + (unsigned)digit;
+    return CHUNK_SIZE;
+}
+
+/* RFC 9112 7.1. */
+static enum http1_chunk_step next_step(struct http1_body *body, char byte)
+{
+    switch (body->step) {
+    case CHUNK_SIZE_START:
+    case CHUNK_SIZE:
+        return in_size(body, byte);
+    case CHUNK_AFTER_SIZE:
+        return after_size(byte);
+    case CHUNK_EXTENSION:
+        return byte == '\r' ? CHUNK_SIZE_LF : expect_text(byte, byte == '"' ? CHUNK_QUOTED : CHUNK_EXTENSION);
+    case CHUNK_QUOTED:
+        return byte == '"' ? CHUNK_EXTENSION : expect_text(byte, byte == '\\' ? CHUNK_ESCAPED : CHUNK_QUOTED);
+    case CHUNK_ESCAPED:
+        return expect_text(byte, CHUNK_QUOTED);
+    case CHUNK_SIZE_LF:
+        return expect(byte, '\n', body->remaining ? CHUNK_DATA : CHUNK_TRAILER_START);
+    case CHUNK_DATA_CR:
+        return expect(byte, '\r', CHUNK_DATA_LF);
+    case CHUNK_DATA_LF:
+        return expect(byte, '\n', CHUNK_SIZE_START);
+    case CHUNK_TRAILER_START:
+        return byte == '\r' ? CHUNK_FINAL_LF : expect_text(byte, CHUNK_TRAILER);
+    case CHUNK_TRAILER:
+        return byte == '\r' ? CHUNK_TRAILER_LF : expect_text(byte, CHUNK_TRAILER);
+    case CHUNK_TRAILER_LF:
+        return expect(byte, '\n', CHUNK_TRAILER_START);
+    case CHUNK_FINAL_LF:
+        return expect(byte, '\n', CHUNK_END);
+    default:
+        return CHUNK_INVALID;
     }
+}
+
+static void gather_trailers(struct http1_body *body, char byte)
+{
+    if (!body->raw_trailers.data && body->step == CHUNK_TRAILER && body->trailer_arena)
+        body->raw_trailers = text_in_arena(body->trailer_arena, HTTP1_TRAILER_BYTES_MAX);
+    if (body->raw_trailers.data)
+        text_add_byte(&body->raw_trailers, byte);
+}
+
+/* RFC 9110 6.5.1: fields that frame, route, authenticate or steer a cache have no place in a trailer. */
+static void finish_trailers(struct http1_body *body)
+{
+    struct http_head fields = { 0 };
+    struct http1_error error;
+    if (!body->raw_trailers.data || body->raw_trailers.overflowed ||
+        !http1_read_fields_leniently(text_span(&body->raw_trailers), body->trailer_arena, &fields, &error))
+        return;
+    struct text out = text_in_arena(body->trailer_arena, http_head_fields_bytes(&fields));
+    http_head_write_fields(&fields, ~(HTTP_FIELD(HTTP_OTHER_FIELD) | HTTP_FIELD(HTTP_ETAG)), &out);
+    body->trailers = text_span(&out);
 }
 
 static void decode_chunks(struct http1_body *body, struct buffer *input, struct span fresh)
 {
-    size_t ready_before = body->ready;
-    struct decoding decoding = { body, input->memory + input->start };
-    body->chunks.data = &decoding;
-    llhttp_errno_t result = llhttp_execute(&body->chunks, fresh.data, fresh.length);
-    body->chunks.data = NULL;
-
-    size_t used = result == HPE_PAUSED ? (size_t)(llhttp_get_error_pos(&body->chunks) - fresh.data) : fresh.length;
-    size_t gained = body->ready - ready_before;
-    buffer_remove(input, body->ready, used - gained);
-    body->overhead = gained ? 0 : body->overhead + used;
-    if (result == HPE_PAUSED)
-        body->state = HTTP1_BODY_WHOLE;
-    else if (result != HPE_OK || body->overhead > HTTP1_CHUNK_OVERHEAD_MAX)
+    char *front = input->memory + input->start;
+    while (fresh.length && body->step < CHUNK_END) {
+        if (body->step == CHUNK_DATA) {
+            struct span data = span_first(fresh, body->remaining);
+            if (data.data != front + body->ready)
+                memmove(front + body->ready, data.data, data.length);
+            body->ready += data.length;
+            body->remaining -= data.length;
+            body->overhead = 0;
+            body->step = body->remaining ? CHUNK_DATA : CHUNK_DATA_CR;
+            fresh = span_skip(fresh, data.length);
+        } else {
+            body->step = ++body->overhead > HTTP1_CHUNK_OVERHEAD_MAX ? CHUNK_INVALID : next_step(body, fresh.data[0]);
+            gather_trailers(body, fresh.data[0]);
+            fresh = span_skip(fresh, 1);
+        }
+    }
+    buffer_remove(input, body->ready, (size_t)(fresh.data - front) - body->ready);
+    if (body->step == CHUNK_INVALID) {
         body->state = HTTP1_BODY_BROKEN;
+    } else if (body->step == CHUNK_END) {
+        body->state = HTTP1_BODY_WHOLE;
+        finish_trailers(body);
+    }
 }
 
 void http1_body_decode(struct http1_body *body, struct buffer *input)
@@ -95,4 +168,11 @@ void http1_body_frame(struct http1_piece *piece, struct span data, bool chunked,
     } else if (last) {
         piece->parts[2] = SPAN("0\r\n\r\n");
     }
+}
+
+void http1_body_frame_trailers(struct http1_piece *piece, struct span trailers)
+{
+    piece->parts[0] = SPAN("0\r\n");
+    piece->parts[1] = trailers;
+    piece->parts[2] = SPAN("\r\n");
 }

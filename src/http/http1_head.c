@@ -1,18 +1,32 @@
 #include "http/http1_head.h"
 
+#include "http/http1_lenient.h"
+
 #include <llhttp.h>
 
 struct parse {
     struct http_head *head;
     struct arena *arena;
-    struct http1_error *error;
     struct span version, name, value;
     bool complete;
 };
 
+size_t http1_empty_lines_length(struct span input)
+{
+    size_t length = 0;
+    while (length < input.length && (input.data[length] == '\r' || input.data[length] == '\n'))
+        length++;
+    return length;
+}
+
+static struct span skip_empty_lines(struct span input)
+{
+    return span_skip(input, http1_empty_lines_length(input));
+}
+
 size_t http1_head_length(struct span input, size_t *searched)
 {
-    struct span rest = span_skip(input, *searched);
+    struct span rest = span_skip(input, MAX(*searched, http1_empty_lines_length(input)));
     for (;;) {
         const char *line_feed = rest.length ? memchr(rest.data, '\n', rest.length) : NULL;
         if (!line_feed) {
@@ -30,27 +44,29 @@ size_t http1_head_length(struct span input, size_t *searched)
 
 bool http1_may_start_request(struct span input)
 {
-    struct span start = span_first(input, 32);
-    if (input.length && !http_is_token(span_cut(&start, ' ')))
+    input = skip_empty_lines(input);
+    struct span start = span_first(input, HTTP1_METHOD_BYTES_MAX);
+    if (input.length && !http_is_token(span_next_word(&start)))
         return false;
     /* A request line without a version is HTTP/0.9, and no empty line will follow it. */
     struct span line = span_cut(&input, '\n');
     bool line_ended = input.data != line.data + line.length;
-    return !line_ended || memmem(line.data, line.length, " HTTP/", strlen(" HTTP/"));
+    return !line_ended || memmem(line.data, line.length, "HTTP/", strlen("HTTP/"));
+}
+
+static bool may_start_with(struct span input, struct span start)
+{
+    size_t length = MIN(input.length, start.length);
+    return span_equals_nocase(span_first(input, length), span_first(start, length));
 }
 
 bool http1_may_start_response(struct span input)
 {
-    return span_starts_with(SPAN("HTTP/1."), span_first(input, strlen("HTTP/1.")));
+    input = skip_empty_lines(input);
+    return may_start_with(input, SPAN("HTTP/1.")) || may_start_with(input, SPAN("ICY "));
 }
 
-static bool refuse(struct http1_error *error, unsigned status, const char *reason)
-{
-    *error = (struct http1_error){ status, reason };
-    return false;
-}
-
-/* The head is parsed in one piece, so only a folded value comes in several parts. */
+/* The head is parsed in one piece, so each of these comes whole. */
 #define DEFINE_CAPTURE(callback, member)                                   \
     static int callback(llhttp_t *parser, const char *data, size_t length) \
     {                                                                      \
@@ -65,40 +81,27 @@ DEFINE_CAPTURE(on_reason, head->reason)
 DEFINE_CAPTURE(on_version, version)
 DEFINE_CAPTURE(on_name, name)
 
+/* Stops at a value that goes on, or starts, on a later line: folds are left to the second reading. */
 static int on_value(llhttp_t *parser, const char *data, size_t length)
 {
     struct parse *parse = parser->data;
-    if (!parse->value.data)
-        parse->value.data = data;
-    parse->value.length = (size_t)(data + length - parse->value.data);
+    if (parse->value.data || !parse->name.length)
+        return -1;
+    const char *colon = parse->name.data + parse->name.length;
+    if (length && data - colon > 2 && memchr(colon, '\n', (size_t)(data - colon)))
+        return -1;
+    parse->value = (struct span){ data, length };
     return HPE_OK;
-}
-
-/* RFC 9112 5.2: each fold becomes a space. */
-static struct span unfold(struct span value, struct arena *arena)
-{
-    struct text out = text_in_arena(arena, value.length);
-    while (value.length) {
-        struct span line = span_cut(&value, '\n');
-        text_add(&out, out.length ? SPAN(" ") : SPAN_EMPTY);
-        text_add(&out, span_trim(span_cut(&line, '\r')));
-    }
-    return text_span(&out);
 }
 
 static int on_field_complete(llhttp_t *parser)
 {
     struct parse *parse = parser->data;
-    struct span value = parse->value.data ? parse->value : SPAN_EMPTY;
-    if (parse->name.length == 0)
-        refuse(parse->error, 400, "A header field has no name.");
-    else if (parse->head->field_count == HTTP_FIELDS_MAX)
-        refuse(parse->error, 431, "There are more than 1024 header fields.");
-    else
-        http_head_add(parse->head, parse->arena, parse->name,
-                      span_contains(value, '\n') ? unfold(value, parse->arena) : value);
+    if (parse->name.length == 0 || parse->head->field_count == HTTP_FIELDS_MAX)
+        return -1;
+    http_head_add(parse->head, parse->arena, parse->name, parse->value.data ? parse->value : SPAN_EMPTY);
     parse->name = parse->value = (struct span){ 0 };
-    return parse->error->reason ? -1 : HPE_OK;
+    return HPE_OK;
 }
 
 static int on_head_complete(llhttp_t *parser)
@@ -119,84 +122,140 @@ static const llhttp_settings_t settings = {
     .on_headers_complete = on_head_complete,
 };
 
-static bool explain_failure(const llhttp_t *parser, struct span text, struct http1_error *error)
+static bool parse_strictly(llhttp_type_t type, struct span text, struct arena *arena, struct http_head *head)
 {
-    if (error->reason)
-        return false;
-    if (llhttp_get_errno(parser) == HPE_INVALID_METHOD && http_is_token(span_cut(&text, ' ')))
-        return refuse(error, 501, "The request method is not known.");
-    const char *reason = llhttp_get_errno(parser) == HPE_OK ? NULL : llhttp_get_error_reason(parser);
-    return refuse(error, 400, reason ? reason : "The head is incomplete.");
+    *head = (struct http_head){ .method = SPAN_EMPTY, .target = SPAN_EMPTY, .reason = SPAN_EMPTY };
+    struct parse parse = { .head = head, .arena = arena };
+    llhttp_t parser;
+    llhttp_init(&parser, type, &settings);
+    parser.data = &parse;
+    llhttp_execute(&parser, text.data, text.length);
+    head->minor_version = parser.http_minor;
+    head->status = parser.status_code;
+    /* llhttp also takes RTSP and ICE. */
+    size_t protocol = strlen("HTTP/");
+    return parse.complete && llhttp_get_error_pos(&parser) == text.data + text.length && parser.http_major == 1 &&
+           parse.version.data && memcmp(parse.version.data - protocol, "HTTP/", protocol) == 0;
 }
 
-static bool read_framing(llhttp_t *parser, const struct http_head *head, struct http1_framing *framing,
-                         struct http1_error *error)
+static bool read_connection(const struct http_head *head, bool *keep_alive, struct http1_error *error)
 {
-    *framing = (struct http1_framing){
-        .body = HTTP1_BODY_NONE,
-        .length = HTTP_LENGTH_UNKNOWN,
-        .keep_alive = !http_head_lists(head, HTTP_CONNECTION, SPAN("close")),
-    };
+    bool close = false, keep = head->minor_version > 0;
+    struct http_members members = { .head = head, .id = HTTP_CONNECTION };
+    size_t count = 0;
+    for (struct span option; http_members_next(&members, &option); count++) {
+        close |= span_equals_nocase(option, SPAN("close"));
+        keep = keep || span_equals_nocase(option, SPAN("keep-alive"));
+    }
+    *keep_alive = keep && !close;
+    return count <= HTTP1_CONNECTION_OPTIONS_MAX || http1_refuse(error, 400, "Connection has more than 64 options.");
+}
+
+static bool parse_length(struct span text, uint64_t *length)
+{
+    return span_parse_number(text, length) && *length <= INT64_MAX;
+}
+
+static bool read_request_body(const struct http_head *head, struct http1_framing *framing, struct http1_error *error)
+{
     bool sized = http_head_has(head, HTTP_CONTENT_LENGTH);
     if (http_head_has(head, HTTP_TRANSFER_ENCODING)) {
         if (sized || head->minor_version == 0)
-            return refuse(error, 400, "Transfer-Encoding cannot be used with Content-Length or in HTTP/1.0.");
-        if (http_head_count(head, HTTP_TRANSFER_ENCODING) != 1 || !(parser->flags & F_CHUNKED) ||
-            !span_equals_nocase(http_head_value(head, HTTP_TRANSFER_ENCODING), SPAN("chunked")))
-            return refuse(error, parser->flags & F_CHUNKED ? 501 : 400, "The only transfer coding taken is chunked.");
+            return http1_refuse(error, 400, "Transfer-Encoding cannot be used with Content-Length or in HTTP/1.0.");
+        struct span codings = http_head_value(head, HTTP_TRANSFER_ENCODING), coding = SPAN_EMPTY;
+        if (http_head_count(head, HTTP_TRANSFER_ENCODING) != 1)
+            return http1_refuse(error, 400, "Transfer-Encoding is repeated.");
+        if (!span_equals_nocase(codings, SPAN("chunked"))) {
+            while (http_list_next(&codings, &coding) && !span_equals_nocase(coding, SPAN("chunked")))
+                continue;
+            /* RFC 9112 6.1 and 6.3: only if chunked comes last, and once, is the framing itself clear. */
+            bool framed = !codings.length && span_equals_nocase(coding, SPAN("chunked"));
+            return http1_refuse(error, framed ? 501 : 400, "The only transfer coding taken is chunked.");
+        }
         framing->body = HTTP1_BODY_CHUNKED;
     } else if (sized) {
         if (http_head_count(head, HTTP_CONTENT_LENGTH) != 1 ||
-            !span_parse_number(http_head_value(head, HTTP_CONTENT_LENGTH), &framing->length) ||
-            framing->length > INT64_MAX)
-            return refuse(error, 400, "Content-Length is not one valid number.");
+            !parse_length(http_head_value(head, HTTP_CONTENT_LENGTH), &framing->length))
+            return http1_refuse(error, 400, "Content-Length is not one valid number.");
         framing->body = framing->length ? HTTP1_BODY_SIZED : HTTP1_BODY_NONE;
     }
     return true;
 }
 
-static bool parse_head(llhttp_type_t type, struct span text, struct arena *arena, struct http_head *head,
-                       struct http1_framing *framing, struct http1_error *error)
-{
-    *head = (struct http_head){ .method = SPAN_EMPTY, .target = SPAN_EMPTY, .reason = SPAN_EMPTY };
-    *error = (struct http1_error){ 0 };
-    struct parse parse = { .head = head, .arena = arena, .error = error };
-    llhttp_t parser;
-    llhttp_init(&parser, type, &settings);
-    parser.data = &parse;
-    llhttp_execute(&parser, text.data, text.length);
-    if (!parse.complete)
-        return explain_failure(&parser, text, error);
-    if (llhttp_get_error_pos(&parser) != text.data + text.length)
-        return refuse(error, 400, "The end of the head is ambiguous.");
-
-    /* llhttp also takes RTSP and ICE. */
-    size_t protocol = strlen("HTTP/");
-    if (parser.http_major != 1 || !parse.version.data || memcmp(parse.version.data - protocol, "HTTP/", protocol) != 0)
-        return refuse(error, parse.version.data ? 505 : 400, "Only HTTP/1.0 and HTTP/1.1 are spoken here.");
-    head->minor_version = parser.http_minor;
-    head->status = parser.status_code;
-    return read_framing(&parser, head, framing, error);
-}
-
 bool http1_parse_request(struct span text, struct arena *arena, struct http_head *head, struct http1_framing *framing,
                          struct http1_error *error)
 {
-    if (!parse_head(HTTP_REQUEST, text, arena, head, framing, error))
+    text = skip_empty_lines(text);
+    *framing = (struct http1_framing){ .body = HTTP1_BODY_NONE, .length = HTTP_LENGTH_UNKNOWN };
+    *error = (struct http1_error){ 0 };
+    if (!parse_strictly(HTTP_REQUEST, text, arena, head) && !http1_read_request_leniently(text, arena, head, error))
+        return false;
+    if (!read_request_body(head, framing, error) || !read_connection(head, &framing->keep_alive, error))
         return false;
     size_t hosts = http_head_count(head, HTTP_HOST);
     bool tunnel = span_equals(head->method, SPAN("CONNECT"));
     /* Some clients send CONNECT without a Host, and its target leaves no doubt. */
     if (hosts > 1 || (hosts == 0 && head->minor_version > 0 && !tunnel))
-        return refuse(error, 400, "An HTTP/1.1 request needs exactly one Host field.");
+        return http1_refuse(error, 400, "An HTTP/1.1 request needs exactly one Host field.");
     if (tunnel && framing->body != HTTP1_BODY_NONE)
-        return refuse(error, 400, "A CONNECT request cannot have a body.");
+        return http1_refuse(error, 400, "A CONNECT request cannot have a body.");
     if (tunnel)
         framing->body = HTTP1_BODY_UNTIL_CLOSE;
     /* RFC 9112 9.3: a proxy does not keep the connection of an HTTP/1.0 client. */
     if (tunnel || head->minor_version == 0 || http_head_lists(head, HTTP_PROXY_CONNECTION, SPAN("close")))
         framing->keep_alive = false;
     return true;
+}
+
+static bool is_compression(struct span coding)
+{
+    static const char *const names[] = { "gzip", "x-gzip", "deflate", "compress", "x-compress", "br", "zstd" };
+    struct span name = span_trim(span_cut(&coding, ';'));
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        if (span_equals_nocase(name, span_of(names[i])))
+            return true;
+    return false;
+}
+
+/* rockpool asks for no coding but chunked. Like a browser, it passes over a name that stands for no known change
+ * of the bytes; but to drop the name of a compression would change what they mean. */
+static const char *read_response_codings(const struct http_head *head, struct http1_framing *framing)
+{
+    if (http_head_has(head, HTTP_CONTENT_LENGTH))
+        return "Transfer-Encoding cannot be used with Content-Length.";
+    struct http_members members = { .head = head, .id = HTTP_TRANSFER_ENCODING };
+    for (struct span coding; http_members_next(&members, &coding);) {
+        if (framing->body == HTTP1_BODY_CHUNKED)
+            return "In Transfer-Encoding, chunked must come last and only once.";
+        if (is_compression(coding))
+            return "The body has a transfer coding that was not asked for.";
+        if (span_equals_nocase(coding, SPAN("chunked")))
+            framing->body = HTTP1_BODY_CHUNKED;
+        else if (!http_is_token(coding))
+            return "Transfer-Encoding is malformed.";
+    }
+    return framing->body == HTTP1_BODY_CHUNKED && head->minor_version == 0 ? "HTTP/1.0 has no chunks." : NULL;
+}
+
+/* RFC 9112 6.3: a length that is repeated is still clear. The head is left with one. */
+static const char *read_response_length(struct http_head *head, struct arena *arena, struct http1_framing *framing)
+{
+    struct http_members members = { .head = head, .id = HTTP_CONTENT_LENGTH };
+    struct span first, other;
+    uint64_t length, repeated;
+    if (!http_members_next(&members, &first) || !parse_length(first, &length))
+        return "Content-Length is not a valid number.";
+    while (http_members_next(&members, &other))
+        if (!parse_length(other, &repeated) || repeated != length)
+            return "Content-Length has different values.";
+    if (http_head_count(head, HTTP_CONTENT_LENGTH) > 1 ||
+        first.length != http_head_value(head, HTTP_CONTENT_LENGTH).length) {
+        http_head_remove(head, HTTP_FIELD(HTTP_CONTENT_LENGTH));
+        http_head_add(head, arena, SPAN("Content-Length"), first);
+    }
+    framing->length = length;
+    framing->body = length ? HTTP1_BODY_SIZED : HTTP1_BODY_NONE;
+    return NULL;
 }
 
 static bool is_reason_phrase(struct span reason)
@@ -210,23 +269,36 @@ static bool is_reason_phrase(struct span reason)
 bool http1_parse_response(struct span text, bool answers_head, struct arena *arena, struct http_head *head,
                           struct http1_framing *framing, struct http1_error *error)
 {
-    if (!parse_head(HTTP_RESPONSE, text, arena, head, framing, error))
+    text = skip_empty_lines(text);
+    *framing = (struct http1_framing){ .body = HTTP1_BODY_UNTIL_CLOSE, .length = HTTP_LENGTH_UNKNOWN };
+    *error = (struct http1_error){ 0 };
+    bool well_formed = parse_strictly(HTTP_RESPONSE, text, arena, head);
+    if (!well_formed && !http1_read_response_leniently(text, arena, head, error))
         return false;
     if (head->status < 100 || head->status > 999)
-        return refuse(error, 502, "The status code is not from 100 to 999.");
-    if (!is_reason_phrase(head->reason))
-        head->reason = SPAN_EMPTY;
-    if (head->minor_version == 0 && !http_head_lists(head, HTTP_CONNECTION, SPAN("keep-alive")))
-        framing->keep_alive = false;
+        return http1_refuse(error, 502, "The status code is not from 100 to 999.");
+    head->reason = is_reason_phrase(head->reason) ? span_trim(head->reason) : SPAN_EMPTY;
+    if (!read_connection(head, &framing->keep_alive, error))
+        return false;
+
+    const char *problem = NULL;
+    if (http_head_has(head, HTTP_TRANSFER_ENCODING))
+        problem = read_response_codings(head, framing);
+    else if (http_head_has(head, HTTP_CONTENT_LENGTH))
+        problem = read_response_length(head, arena, framing);
 
     if (answers_head || !http_status_allows_body(head->status)) {
         /* An origin that announces a body where none belongs may go on to send it. */
-        if (framing->body != HTTP1_BODY_NONE && head->status == 204)
+        if (head->status == 204 && (framing->body == HTTP1_BODY_SIZED || framing->body == HTTP1_BODY_CHUNKED))
             framing->keep_alive = false;
+        if (problem)
+            http_head_remove(head, HTTP_FIELD(HTTP_CONTENT_LENGTH));
         framing->body = HTTP1_BODY_NONE;
-    } else if (framing->body == HTTP1_BODY_NONE && framing->length == HTTP_LENGTH_UNKNOWN) {
-        framing->body = HTTP1_BODY_UNTIL_CLOSE;
-        framing->keep_alive = false;
+    } else if (problem) {
+        return http1_refuse(error, 502, problem);
     }
+    /* After a sloppy head, the next response is not trusted to start where this one seems to end. */
+    if (!well_formed || problem || framing->body == HTTP1_BODY_UNTIL_CLOSE)
+        framing->keep_alive = false;
     return true;
 }

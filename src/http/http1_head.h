@@ -1,7 +1,10 @@
-/* Reads HTTP/1 heads with llhttp, and makes the checks that llhttp leaves to a proxy. */
+/* Reads HTTP/1 heads with llhttp, and makes the checks that llhttp leaves to a proxy.
+ * A head that llhttp refuses gets a second reading in http1_lenient.c. */
 #pragma once
 
 #include "http/message.h"
+
+#define HTTP1_CONNECTION_OPTIONS_MAX 64
 
 enum http1_body_kind {
     HTTP1_BODY_NONE,
@@ -22,6 +25,16 @@ struct http1_error {
     unsigned status;
     const char *reason;
 };
+
+/* The length of the empty lines that input starts with. They belong to no message (RFC 9112 2.2), and the functions
+ * below pass over them. */
+size_t http1_empty_lines_length(struct span input);
+
+static inline bool http1_refuse(struct http1_error *error, unsigned status, const char *reason)
+{
+    *error = (struct http1_error){ status, reason };
+    return false;
+}
 
 /* Returns the length of the head at the start of input, or 0 if its end has not come yet.
  * *searched starts at 0 and saves later calls from looking at the same bytes again. */

@@ -1,16 +1,22 @@
-http_needs = [base, llhttp]
+http_needs = [base, llhttp, openssl]
 http = declare_dependency(
   dependencies: http_needs,
   link_with: static_library('http',
     'cache_control.c',
     'caching.c',
     'date.c',
+    'forwarding.c',
+    'freshness.c',
     'http1_body.c',
     'http1_head.c',
+    'http1_lenient.c',
     'message.c',
+    'range.c',
+    'status.c',
     'stored_response.c',
     'url.c',
     'validation.c',
+    'vary.c',
     dependencies: http_needs,
   ),
 )

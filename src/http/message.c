@@ -1,19 +1,43 @@
 #include "http/message.h"
 
-static const struct {
-    struct span name;
-    bool hop_by_hop;
-} known_fields[] = {
-#define FIELD(constant, name, hop_by_hop) [HTTP_##constant] = { SPAN_CONSTANT(name), hop_by_hop },
+static const struct span known_names[] = {
+#define FIELD(constant, name, hop_by_hop) [HTTP_##constant] = SPAN_CONSTANT(name),
     HTTP_KNOWN_FIELDS(FIELD)
 #undef FIELD
 };
 
-static enum http_field_id identify(struct span name)
+#define FIELD(constant, name, hop_by_hop) | ((hop_by_hop) ? HTTP_FIELD(HTTP_##constant) : 0)
+static const http_field_set hop_by_hop_fields = 0 HTTP_KNOWN_FIELDS(FIELD);
+#undef FIELD
+
+/* The ids by name_hash(), with linear probing. It is sparse, so most other names meet an empty slot at once. */
+static uint8_t ids_by_hash[UINT8_MAX + 1];
+
+static uint8_t name_hash(struct span name)
 {
-    for (enum http_field_id id = HTTP_OTHER_FIELD + 1; id < HTTP_FIELD_ID_COUNT; id++)
-        if (known_fields[id].name.length == name.length && span_equals_nocase(known_fields[id].name, name))
-            return id;
+    const unsigned char *bytes = (const unsigned char *)name.data;
+    return (uint8_t)(name.length * 29 + (size_t)(bytes[0] & 0x1f) * 11 + (bytes[name.length - 1] & 0x1f));
+}
+
+__attribute__((constructor)) static void index_known_names(void)
+{
+    for (enum http_field_id id = HTTP_OTHER_FIELD + 1; id < HTTP_FIELD_ID_COUNT; id++) {
+        uint8_t slot = name_hash(known_names[id]);
+        while (ids_by_hash[slot])
+            slot++;
+        ids_by_hash[slot] = (uint8_t)id;
+    }
+}
+
+enum http_field_id http_field_identify(struct span name)
+{
+    if (name.length == 0)
+        return HTTP_OTHER_FIELD;
+    for (uint8_t slot = name_hash(name); ids_by_hash[slot]; slot++) {
+        struct span known = known_names[ids_by_hash[slot]];
+        if (known.length == name.length && (span_equals(known, name) || span_equals_nocase(known, name)))
+            return ids_by_hash[slot];
+    }
     return HTTP_OTHER_FIELD;
 }
 
@@ -26,8 +50,10 @@ void http_head_add(struct http_head *head, struct arena *arena, struct span name
             memcpy(larger, head->fields, head->field_count * sizeof(*larger));
         head->fields = larger;
     }
-    enum http_field_id id = identify(name);
-    head->fields[head->field_count++] = (struct http_field){ name, span_trim(value), id };
+    enum http_field_id id = http_field_identify(name);
+    if (value.length && (ascii_is_blank(value.data[0]) || ascii_is_blank(value.data[value.length - 1])))
+        value = span_trim(value);
+    head->fields[head->field_count++] = (struct http_field){ name, value, id };
     head->present |= HTTP_FIELD(id);
 }
 
@@ -58,17 +84,43 @@ size_t http_head_count(const struct http_head *head, enum http_field_id id)
     return count;
 }
 
+bool http_members_next(struct http_members *members, struct span *member)
+{
+    const struct http_head *head = members->head;
+    if (!http_head_has(head, members->id))
+        return false;
+    while (!http_list_next(&members->rest, member)) {
+        while (members->next_field < head->field_count && head->fields[members->next_field].id != members->id)
+            members->next_field++;
+        if (members->next_field == head->field_count)
+            return false;
+        members->rest = head->fields[members->next_field++].value;
+    }
+    return true;
+}
+
 bool http_head_lists(const struct http_head *head, enum http_field_id id, struct span member)
 {
-    if (!http_head_has(head, id))
-        return false;
-    HTTP_EACH_FIELD (field, head) {
-        struct span list = field->value, listed;
-        while (field->id == id && http_list_next(&list, &listed))
-            if (span_equals_nocase(listed, member))
-                return true;
-    }
+    struct http_members members = { .head = head, .id = id };
+    for (struct span listed; http_members_next(&members, &listed);)
+        if (span_equals_nocase(listed, member))
+            return true;
     return false;
+}
+
+void http_head_remove(struct http_head *head, http_field_set unwanted)
+{
+    if (!(head->present & unwanted))
+        return;
+    size_t kept = 0;
+    head->present = 0;
+    for (size_t i = 0; i < head->field_count; i++) {
+        if (unwanted & HTTP_FIELD(head->fields[i].id))
+            continue;
+        head->present |= HTTP_FIELD(head->fields[i].id);
+        head->fields[kept++] = head->fields[i];
+    }
+    head->field_count = kept;
 }
 
 /* Turns each field that a Connection line names into a Connection field itself, with nothing to list. */
@@ -77,25 +129,18 @@ static void mark_connection_options(struct http_head *head, struct span options)
     struct span option;
     while (http_list_next(&options, &option))
         for (size_t i = 0; i < head->field_count; i++)
-            if (head->fields[i].id != HTTP_CONNECTION && span_equals_nocase(head->fields[i].name, option))
+            if (head->fields[i].name.length == option.length && head->fields[i].id != HTTP_CONNECTION &&
+                span_equals_nocase(head->fields[i].name, option))
                 head->fields[i] = (struct http_field){ SPAN_EMPTY, SPAN_EMPTY, HTTP_CONNECTION };
 }
 
 void http_head_remove_hop_by_hop(struct http_head *head)
 {
-    HTTP_EACH_FIELD (field, head)
-        if (field->id == HTTP_CONNECTION)
-            mark_connection_options(head, field->value);
-
-    size_t kept = 0;
-    head->present = 0;
-    for (size_t i = 0; i < head->field_count; i++) {
-        if (known_fields[head->fields[i].id].hop_by_hop)
-            continue;
-        head->present |= HTTP_FIELD(head->fields[i].id);
-        head->fields[kept++] = head->fields[i];
-    }
-    head->field_count = kept;
+    if (http_head_has(head, HTTP_CONNECTION))
+        HTTP_EACH_FIELD (field, head)
+            if (field->id == HTTP_CONNECTION)
+                mark_connection_options(head, field->value);
+    http_head_remove(head, hop_by_hop_fields);
 }
 
 void http_write_field(struct text *out, struct span name, struct span value)
@@ -149,10 +194,17 @@ bool http_is_token(struct span text)
     return text.length > 0;
 }
 
+struct span http_unquote(struct span text)
+{
+    bool quoted = text.length >= 2 && text.data[0] == '"' && text.data[text.length - 1] == '"';
+    return quoted ? (struct span){ text.data + 1, text.length - 2 } : text;
+}
+
 bool http_method_is_safe(struct span method)
 {
     return span_equals(method, SPAN("GET")) || span_equals(method, SPAN("HEAD")) ||
-           span_equals(method, SPAN("OPTIONS")) || span_equals(method, SPAN("TRACE"));
+           span_equals(method, SPAN("OPTIONS")) || span_equals(method, SPAN("TRACE")) ||
+           span_equals(method, SPAN("PROPFIND")) || span_equals(method, SPAN("QUERY"));
 }
 
 bool http_method_is_idempotent(struct span method)

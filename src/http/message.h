@@ -9,19 +9,25 @@
 
 /* The fields that rockpool reads or removes: constant, name, and whether it ends at this hop (RFC 9110 7.6.1). */
 #define HTTP_KNOWN_FIELDS(FIELD)                                        \
+    FIELD(ACCEPT_ENCODING, "Accept-Encoding", false)                    \
+    FIELD(ACCEPT_LANGUAGE, "Accept-Language", false)                    \
+    FIELD(ACCEPT_RANGES, "Accept-Ranges", false)                        \
     FIELD(AGE, "Age", false)                                            \
     FIELD(AUTHORIZATION, "Authorization", false)                        \
     FIELD(CACHE_CONTROL, "Cache-Control", false)                        \
+    FIELD(CACHE_STATUS, "Cache-Status", false)                          \
     FIELD(CONNECTION, "Connection", true)                               \
     FIELD(CONTENT_ENCODING, "Content-Encoding", false)                  \
     FIELD(CONTENT_LENGTH, "Content-Length", false)                      \
     FIELD(CONTENT_LOCATION, "Content-Location", false)                  \
     FIELD(CONTENT_RANGE, "Content-Range", false)                        \
     FIELD(CONTENT_TYPE, "Content-Type", false)                          \
+    FIELD(COOKIE, "Cookie", false)                                      \
     FIELD(DATE, "Date", false)                                          \
     FIELD(ETAG, "ETag", false)                                          \
     FIELD(EXPECT, "Expect", false)                                      \
     FIELD(EXPIRES, "Expires", false)                                    \
+    FIELD(FORWARDED, "Forwarded", false)                                \
     FIELD(HOST, "Host", false)                                          \
     FIELD(IF_MATCH, "If-Match", false)                                  \
     FIELD(IF_MODIFIED_SINCE, "If-Modified-Since", false)                \
@@ -30,20 +36,26 @@
     FIELD(IF_UNMODIFIED_SINCE, "If-Unmodified-Since", false)            \
     FIELD(KEEP_ALIVE, "Keep-Alive", true)                               \
     FIELD(LAST_MODIFIED, "Last-Modified", false)                        \
+    FIELD(LOCATION, "Location", false)                                  \
+    FIELD(MAX_FORWARDS, "Max-Forwards", false)                          \
     FIELD(PRAGMA, "Pragma", false)                                      \
     FIELD(PROXY_AUTHENTICATE, "Proxy-Authenticate", true)               \
     FIELD(PROXY_AUTHENTICATION_INFO, "Proxy-Authentication-Info", true) \
     FIELD(PROXY_AUTHORIZATION, "Proxy-Authorization", true)             \
     FIELD(PROXY_CONNECTION, "Proxy-Connection", true)                   \
     FIELD(RANGE, "Range", false)                                        \
+    FIELD(REFERER, "Referer", false)                                    \
     FIELD(SET_COOKIE, "Set-Cookie", false)                              \
     FIELD(SET_COOKIE2, "Set-Cookie2", false)                            \
     FIELD(TE, "TE", true)                                               \
-    FIELD(TRAILER, "Trailer", true)                                     \
+    FIELD(TRAILER, "Trailer", false)                                    \
     FIELD(TRANSFER_ENCODING, "Transfer-Encoding", true)                 \
     FIELD(UPGRADE, "Upgrade", true)                                     \
+    FIELD(USER_AGENT, "User-Agent", false)                              \
     FIELD(VARY, "Vary", false)                                          \
-    FIELD(VIA, "Via", false)
+    FIELD(VIA, "Via", false)                                            \
+    FIELD(WWW_AUTHENTICATE, "WWW-Authenticate", false)                  \
+    FIELD(X_FORWARDED_FOR, "X-Forwarded-For", false)
 
 enum http_field_id {
     HTTP_OTHER_FIELD,
@@ -77,6 +89,9 @@ struct http_head {
     for (const struct http_field *field = (head)->fields; \
          (head)->fields && field != (head)->fields + (head)->field_count; field++)
 
+/* HTTP_OTHER_FIELD if name, in any letter case, is not a known field. */
+enum http_field_id http_field_identify(struct span name);
+
 /* Borrows name and value. */
 void http_head_add(struct http_head *head, struct arena *arena, struct span name, struct span value);
 
@@ -95,6 +110,18 @@ size_t http_head_count(const struct http_head *head, enum http_field_id id);
 /* Whether any line of a list-valued field has this member, in any letter case. */
 bool http_head_lists(const struct http_head *head, enum http_field_id id, struct span member);
 
+/* Walks the members of a list-valued field over all its lines. Start with { .head = head, .id = id }. */
+struct http_members {
+    const struct http_head *head;
+    enum http_field_id id;
+    size_t next_field;
+    struct span rest;
+};
+
+bool http_members_next(struct http_members *members, struct span *member);
+
+void http_head_remove(struct http_head *head, http_field_set unwanted);
+
 /* Removes what must not pass a proxy: the hop-by-hop fields and those that Connection names. */
 void http_head_remove_hop_by_hop(struct http_head *head);
 
@@ -110,6 +137,9 @@ void http_write_field(struct text *out, struct span name, struct span value);
 bool http_list_next(struct span *list, struct span *member);
 
 bool http_is_token(struct span text);
+
+/* Drops the double quotes around text, if it has them. */
+struct span http_unquote(struct span text);
 
 /* RFC 9110 9.2. */
 bool http_method_is_safe(struct span method);

@@ -13,21 +13,33 @@ enum {
     AT_LIFETIME = 24,
     AT_DATE = 32,
     AT_LAST_MODIFIED = 40,
-    FIXED_BYTES = 48,
+    AT_STALE_WHILE_REVALIDATE = 48,
+    AT_STALE_IF_ERROR = 56,
+    FIXED_BYTES = 64,
 };
 
+/* A marker has its form and fixed length in the same places. */
 enum {
-    FORM_HTTP_RESPONSE = 1
+    AT_SALT = 8,
+    MARKER_FIXED_BYTES = 16,
+};
+
+enum form {
+    FORM_HTTP_RESPONSE = 1,
+    FORM_VARY_MARKER = 2,
 };
 
 enum {
     FLAG_NO_CACHE = 1,
     FLAG_MUST_REVALIDATE = 2,
     FLAG_HAS_VALIDATOR = 4,
+    FLAG_HAS_STRONG_VALIDATOR = 8,
+    FLAG_IMMUTABLE = 16,
+    FLAG_NEVER_GUESSED = 32,
 };
 
 enum {
-    STRING_COUNT = 4,
+    STRINGS_MAX = 5,
     LENGTH_BYTES = 4
 };
 
@@ -49,33 +61,78 @@ static void add_string(struct text *out, struct span string)
     end_string(out, start);
 }
 
-struct span stored_response_encode(struct span url, const struct http_head *response, const struct freshness *freshness,
-                                   struct arena *arena)
+static struct text start_form(enum form form, uint16_t fixed_bytes, size_t string_bytes, struct arena *arena)
 {
-    struct span content_type = http_head_value(response, HTTP_CONTENT_TYPE);
-    struct text out =
-        text_in_arena(arena, FIXED_BYTES + STRING_COUNT * LENGTH_BYTES + url.length + response->reason.length +
-                                 content_type.length + http_head_fields_bytes(response));
-    out.data[AT_FORM] = FORM_HTTP_RESPONSE;
-    out.data[AT_MINOR_VERSION] = (char)response->minor_version;
-    put_le16(out.data + AT_FIXED_BYTES, FIXED_BYTES);
-    put_le16(out.data + AT_STATUS, (uint16_t)response->status);
-    put_le16(out.data + AT_FLAGS, (uint16_t)((freshness->no_cache ? FLAG_NO_CACHE : 0) |
-                                             (freshness->must_revalidate ? FLAG_MUST_REVALIDATE : 0) |
-                                             (freshness->has_validator ? FLAG_HAS_VALIDATOR : 0)));
-    put_le64(out.data + AT_RECEIVED_MS, (uint64_t)freshness->received_ms);
-    put_le64(out.data + AT_INITIAL_AGE, (uint64_t)freshness->initial_age);
-    put_le64(out.data + AT_LIFETIME, (uint64_t)freshness->lifetime);
-    put_le64(out.data + AT_DATE, (uint64_t)freshness->date);
-    put_le64(out.data + AT_LAST_MODIFIED, (uint64_t)freshness->last_modified);
-    out.length = FIXED_BYTES;
+    struct text out = text_in_arena(arena, fixed_bytes + STRINGS_MAX * LENGTH_BYTES + string_bytes);
+    memset(out.data, 0, fixed_bytes);
+    out.data[AT_FORM] = (char)form;
+    put_le16(out.data + AT_FIXED_BYTES, fixed_bytes);
+    out.length = fixed_bytes;
+    return out;
+}
 
+static bool is_form(struct span metadata, enum form form, size_t fixed_bytes)
+{
+    return metadata.length >= fixed_bytes && metadata.data[AT_FORM] == (char)form &&
+           get_le16(metadata.data + AT_FIXED_BYTES) >= fixed_bytes;
+}
+
+static void put_freshness(char *out, const struct freshness *freshness)
+{
+    put_le16(out + AT_FLAGS,
+             (uint16_t)(freshness->no_cache * FLAG_NO_CACHE | freshness->must_revalidate * FLAG_MUST_REVALIDATE |
+                        freshness->has_validator * FLAG_HAS_VALIDATOR |
+                        freshness->has_strong_validator * FLAG_HAS_STRONG_VALIDATOR |
+                        freshness->immutable * FLAG_IMMUTABLE | freshness->never_guessed * FLAG_NEVER_GUESSED));
+    put_le64(out + AT_RECEIVED_MS, (uint64_t)freshness->received_ms);
+    put_le64(out + AT_INITIAL_AGE, (uint64_t)freshness->initial_age);
+    put_le64(out + AT_LIFETIME, (uint64_t)freshness->lifetime);
+    put_le64(out + AT_DATE, (uint64_t)freshness->date);
+    put_le64(out + AT_LAST_MODIFIED, (uint64_t)freshness->last_modified);
+    put_le64(out + AT_STALE_WHILE_REVALIDATE, (uint64_t)freshness->stale_while_revalidate);
+    put_le64(out + AT_STALE_IF_ERROR, (uint64_t)freshness->stale_if_error);
+}
+
+static bool is_withheld(const struct withheld_fields *withheld, struct span name)
+{
+    for (size_t i = 0; i < withheld->count; i++)
+        if (span_equals_nocase(withheld->names[i], name))
+            return true;
+    return false;
+}
+
+static void add_fields(struct text *out, const struct http_head *response, bool keep_cookies)
+{
+    http_field_set left_out = STORED_RESPONSE_LEFT_OUT & ~(keep_cookies ? STORED_RESPONSE_COOKIES : 0);
+    if (response->status == 206)
+        left_out |= HTTP_FIELD(HTTP_CONTENT_RANGE);
+    struct withheld_fields withheld;
+    cache_control_withheld_fields(response, &withheld);
+    size_t start = start_string(out);
+    HTTP_EACH_FIELD (field, response)
+        if (!(left_out & HTTP_FIELD(field->id)) && !is_withheld(&withheld, field->name))
+            http_write_field(out, field->name, field->value);
+    end_string(out, start);
+}
+
+struct span stored_response_encode_with(struct span url, const struct http_head *response,
+                                        const struct freshness *freshness, struct storing_options options,
+                                        struct arena *arena)
+{
+    bool part = response->status == 206;
+    struct span reason = part ? SPAN("OK") : response->reason;
+    struct span content_type = http_head_value(response, HTTP_CONTENT_TYPE);
+    size_t string_bytes =
+        url.length + reason.length + content_type.length + http_head_fields_bytes(response) + options.selection.length;
+    struct text out = start_form(FORM_HTTP_RESPONSE, FIXED_BYTES, string_bytes, arena);
+    out.data[AT_MINOR_VERSION] = (char)response->minor_version;
+    put_le16(out.data + AT_STATUS, (uint16_t)(part ? 200 : response->status));
+    put_freshness(out.data, freshness);
     add_string(&out, url);
-    add_string(&out, response->reason);
+    add_string(&out, reason);
     add_string(&out, content_type);
-    size_t start = start_string(&out);
-    http_head_write_fields(response, STORED_RESPONSE_LEFT_OUT, &out);
-    end_string(&out, start);
+    add_fields(&out, response, options.keep_cookies);
+    add_string(&out, options.selection);
     return text_span(&out);
 }
 
@@ -92,7 +149,12 @@ static bool take_string(struct span *rest, struct span *string)
 static bool is_plausible(const struct freshness *freshness)
 {
     const int64_t limit = INT64_C(1) << 39;
-    int64_t times[] = { freshness->received_ms / 1000, freshness->initial_age, freshness->lifetime, freshness->date,
+    int64_t times[] = { freshness->received_ms / 1000,
+                        freshness->initial_age,
+                        freshness->lifetime,
+                        freshness->date,
+                        freshness->stale_while_revalidate,
+                        freshness->stale_if_error,
                         freshness->last_modified == HTTP_DATE_NONE ? 0 : freshness->last_modified };
     for (size_t i = 0; i < COUNT_OF(times); i++)
         if (times[i] < -limit || times[i] > limit)
@@ -103,8 +165,7 @@ static bool is_plausible(const struct freshness *freshness)
 bool stored_response_decode(struct span metadata, struct stored_response *stored)
 {
     const char *in = metadata.data;
-    if (metadata.length < FIXED_BYTES || in[AT_FORM] != FORM_HTTP_RESPONSE ||
-        get_le16(in + AT_FIXED_BYTES) < FIXED_BYTES)
+    if (!is_form(metadata, FORM_HTTP_RESPONSE, FIXED_BYTES))
         return false;
     unsigned flags = get_le16(in + AT_FLAGS);
     stored->status = get_le16(in + AT_STATUS);
@@ -115,14 +176,21 @@ bool stored_response_decode(struct span metadata, struct stored_response *stored
         .lifetime = (int64_t)get_le64(in + AT_LIFETIME),
         .date = (int64_t)get_le64(in + AT_DATE),
         .last_modified = (int64_t)get_le64(in + AT_LAST_MODIFIED),
+        .stale_while_revalidate = (int64_t)get_le64(in + AT_STALE_WHILE_REVALIDATE),
+        .stale_if_error = (int64_t)get_le64(in + AT_STALE_IF_ERROR),
         .no_cache = flags & FLAG_NO_CACHE,
         .must_revalidate = flags & FLAG_MUST_REVALIDATE,
         .has_validator = flags & FLAG_HAS_VALIDATOR,
+        .has_strong_validator = flags & FLAG_HAS_STRONG_VALIDATOR,
+        .immutable = flags & FLAG_IMMUTABLE,
+        .is_error = stored->status >= 400,
+        .never_guessed = flags & FLAG_NEVER_GUESSED,
     };
     struct span rest = span_skip(metadata, get_le16(in + AT_FIXED_BYTES));
     return take_string(&rest, &stored->url) && take_string(&rest, &stored->reason) &&
-           take_string(&rest, &stored->content_type) && take_string(&rest, &stored->fields) && stored->status >= 200 &&
-           stored->status <= 999 && is_plausible(&stored->freshness);
+           take_string(&rest, &stored->content_type) && take_string(&rest, &stored->fields) &&
+           take_string(&rest, &stored->selection) && stored->status >= 200 && stored->status <= 999 &&
+           is_plausible(&stored->freshness);
 }
 
 struct http_head stored_response_head(const struct stored_response *stored, struct arena *arena)
@@ -134,4 +202,33 @@ struct http_head stored_response_head(const struct stored_response *stored, stru
     };
     http_head_add_lines(&head, arena, stored->fields);
     return head;
+}
+
+struct span vary_marker_encode(const struct vary_marker *marker, struct arena *arena)
+{
+    size_t list_bytes = marker->variant_count * sizeof(uint64_t);
+    struct text out =
+        start_form(FORM_VARY_MARKER, MARKER_FIXED_BYTES, marker->url.length + marker->names.length + list_bytes, arena);
+    put_le64(out.data + AT_SALT, marker->salt);
+    add_string(&out, marker->url);
+    add_string(&out, marker->names);
+    size_t start = start_string(&out);
+    for (size_t i = 0; i < marker->variant_count; i++, out.length += sizeof(uint64_t))
+        put_le64(out.data + out.length, marker->variants[i]);
+    end_string(&out, start);
+    return text_span(&out);
+}
+
+bool vary_marker_decode(struct span metadata, struct vary_marker *marker)
+{
+    if (!is_form(metadata, FORM_VARY_MARKER, MARKER_FIXED_BYTES))
+        return false;
+    struct span rest = span_skip(metadata, get_le16(metadata.data + AT_FIXED_BYTES)), list;
+    if (!take_string(&rest, &marker->url) || !take_string(&rest, &marker->names) || !take_string(&rest, &list))
+        return false;
+    marker->salt = get_le64(metadata.data + AT_SALT);
+    marker->variant_count = MIN(list.length / sizeof(uint64_t), VARY_VARIANTS_MAX);
+    for (size_t i = 0; i < marker->variant_count; i++)
+        marker->variants[i] = get_le64(list.data + i * sizeof(uint64_t));
+    return marker->names.length > 0;
 }

@@ -34,8 +34,6 @@ static const char *add_host(struct text *out, struct span host, struct url *url)
 
 static const char *add_authority(struct text *out, struct span authority, uint16_t default_port, struct url *url)
 {
-    if (span_contains(authority, '@'))
-        return "The URL holds a user name or password; send them in an Authorization field.";
     struct span host, port;
     if (!endpoint_split(authority, &host, &port))
         return "The URL has no valid host name or address.";
@@ -66,51 +64,137 @@ static uint16_t default_port_of(struct span scheme)
 
 static bool is_visible(struct span text)
 {
+    bool hidden = false;
     for (size_t i = 0; i < text.length; i++)
-        if ((unsigned char)text.data[i] <= ' ' || text.data[i] == 0x7f)
-            return false;
-    return true;
+        hidden |= ((unsigned char)text.data[i] <= ' ') | (text.data[i] == 0x7f);
+    return !hidden;
 }
 
-static struct text start_url(struct span target, struct arena *arena, struct url *url)
+static struct text start_url(size_t given_bytes, struct arena *arena, struct url *url)
 {
-    *url = (struct url){ .text = SPAN_EMPTY, .scheme = SPAN_EMPTY, .path = SPAN_EMPTY };
+    *url = (struct url){ .text = SPAN_EMPTY, .scheme = SPAN_EMPTY, .path = SPAN_EMPTY, .userinfo = SPAN_EMPTY };
     /* The canonical spelling of an address may be longer than the one given. */
-    return text_in_arena(arena, target.length + ADDRESS_TEXT_BYTES);
+    return text_in_arena(arena, given_bytes + ADDRESS_TEXT_BYTES);
 }
 
-const char *url_parse_absolute(struct span target, struct arena *arena, struct url *url)
+/* The length of the scheme that text starts with, or 0 (RFC 3986 3.1). */
+static size_t scheme_length(struct span text)
 {
-    struct text out = start_url(target, arena, url);
-    struct span rest = span_cut(&target, '#');
-    struct span scheme = span_cut(&rest, ':');
-    if (!scheme.length || !ascii_is_letter(scheme.data[0]) || !span_take_prefix(&rest, SPAN("//")))
-        return "This is a proxy: the request line needs a whole URL, such as http://example.org/.";
-    if (!is_visible(scheme) || !is_visible(rest))
-        return "The URL holds a space or a control character.";
-    text_add_lower_case(&out, scheme);
-    url->scheme = text_span(&out);
-    text_add(&out, SPAN("://"));
+    for (size_t i = 0; i < text.length; i++) {
+        char byte = text.data[i];
+        if (byte == ':')
+            return i;
+        if (!ascii_is_letter(byte) && !(i && (ascii_is_digit(byte) || byte == '+' || byte == '-' || byte == '.')))
+            break;
+    }
+    return 0;
+}
 
-    size_t end = 0;
-    while (end < rest.length && rest.data[end] != '/' && rest.data[end] != '?')
-        end++;
-    const char *problem = add_authority(&out, span_first(rest, end), default_port_of(url->scheme), url);
+static const char *assemble(struct text *out, struct span scheme, struct span authority, struct span path,
+                            struct url *url)
+{
+    if (!is_visible(path))
+        return "The URL holds a space or a control character.";
+    text_add_lower_case(out, scheme);
+    url->scheme = text_span(out);
+    text_add(out, SPAN("://"));
+    const char *problem = add_authority(out, authority, default_port_of(url->scheme), url);
     if (problem)
         return problem;
 
-    size_t path_start = out.length;
-    struct span path = span_skip(rest, end);
-    text_add(&out, span_starts_with(path, SPAN("/")) ? SPAN_EMPTY : SPAN("/"));
-    text_add(&out, path);
-    url->text = text_span(&out);
+    size_t path_start = out->length;
+    url->path_was_empty = path.length == 0;
+    text_add(out, span_starts_with(path, SPAN("/")) ? SPAN_EMPTY : SPAN("/"));
+    text_add(out, path);
+    url->text = text_span(out);
     url->path = span_skip(url->text, path_start);
     return NULL;
 }
 
+const char *url_parse_absolute(struct span target, struct arena *arena, struct url *url)
+{
+    struct text out = start_url(target.length, arena, url);
+    struct span rest = span_cut(&target, '#');
+    struct span scheme = span_first(rest, scheme_length(rest));
+    rest = span_skip(rest, scheme.length);
+    if (!scheme.length || !span_starts_with(rest, SPAN("://")))
+        return "This is a proxy: the request line needs a whole URL, such as http://example.org/.";
+    rest = span_skip(rest, strlen("://"));
+
+    size_t host_start = 0, end = 0;
+    for (; end < rest.length && rest.data[end] != '/' && rest.data[end] != '?'; end++)
+        if (rest.data[end] == '@')
+            host_start = end + 1;
+    if (host_start) {
+        url->userinfo = arena_copy(arena, span_first(rest, host_start - 1));
+        /* To a browser a backslash ends the authority, so it would see another host. */
+        if (!is_visible(url->userinfo) || span_contains(url->userinfo, '\\'))
+            return "The URL's user name or password holds a backslash, a space or a control character.";
+    }
+    return assemble(&out, scheme, span_skip(span_first(rest, end), host_start), span_skip(rest, end), url);
+}
+
+const char *url_parse_origin(struct span scheme, struct span authority, struct span path, struct arena *arena,
+                             struct url *url)
+{
+    struct text out = start_url(scheme.length + strlen("://") + authority.length + path.length, arena, url);
+    return assemble(&out, scheme, authority, span_cut(&path, '#'), url);
+}
+
+/* RFC 3986 5.2.4, for a path that starts with a slash. The query stays as it is. */
+static struct span remove_dot_segments(struct span target, struct arena *arena)
+{
+    struct text out = text_in_arena(arena, target.length);
+    struct span rest = target, path = span_cut(&rest, '?');
+    struct span query = span_skip(target, path.length);
+    while (path.length) {
+        rest = span_skip(path, 1);
+        struct span segment = span_cut(&rest, '/');
+        bool up = span_equals(segment, SPAN(".."));
+        while (up && out.length && out.data[--out.length] != '/')
+            continue;
+        if (!up && !span_equals(segment, SPAN(".")))
+            text_add(&out, span_first(path, segment.length + 1));
+        else if (path.length == segment.length + 1)
+            text_add_byte(&out, '/');
+        path = span_skip(path, segment.length + 1);
+    }
+    text_add(&out, query);
+    return text_span(&out);
+}
+
+/* The start of base's text that a reference builds on. */
+static struct span inherited_part(const struct url *base, struct span reference)
+{
+    if (reference.length == 0)
+        return base->text;
+    if (scheme_length(reference))
+        return SPAN_EMPTY;
+    if (span_starts_with(reference, SPAN("//")))
+        return span_first(base->text, base->scheme.length + 1);
+    if (reference.data[0] == '/')
+        return span_first(base->text, base->text.length - base->path.length);
+    struct span rest = base->text, part = span_cut(&rest, '?');
+    while (reference.data[0] != '?' && part.length && part.data[part.length - 1] != '/')
+        part.length--;
+    return part;
+}
+
+const char *url_resolve(const struct url *base, struct span reference, struct arena *arena, struct url *url)
+{
+    reference = span_cut(&reference, '#');
+    struct text joined = text_in_arena(arena, base->text.length + reference.length);
+    text_add(&joined, inherited_part(base, reference));
+    text_add(&joined, reference);
+    const char *problem = url_parse_absolute(text_span(&joined), arena, url);
+    if (problem || reference.length == 0)
+        return problem;
+    return url_parse_origin(url->scheme, url->authority, remove_dot_segments(url->path, arena), arena, url);
+}
+
 const char *url_parse_authority(struct span target, struct arena *arena, struct url *url)
 {
-    struct text out = start_url(target, arena, url);
+    struct text out = start_url(target.length, arena, url);
     const char *problem = add_authority(&out, target, 0, url);
     if (!problem)
         url->text = text_span(&out);

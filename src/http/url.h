@@ -13,14 +13,28 @@ struct url {
     struct span authority; /* host, and the port unless it is the scheme's default */
     struct span host;      /* lower case, without a final dot; IPv6 is in brackets */
     struct span path;      /* as the client sent it, with the query; at least "/" */
+    struct span userinfo;  /* as sent before an @; it is no part of text or authority */
     uint16_t port;
+    bool path_was_empty; /* nothing followed the authority */
     bool host_is_address;
     struct ip_address address;
 };
 
-/* Both return NULL, or a sentence on what is wrong with target. The result lies in the arena. */
+/* These return NULL, or a sentence on what is wrong with target. The result lies in the arena. */
 const char *url_parse_absolute(struct span target, struct arena *arena, struct url *url);
 const char *url_parse_authority(struct span target, struct arena *arena, struct url *url);
+
+/* For a target that is only a path, with the authority from elsewhere, such as the Host field. */
+const char *url_parse_origin(struct span scheme, struct span authority, struct span path, struct arena *arena,
+                             struct url *url);
+
+/* Where a reference, such as the value of Location, leads from base (RFC 3986 5.2). */
+const char *url_resolve(const struct url *base, struct span reference, struct arena *arena, struct url *url);
+
+static inline bool url_same_origin(const struct url *a, const struct url *b)
+{
+    return span_equals(a->scheme, b->scheme) && span_equals(a->authority, b->authority);
+}
 
 /* Undoes percent-encoding, except of NUL and line ends. Returns text itself if it has none. */
 struct span url_decode(struct span text, struct arena *arena);

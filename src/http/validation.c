@@ -1,5 +1,7 @@
 #include "http/validation.h"
 
+#include "http/range.h"
+
 /* These describe the stored bytes, which a 304 does not change. */
 #define BODY_FIELDS \
     (HTTP_FIELD(HTTP_CONTENT_LENGTH) | HTTP_FIELD(HTTP_CONTENT_ENCODING) | HTTP_FIELD(HTTP_CONTENT_RANGE))
@@ -12,15 +14,37 @@ static bool tags_match_weakly(struct span a, struct span b)
     return a.length && span_equals(a, b);
 }
 
-static bool lists_tag(const struct http_head *request, struct span tag)
+static bool is_strong_tag(struct span tag)
 {
-    HTTP_EACH_FIELD (field, request) {
-        struct span list = field->value, listed;
-        while (field->id == HTTP_IF_NONE_MATCH && http_list_next(&list, &listed))
-            if (span_equals(listed, SPAN("*")) || tags_match_weakly(listed, tag))
-                return true;
-    }
+    return http_unquote(tag).length != tag.length;
+}
+
+static bool tags_match_strongly(struct span a, struct span b)
+{
+    return is_strong_tag(a) && span_equals(a, b);
+}
+
+static bool lists_tag(const struct http_head *request, enum http_field_id id, const struct http_head *response,
+                      bool (*match)(struct span, struct span))
+{
+    struct span tag = http_head_value(response, HTTP_ETAG);
+    struct http_members members = { .head = request, .id = id };
+    for (struct span listed; http_members_next(&members, &listed);)
+        if (span_equals(listed, SPAN("*")) || match(listed, tag))
+            return true;
     return false;
+}
+
+/* A condition that is repeated, or no date, is ignored. */
+static int64_t condition_date(const struct http_head *request, enum http_field_id id, const struct freshness *freshness)
+{
+    int64_t date = http_head_date(request, id, freshness->received_ms / 1000);
+    return date != HTTP_DATE_NONE && http_head_count(request, id) == 1 ? date : HTTP_DATE_NONE;
+}
+
+static int64_t modified_at(const struct freshness *freshness)
+{
+    return freshness->last_modified != HTTP_DATE_NONE ? freshness->last_modified : freshness->date;
 }
 
 bool validation_client_has(const struct http_head *request, const struct http_head *response,
@@ -29,10 +53,81 @@ bool validation_client_has(const struct http_head *request, const struct http_he
     if (response->status / 100 != 2) /* RFC 9110 13.2.1 */
         return false;
     if (http_head_has(request, HTTP_IF_NONE_MATCH))
-        return lists_tag(request, http_head_value(response, HTTP_ETAG));
-    int64_t since = http_date_parse(http_head_value(request, HTTP_IF_MODIFIED_SINCE), freshness->date);
-    int64_t modified = freshness->last_modified != HTTP_DATE_NONE ? freshness->last_modified : freshness->date;
-    return since != HTTP_DATE_NONE && modified <= since;
+        return lists_tag(request, HTTP_IF_NONE_MATCH, response, tags_match_weakly);
+    return modified_at(freshness) <= condition_date(request, HTTP_IF_MODIFIED_SINCE, freshness);
+}
+
+static bool is_expected_version(const struct http_head *request, const struct http_head *response,
+                                const struct freshness *freshness)
+{
+    if (http_head_has(request, HTTP_IF_MATCH))
+        return lists_tag(request, HTTP_IF_MATCH, response, tags_match_strongly);
+    int64_t since = condition_date(request, HTTP_IF_UNMODIFIED_SINCE, freshness);
+    return since == HTTP_DATE_NONE || modified_at(freshness) <= since;
+}
+
+enum preconditions validation_judge(const struct http_head *request, const struct http_head *response,
+                                    const struct freshness *freshness)
+{
+    if (response->status / 100 == 2 && !is_expected_version(request, response, freshness))
+        return PRECONDITIONS_FAILED;
+    return validation_client_has(request, response, freshness) ? PRECONDITIONS_NOT_MODIFIED : PRECONDITIONS_MET;
+}
+
+bool validation_range_applies(const struct http_head *request, const struct http_head *response,
+                              const struct freshness *freshness)
+{
+    if (!http_head_has(request, HTTP_IF_RANGE))
+        return true;
+    if (!freshness->has_strong_validator || http_head_count(request, HTTP_IF_RANGE) != 1)
+        return false;
+    int64_t date = condition_date(request, HTTP_IF_RANGE, freshness);
+    if (date != HTTP_DATE_NONE)
+        return date == freshness->last_modified && date < freshness->date;
+    return tags_match_strongly(http_head_value(request, HTTP_IF_RANGE), http_head_value(response, HTTP_ETAG));
+}
+
+struct span validation_strong_validator(const struct http_head *response, int64_t now)
+{
+    /* RFC 9110 13.1.5: a date will not do where there is a tag, even a weak one. */
+    if (http_head_has(response, HTTP_ETAG)) {
+        struct span tag = http_head_value(response, HTTP_ETAG);
+        return is_strong_tag(tag) ? tag : SPAN_EMPTY;
+    }
+    /* RFC 9110 8.8.2.2: the second of the last change must have been over when the response was made. */
+    int64_t modified = http_head_date(response, HTTP_LAST_MODIFIED, now);
+    bool strong = modified != HTTP_DATE_NONE && modified < http_head_date(response, HTTP_DATE, now);
+    return strong ? http_head_value(response, HTTP_LAST_MODIFIED) : SPAN_EMPTY;
+}
+
+static bool same_value(const struct http_head *a, const struct http_head *b, enum http_field_id id)
+{
+    return span_equals(http_head_value(a, id), http_head_value(b, id));
+}
+
+static bool sizes_agree(uint64_t size, const struct http_head *response)
+{
+    struct content_range range = { .size = HTTP_LENGTH_UNKNOWN };
+    if (response->status == 206) {
+        if (!content_range_of(response, &range) || range.bytes.end > size)
+            return false;
+    } else if (!span_parse_number(http_head_value(response, HTTP_CONTENT_LENGTH), &range.size)) {
+        return true;
+    }
+    return size == HTTP_LENGTH_UNKNOWN || range.size == HTTP_LENGTH_UNKNOWN || size == range.size;
+}
+
+bool validation_same_version(const struct http_head *stored, const struct freshness *freshness, uint64_t size,
+                             const struct http_head *response)
+{
+    if (!freshness->has_strong_validator || (response->status != 200 && response->status != 206) ||
+        !sizes_agree(size, response) || !same_value(stored, response, HTTP_ETAG))
+        return false;
+    /* Some origins give the compressed and the plain form one tag. A 206 need not repeat the coding, but one that
+     * leaves it out cannot be told from a part of the plain form. */
+    if (!same_value(stored, response, HTTP_CONTENT_ENCODING))
+        return false;
+    return http_head_has(stored, HTTP_ETAG) || same_value(stored, response, HTTP_LAST_MODIFIED);
 }
 
 http_field_set validation_left_out_of_304(const struct http_head *response)
@@ -56,34 +151,47 @@ bool validation_confirms(const struct http_head *stored, const struct http_head 
     if (http_head_has(not_modified, HTTP_ETAG) && http_head_has(stored, HTTP_ETAG))
         return tags_match_weakly(http_head_value(not_modified, HTTP_ETAG), http_head_value(stored, HTTP_ETAG));
     if (http_head_has(not_modified, HTTP_LAST_MODIFIED) && http_head_has(stored, HTTP_LAST_MODIFIED))
-        return span_equals(http_head_value(not_modified, HTTP_LAST_MODIFIED),
-                           http_head_value(stored, HTTP_LAST_MODIFIED));
+        return same_value(not_modified, stored, HTTP_LAST_MODIFIED);
     return true;
 }
 
-static bool replaces(const struct http_head *not_modified, const struct http_field *old)
+bool validation_head_confirms(const struct http_head *stored, uint64_t size, const struct http_head *response)
 {
-    if (HTTP_FIELD(old->id) & BODY_FIELDS)
-        return false;
-    HTTP_EACH_FIELD (field, not_modified)
-        if (span_equals_nocase(field->name, old->name))
+    static const enum http_field_id validators[] = { HTTP_ETAG, HTTP_LAST_MODIFIED };
+    for (size_t i = 0; i < COUNT_OF(validators); i++)
+        if (http_head_has(response, validators[i]) && !same_value(stored, response, validators[i]))
+            return false;
+    return stored->status == 200 && response->status == 200 && sizes_agree(size, response);
+}
+
+static bool has_field_named(const struct http_head *head, const struct http_field *wanted)
+{
+    if (wanted->id != HTTP_OTHER_FIELD)
+        return http_head_has(head, wanted->id);
+    HTTP_EACH_FIELD (field, head)
+        if (span_equals_nocase(field->name, wanted->name))
             return true;
     return false;
 }
 
-struct http_head validation_update(const struct http_head *stored, const struct http_head *not_modified,
-                                   struct arena *arena)
+struct http_head validation_update(const struct http_head *stored, const struct http_head *update, struct arena *arena)
 {
+    /* The tag stays too: an origin that weakened it for a compressed body may send the strong one in its 304. */
+    http_field_set fixed = BODY_FIELDS | (stored->present & HTTP_FIELD(HTTP_ETAG));
+    /* These would make the update look as old as what it renews. */
+    http_field_set outdated = HTTP_FIELD(HTTP_DATE) | HTTP_FIELD(HTTP_AGE);
     struct http_head updated = {
         .status = stored->status,
         .reason = stored->reason,
         .minor_version = stored->minor_version,
     };
-    HTTP_EACH_FIELD (field, stored)
-        if (!replaces(not_modified, field))
+    HTTP_EACH_FIELD (field, stored) {
+        http_field_set bit = HTTP_FIELD(field->id);
+        if ((bit & fixed) || !((bit & outdated) || has_field_named(update, field)))
             http_head_add(&updated, arena, field->name, field->value);
-    HTTP_EACH_FIELD (field, not_modified)
-        if (!(HTTP_FIELD(field->id) & BODY_FIELDS))
+    }
+    HTTP_EACH_FIELD (field, update)
+        if (!(HTTP_FIELD(field->id) & fixed))
             http_head_add(&updated, arena, field->name, field->value);
     return updated;
 }
