@@ -1,6 +1,8 @@
 #include "store/client.h"
 
 #include "base/heap.h"
+#include "store/subscription.h"
+#include "store/writer_state.h"
 
 enum {
     TRIM_EVERY_MS = 1000
@@ -22,7 +24,7 @@ static void take_stock(struct store_client *client)
     }
     for (uint32_t i = OPEN_ENTRIES_PER_WORKER; i-- > 0;) {
         uint32_t entry = client->worker * OPEN_ENTRIES_PER_WORKER + i;
-        if (open_entry_disk(client->store->locks, entry) >= 0)
+        if (open_entry_head_disk(open_entry_at(client->store->open, entry)) >= 0)
             *ARRAY_APPEND(client->inherited_entries, client->inherited_entry_count) = entry;
         else
             client->free_entries[client->free_entry_count++] = entry;
@@ -40,7 +42,8 @@ static void settle_inheritance(struct store_client *client)
         page_pool_release(&client->pages, page);
     }
     while (client->inherited_entry_count)
-        store_client_release_entry(client, client->inherited_entries[--client->inherited_entry_count]);
+        store_client_close_entry(
+            client, open_entry_at(client->store->open, client->inherited_entries[--client->inherited_entry_count]));
 }
 
 static void collect(struct task *task)
@@ -51,6 +54,10 @@ static void collect(struct task *task)
         disk_link_collect(&client->links[i]);
     if (client->inherited_page_count || client->inherited_entry_count)
         settle_inheritance(client);
+    if (atomic_load(&shared_part(client)->has_news) && atomic_exchange(&shared_part(client)->has_news, false)) {
+        subscriptions_update(client);
+        writers_free_lingering(client);
+    }
 }
 
 /* The bell is watched edge-triggered, so it never has to be read. */
@@ -91,10 +98,20 @@ void store_client_open(struct store_client *client, struct store *store, unsigne
     task_wake(&client->trim);
 }
 
+static void tell_workers(struct store_client *client)
+{
+    for (unsigned word = 0; word < COUNT_OF(client->to_tell.words); word++)
+        for (uint64_t *bits = &client->to_tell.words[word]; *bits; *bits &= *bits - 1)
+            store_tell_worker(client->store, word * 64 + (unsigned)__builtin_ctzll(*bits));
+}
+
 void store_client_close(struct store_client *client)
 {
+    client->closing = true;
     for (unsigned i = 0; i < client->store->disk_count; i++)
         disk_link_close(&client->links[i]);
+    writers_free_lingering(client);
+    tell_workers(client);
     event_del(&client->doorbell);
     alarm_close(&client->trim_alarm);
     task_cancel(&client->collect);
@@ -108,49 +125,70 @@ void store_client_close(struct store_client *client)
 
 void store_client_prepare_turn(struct store_client *client)
 {
-    if (client->store->disk_count == 0)
-        return;
     for (unsigned i = 0; i < client->store->disk_count; i++)
         disk_link_flush(&client->links[i]);
+    tell_workers(client);
     doorbell_announce_sleep(&shared_part(client)->doorbell);
+    bool has_work = atomic_load(&shared_part(client)->has_news);
     for (unsigned i = 0; i < client->store->disk_count; i++)
-        if (disk_link_has_replies(&client->links[i]))
-            task_wake(&client->collect);
+        has_work |= disk_link_has_replies(&client->links[i]);
+    if (has_work)
+        task_wake(&client->collect);
 }
 
-uint32_t store_client_acquire_entry(struct store_client *client)
+struct open_entry *store_client_open_entry(struct store_client *client, const struct store_key *key)
 {
-    return client->free_entry_count ? client->free_entries[--client->free_entry_count] : OPEN_ENTRY_NONE;
+    struct store *store = client->store;
+    if (client->free_entry_count == 0)
+        return NULL;
+    struct open_entry *entry = open_entry_at(store->open, client->free_entries[client->free_entry_count - 1]);
+    if (!open_entry_add(store->open, entry, key, entry_locks_next_stamp(store->locks)))
+        return NULL;
+    client->free_entry_count--;
+    return entry;
 }
 
-void store_client_release_entry(struct store_client *client, uint32_t entry)
+void store_client_close_entry(struct store_client *client, struct open_entry *entry)
 {
-    open_entry_remove(client->store->locks, entry);
-    client->free_entries[client->free_entry_count++] = entry;
+    /* A head that a disker has yet to take must stay known. The next worker closes its entry. */
+    if (client->closing && open_entry_head_disk(entry) >= 0)
+        return;
+    open_entry_remove(client->store->open, entry);
+    client->free_entries[client->free_entry_count++] = open_entry_number(client->store->open, entry);
 }
 
-unsigned store_client_remove_head(struct store_client *client, const struct store_key *key, int kept_disk,
-                                  uint64_t stamp)
+uint64_t store_client_disks_with_head(const struct store_client *client, const struct store_key *key)
 {
-    struct store_item head = store_head_named(*key);
-    unsigned weight = memory_tier_remove(&client->store->memory, &head);
+    if (client->store->disk_count == 0)
+        return 0;
     /* Pending first: a head stops being pending only after its map has it. */
-    uint64_t pending = open_entries_pending_disks(client->store->locks, key), id = store_item_id(&head);
+    uint64_t disks = open_entries_pending_disks(client->store->open, key);
+    struct store_item head = store_head_named(*key);
+    uint64_t id = store_item_id(&head);
     for (unsigned i = 0; i < client->store->disk_count; i++)
-        if ((int)i != kept_disk && (pending >> i & 1 || disk_link_may_hold(&client->links[i], id)))
-            disk_link_release(&client->links[i], key, stamp);
-    return weight;
+        disks |= (uint64_t)disk_link_may_hold(&client->links[i], id) << i;
+    return disks;
+}
+
+bool store_release_version(struct store_client *client, const struct store_key *key, uint64_t version)
+{
+    struct store *store = client->store;
+    if (!entry_lock_try(store->locks, key, client->worker))
+        return false;
+    struct store_item head = store_head_named(*key);
+    entry_change_begin(store->locks, key);
+    open_entries_note_release(store->open, key, version);
+    if (version == 0 || memory_tier_version_of(&store->memory, &head) == version)
+        memory_tier_remove(&store->memory, &head);
+    uint64_t disks = store_client_disks_with_head(client, key), stamp = entry_locks_next_stamp(store->locks);
+    for (; disks; disks &= disks - 1)
+        disk_link_release(&client->links[__builtin_ctzll(disks)], key, version, stamp);
+    entry_change_end(store->locks, key);
+    entry_lock_release(store->locks, key);
+    return true;
 }
 
 bool store_release(struct store_client *client, const struct store_key *key)
 {
-    struct entry_locks *locks = client->store->locks;
-    if (!entry_lock_try(locks, key, client->worker))
-        return false;
-    entry_change_begin(locks, key);
-    open_entries_supersede(locks, key, OPEN_ENTRY_NONE);
-    store_client_remove_head(client, key, -1, entry_locks_next_stamp(locks));
-    entry_change_end(locks, key);
-    entry_lock_release(locks, key);
-    return true;
+    return store_release_version(client, key, 0);
 }

@@ -24,6 +24,10 @@ struct store_client {
     /* What an earlier worker left with the diskers, until they are done with it. */
     uint32_t *inherited_pages, *inherited_entries;
     size_t inherited_page_count, inherited_entry_count;
+    LIST_HEAD(, subscription) subscriptions;
+    LIST_HEAD(, store_writer) lingering; /* closed, but followers have yet to copy from their pages */
+    struct worker_set to_tell;
+    bool closing;
     struct event doorbell;
     struct task collect, trim;
     struct alarm trim_alarm;
@@ -34,19 +38,20 @@ void store_client_open(struct store_client *client, struct store *store, unsigne
 /* Requests that have been sent still reach their diskers. */
 void store_client_close(struct store_client *client);
 
-/* Call before each turn of the loop. Wakes the diskers that were sent something, once for the whole turn,
+/* Call before each turn of the loop. Wakes the diskers and followers that have something new, once for the whole turn,
  * and sees to it that the loop does not sleep through a reply. */
 void store_client_prepare_turn(struct store_client *client);
 
-/* An unused open entry of this worker, or OPEN_ENTRY_NONE. */
-uint32_t store_client_acquire_entry(struct store_client *client);
-void store_client_release_entry(struct store_client *client, uint32_t entry);
+/* For the store's own use. Opens an entry of this worker for key, or returns NULL if too many are open. */
+struct open_entry *store_client_open_entry(struct store_client *client, const struct store_key *key);
+void store_client_close_entry(struct store_client *client, struct open_entry *entry);
 
-/* Needs the entry's lock. Takes the head of key out of memory and off each disk but kept_disk, which may be -1.
- * Returns the weight that it had in memory. */
-unsigned store_client_remove_head(struct store_client *client, const struct store_key *key, int kept_disk,
-                                  uint64_t stamp);
+/* One bit for each disk that may have the head of key, or has been sent it. */
+uint64_t store_client_disks_with_head(const struct store_client *client, const struct store_key *key);
 
 /* Makes key a miss on every worker from now on, and keeps fetches that are under way from storing it.
- * Returns false if the entry's lock is busy: call again in STORE_RETRY_MS. */
+ * Returns false if the entry's lock is busy: call again in STORE_RETRY_MS. For a durable release, see purge.h. */
 bool store_release(struct store_client *client, const struct store_key *key);
+
+/* Likewise, but leaves any other version alone, and so the fetches that may bring one. */
+bool store_release_version(struct store_client *client, const struct store_key *key, uint64_t version);

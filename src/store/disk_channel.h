@@ -17,10 +17,14 @@ enum {
     DISK_REQUESTS_MAX = 2048, /* unanswered, from one worker to one disker */
 };
 
+#define DISK_WALK_END UINT64_MAX
+
 enum disk_operation {
     DISK_READ,    /* the item, into data_page */
     DISK_WRITE,   /* the item, from metadata_page and data_page */
-    DISK_RELEASE, /* the head of the item's key */
+    DISK_RELEASE, /* the head of the item's key; if the item has a version, only that one */
+    DISK_PURGE,   /* likewise, answered once the release is on disk */
+    DISK_WALK,    /* the first head from cursor on, into data_page */
 };
 
 struct disk_request {
@@ -28,6 +32,7 @@ struct disk_request {
     uint32_t operation;
     uint32_t call;                     /* the worker's own reference */
     uint32_t metadata_page, data_page; /* the worker's; lent to the disker until the reply */
+    uint64_t cursor;
     struct store_item item;
 };
 
@@ -40,8 +45,11 @@ enum disk_outcome {
 struct disk_reply {
     uint64_t position; /* of the request in its queue */
     uint32_t call;
-    uint16_t outcome;
+    uint8_t outcome;
+    bool had_head : 1;       /* a write or release has removed one */
+    bool was_hit : 1;        /* what was read had been hit before */
     uint16_t payload_offset; /* in the page that was read into */
+    uint64_t cursor;         /* where a walk goes on; DISK_WALK_END after the last head */
     struct store_item item;
 };
 
@@ -53,8 +61,20 @@ struct disk_channel {
     struct disk_reply replies[2 * DISK_REQUESTS_MAX];
 };
 
+/* Written by the disker. The counts go on over its restarts. */
+struct disk_counters {
+    _Atomic uint64_t used_bytes, items;
+    _Atomic uint64_t reads, writes, errors, admitted_bytes, written_bytes;
+};
+
 struct disk_status {
     struct doorbell doorbell;
     alignas(CACHE_LINE_BYTES) _Atomic int64_t loading_since_ms; /* 0 once the map is whole */
     atomic_bool missed_release; /* one could not be sent, so the disk must be emptied before it is read again */
+    atomic_bool failing;        /* it refuses writes just now */
+    _Atomic uint32_t deaths;    /* of its diskers; each may have lost what it had just taken */
+    /* See tier_runs.h. */
+    _Atomic uint64_t previous_run, present_run;
+    atomic_bool is_written_off; /* a faster tier that is sure to be emptied before it is used again */
+    alignas(CACHE_LINE_BYTES) struct disk_counters counters;
 };

@@ -18,6 +18,7 @@ void disk_link_open(struct disk_link *link, struct store *store, unsigned worker
         .number = disk,
     };
     TAILQ_INIT(&link->reads);
+    TAILQ_INIT(&link->writes);
     link->inherited = queue_pushed(&link->channel->request_queue);
     for (uint32_t i = DISK_REQUESTS_MAX; i > 0; i--)
         link->free_calls[link->free_count++] = i - 1;
@@ -36,23 +37,34 @@ static uint64_t written_bytes(const struct disk_request *request)
     return request->operation == DISK_WRITE ? request->item.metadata_bytes + request->item.data_bytes : 0;
 }
 
+static struct disk_calls *timed_calls(struct disk_link *link, const struct disk_call *call)
+{
+    uint32_t operation = call->request.operation;
+    return operation == DISK_READ ? &link->reads : operation == DISK_WRITE ? &link->writes : NULL;
+}
+
+bool disk_link_has_room(const struct disk_link *link, enum disk_operation operation)
+{
+    uint64_t unanswered = queue_pushed(&link->channel->request_queue) - atomic_load(&link->channel->answered);
+    uint64_t reserve = operation == DISK_RELEASE ? 0 : RELEASE_RESERVE;
+    return link->free_count > reserve && unanswered < DISK_REQUESTS_MAX - reserve;
+}
+
 bool disk_link_send(struct disk_link *link, struct disk_call *call, uint64_t stamp)
 {
     struct disk_channel *channel = link->channel;
-    uint64_t position = queue_pushed(&channel->request_queue);
-    uint64_t reserve = call->request.operation == DISK_RELEASE ? 0 : RELEASE_RESERVE;
-    if (link->free_count <= reserve || position - atomic_load(&channel->answered) >= DISK_REQUESTS_MAX - reserve)
+    if (!disk_link_has_room(link, call->request.operation))
         return false;
 
     call->request.stamp = stamp;
     call->request.call = link->free_calls[--link->free_count];
-    call->position = position;
+    call->position = queue_pushed(&channel->request_queue);
     link->calls[call->request.call] = call;
     link->write_bytes += written_bytes(&call->request);
-    if (call->request.operation == DISK_READ) {
-        call->sent_ms = clock_steady_ms();
-        TAILQ_INSERT_TAIL(&link->reads, call, link);
-    }
+    call->sent_ms = clock_steady_ms();
+    struct disk_calls *timed = timed_calls(link, call);
+    if (timed)
+        TAILQ_INSERT_TAIL(timed, call, link);
     mark_loans(link, &call->request, (uint8_t)(link->number + 1));
     *QUEUE_BACK(&channel->request_queue, channel->requests) = call->request;
     queue_push(&channel->request_queue, 1);
@@ -65,14 +77,14 @@ static void free_call(struct disk_call *call)
     free(call);
 }
 
-void disk_link_release(struct disk_link *link, const struct store_key *key, uint64_t stamp)
+void disk_link_release(struct disk_link *link, const struct store_key *key, uint64_t version, uint64_t stamp)
 {
     struct disk_call *call = heap_allocate(sizeof(*call));
     *call = (struct disk_call){
         .request = { .operation = DISK_RELEASE,
                      .metadata_page = PAGE_NONE,
                      .data_page = PAGE_NONE,
-                     .item = store_head_named(*key) },
+                     .item = { .key = *key, .version = version, .slice = STORE_HEAD } },
         .on_reply = free_call,
     };
     if (!disk_link_send(link, call, stamp)) {
@@ -95,8 +107,9 @@ static void deliver(struct disk_link *link, struct disk_call *call, const struct
     link->free_calls[link->free_count++] = call->request.call;
     link->write_bytes -= written_bytes(&call->request);
     link->own_answered++;
-    if (call->request.operation == DISK_READ)
-        TAILQ_REMOVE(&link->reads, call, link);
+    struct disk_calls *timed = timed_calls(link, call);
+    if (timed)
+        TAILQ_REMOVE(timed, call, link);
     call->reply = *reply;
     call->on_reply(call);
 }
@@ -155,11 +168,31 @@ bool disk_link_may_hold(const struct disk_link *link, uint64_t id)
            atomic_load(&status->loading_since_ms);
 }
 
+bool disk_link_is_loaded(const struct disk_link *link)
+{
+    return !atomic_load(&link->disk->status->loading_since_ms) && !atomic_load(&link->disk->status->missed_release);
+}
+
+static bool has_call_older_than(const struct disk_calls *calls, int64_t age_ms)
+{
+    return !TAILQ_EMPTY(calls) && TAILQ_FIRST(calls)->sent_ms <= clock_steady_ms() - age_ms;
+}
+
 bool disk_link_is_responsive(const struct disk_link *link)
 {
     const struct disk_status *status = link->disk->status;
-    const struct disk_call *oldest_read = TAILQ_FIRST(&link->reads);
-    int64_t loading_since_ms = atomic_load(&status->loading_since_ms), long_ago = clock_steady_ms() - DISK_PATIENCE_MS;
-    return !atomic_load(&status->missed_release) && (loading_since_ms == 0 || loading_since_ms > long_ago) &&
-           (!oldest_read || oldest_read->sent_ms > long_ago);
+    int64_t loading_since_ms = atomic_load(&status->loading_since_ms);
+    uint32_t timeout_ms = link->disk->settings.swap_timeout_ms;
+    /* A faster tier that is not ready is not worth any wait. */
+    int64_t load_patience_ms = store_disk_is_faster_tier(link->store, link->number) ? 0 : DISK_PATIENCE_MS;
+    bool loads_too_long =
+        loading_since_ms && (load_patience_ms == 0 || loading_since_ms <= clock_steady_ms() - load_patience_ms);
+    return !atomic_load(&status->missed_release) && !loads_too_long &&
+           !has_call_older_than(&link->reads, timeout_ms ? timeout_ms : DISK_PATIENCE_MS);
+}
+
+bool disk_link_writes_are_late(const struct disk_link *link)
+{
+    uint32_t timeout_ms = link->disk->settings.swap_timeout_ms;
+    return timeout_ms && has_call_older_than(&link->writes, timeout_ms);
 }

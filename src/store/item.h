@@ -6,9 +6,15 @@
 
 /* The most that one record carries, metadata and body together. */
 #define STORE_PAYLOAD_BYTES_MAX (128 * KIB)
+#define STORE_SLICE_BYTES_MIN (4 * KIB)
 #define STORE_SIZE_UNKNOWN UINT64_MAX
 /* The slice number of a head. */
 #define STORE_HEAD UINT32_MAX
+
+enum {
+    STORE_WORKERS_MAX = 128,
+    STORE_DISKS_MAX = 64,
+};
 
 struct store_key {
     uint64_t low, high;
@@ -17,6 +23,8 @@ struct store_key {
 /* Names in different spaces never share an entry. The numbers are part of the disk format. */
 enum store_key_space {
     STORE_KEY_URL = 1,
+    STORE_KEY_VARIANT = 2,
+    STORE_KEY_OBJECT = 3,
 };
 
 /* Describes one head or slice. */
@@ -66,6 +74,13 @@ static inline struct store_item store_slice_named(const struct store_item *head,
         .slice = (uint32_t)number,
         .slice_bytes = head->slice_bytes,
     };
+}
+
+/* The version under which a slice that no tier keeps passes through memory to followers. Nobody pins it. */
+static inline struct store_item store_slice_relayed(struct store_item slice)
+{
+    slice.version = ~slice.version;
+    return slice;
 }
 
 /* 0 if the body rides in the head. */

@@ -37,12 +37,11 @@ struct memory_segment {
 };
 
 enum {
-    MEMORY_WORKERS_MAX = 128,
     MEMORY_SEGMENTS_MAX = 4096
 };
 
 struct memory_control {
-    struct memory_worker workers[MEMORY_WORKERS_MAX];
+    struct memory_worker workers[STORE_WORKERS_MAX];
     _Atomic uint64_t last_sequence;
     /* As of the last count, for placing new items. */
     _Atomic uint64_t oldest_in_main;

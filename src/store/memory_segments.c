@@ -209,6 +209,15 @@ enum segment_log memory_segments_make_room(struct memory_tier *tier, const struc
     return has_room(tier, log, bytes) ? log : LOG_COUNT;
 }
 
+uint64_t memory_tier_used_bytes(const struct memory_tier *tier)
+{
+    uint64_t bytes = 0;
+    for (uint32_t number = 0; number < tier->segment_count; number++)
+        if (atomic_load(&tier->control->segments[number].state) & IN_USE)
+            bytes += atomic_load(&tier->control->segments[number].used_bytes);
+    return bytes;
+}
+
 void memory_segments_forget_worker(struct memory_tier *tier, unsigned worker)
 {
     for (uint32_t number = 0; number < tier->segment_count; number++) {

@@ -17,7 +17,7 @@ static size_t index_bytes(const struct memory_tier *tier)
 
 void memory_tier_create(struct memory_tier *tier, uint64_t bytes, unsigned workers, const struct pin_row *pins)
 {
-    assert(workers <= MEMORY_WORKERS_MAX);
+    assert(workers <= STORE_WORKERS_MAX);
     *tier = (struct memory_tier){ .workers = workers, .pins = pins };
     if (bytes < TIER_BYTES_MIN)
         return;
@@ -59,6 +59,17 @@ struct found {
     const struct memory_record *record;
 };
 
+/* Sets the hazard for the record that slot names, and returns false if the slot has changed meanwhile.
+ * If the word still stands after the hazard is set, whoever reuses the segment will see the hazard. */
+static bool protect(struct memory_tier *tier, enum memory_hazard hazard, struct found *found)
+{
+    uint64_t before = found->word, offset = memory_word_offset(before);
+    atomic_store(memory_hazard(tier, hazard), (uint32_t)(offset / tier->segment_bytes) + 1);
+    found->word = atomic_load(found->slot);
+    found->record = (const void *)(tier->records + offset);
+    return found->word == before;
+}
+
 /* On success the hazard is left set. */
 static bool find(struct memory_tier *tier, const struct store_item *wanted, enum memory_hazard hazard,
                  struct found *found)
@@ -67,15 +78,10 @@ static bool find(struct memory_tier *tier, const struct store_item *wanted, enum
         return false;
     uint64_t id = store_item_id(wanted), tag = memory_word(id, 0, 0) >> MEMORY_TAG_SHIFT;
     for (unsigned candidate = 0; candidate < 2 * MEMORY_WAYS; candidate++) {
-        _Atomic uint64_t *slot = memory_slot(tier, id, candidate);
-        for (uint64_t word = atomic_load(slot); word >> MEMORY_TAG_SHIFT == tag;) {
-            uint64_t offset = memory_word_offset(word), before = word;
-            /* If the word still stands after the hazard is set, whoever reuses the segment will see the hazard. */
-            atomic_store(memory_hazard(tier, hazard), (uint32_t)(offset / tier->segment_bytes) + 1);
-            word = atomic_load(slot);
-            if (word != before)
+        found->slot = memory_slot(tier, id, candidate);
+        for (found->word = atomic_load(found->slot); found->word >> MEMORY_TAG_SHIFT == tag;) {
+            if (!protect(tier, hazard, found))
                 continue;
-            *found = (struct found){ slot, word, (const void *)(tier->records + offset) };
             if (store_item_is(&found->record->item, wanted))
                 return true;
             break;
@@ -85,12 +91,14 @@ static bool find(struct memory_tier *tier, const struct store_item *wanted, enum
     return false;
 }
 
-bool memory_tier_view(struct memory_tier *tier, const struct store_item *wanted, struct store_record *record)
+bool memory_tier_view(struct memory_tier *tier, const struct store_item *wanted, bool is_hit,
+                      struct store_record *record)
 {
     struct found found;
     if (!find(tier, wanted, HAZARD_VIEW, &found))
         return false;
-    eviction_raise_weight(found.slot, MEMORY_WEIGHT_SHIFT);
+    if (is_hit)
+        eviction_raise_weight(found.slot, MEMORY_WEIGHT_SHIFT);
     *record = memory_record_view(found.record);
     return true;
 }
@@ -101,13 +109,34 @@ void memory_tier_end_view(struct memory_tier *tier)
         clear_hazard(tier, HAZARD_VIEW);
 }
 
-bool memory_tier_contains(struct memory_tier *tier, const struct store_item *wanted)
+uint64_t memory_tier_slot_count(const struct memory_tier *tier)
+{
+    return tier->bucket_count * MEMORY_WAYS;
+}
+
+bool memory_tier_view_slot(struct memory_tier *tier, uint64_t slot, struct store_record *record)
+{
+    struct found found = { &tier->index[slot], atomic_load(&tier->index[slot]) };
+    while (found.word && !protect(tier, HAZARD_VIEW, &found))
+        continue;
+    if (found.word)
+        *record = memory_record_view(found.record);
+    return found.word != 0;
+}
+
+uint64_t memory_tier_version_of(struct memory_tier *tier, const struct store_item *wanted)
 {
     struct found found;
     if (!find(tier, wanted, HAZARD_PROBE, &found))
-        return false;
+        return 0;
+    uint64_t version = found.record->item.version;
     clear_hazard(tier, HAZARD_PROBE);
-    return true;
+    return version;
+}
+
+bool memory_tier_contains(struct memory_tier *tier, const struct store_item *wanted)
+{
+    return memory_tier_version_of(tier, wanted) != 0;
 }
 
 unsigned memory_tier_remove(struct memory_tier *tier, const struct store_item *wanted)

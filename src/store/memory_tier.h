@@ -33,12 +33,21 @@ struct memory_tier {
 void memory_tier_create(struct memory_tier *tier, uint64_t bytes, unsigned workers, const struct pin_row *pins);
 void memory_tier_destroy(struct memory_tier *tier);
 
-/* Finds an item and counts a hit. The record stays valid until memory_tier_end_view() or the next view.
+/* Finds an item. The record stays valid until memory_tier_end_view() or the next view.
  * End it before returning to the event loop: it keeps a segment from being reused. */
-bool memory_tier_view(struct memory_tier *tier, const struct store_item *wanted, struct store_record *record);
+bool memory_tier_view(struct memory_tier *tier, const struct store_item *wanted, bool is_hit,
+                      struct store_record *record);
+/* Views what is in one of the index's slots, if anything. An item keeps its slot for as long as it is in the tier. */
+bool memory_tier_view_slot(struct memory_tier *tier, uint64_t slot, struct store_record *record);
+uint64_t memory_tier_slot_count(const struct memory_tier *tier);
 void memory_tier_end_view(struct memory_tier *tier);
 
 bool memory_tier_contains(struct memory_tier *tier, const struct store_item *wanted);
+
+/* Returns 0 if the item is absent. */
+uint64_t memory_tier_version_of(struct memory_tier *tier, const struct store_item *wanted);
+
+uint64_t memory_tier_used_bytes(const struct memory_tier *tier);
 
 /* Does ahead of time the evicting that memory_tier_add() may need, to keep it out of an entry's lock. */
 void memory_tier_make_room(struct memory_tier *tier, const struct store_item *item);

@@ -1,79 +1,15 @@
 #include "store/reader.h"
 
 #include "base/clock.h"
-#include "base/heap.h"
+#include "store/presence.h"
+#include "store/promotion.h"
+#include "store/subscription.h"
 
-/* Once a response has begun there is nowhere else to turn, so a slice is worth a longer wait than a head. */
 enum {
-    SLICE_PATIENCE_MS = 30000
+    /* Once a response has begun there is nowhere else to turn, so a slice is worth a longer wait than a head. */
+    SLICE_PATIENCE_MS = 30000,
+    SEARCHES_MAX = 8,
 };
-
-struct disk_read {
-    struct disk_call call;
-    struct store_client *client;
-    struct task *owner; /* NULL once the reader has lost interest */
-    unsigned disk;
-    bool answered;
-};
-
-static void free_read(struct disk_read *read)
-{
-    page_pool_release(&read->client->pages, read->call.request.data_page);
-    free(read);
-}
-
-static void on_reply(struct disk_call *call)
-{
-    struct disk_read *read = CONTAINER_OF(call, struct disk_read, call);
-    read->answered = true;
-    if (read->owner)
-        task_wake(read->owner);
-    else
-        free_read(read);
-}
-
-static void drop_read(struct disk_read **slot)
-{
-    struct disk_read *read = *slot;
-    *slot = NULL;
-    if (read && read->answered)
-        free_read(read);
-    else if (read)
-        read->owner = NULL; /* the disker still has its page */
-}
-
-/* Returns NULL if there is no page, or no room in the queue. */
-static struct disk_read *start_read(struct store_reader *reader, unsigned disk, const struct store_item *item)
-{
-    struct store_client *client = reader->client;
-    uint32_t page = page_pool_acquire(&client->pages);
-    if (page == PAGE_NONE)
-        return NULL;
-    struct disk_read *read = heap_allocate(sizeof(*read));
-    *read = (struct disk_read){
-        .call.request = { .operation = DISK_READ, .metadata_page = PAGE_NONE, .data_page = page, .item = *item },
-        .call.on_reply = on_reply,
-        .client = client,
-        .owner = reader->owner,
-        .disk = disk,
-    };
-    if (disk_link_send(&client->links[disk], &read->call, entry_locks_next_stamp(client->store->locks)))
-        return read;
-    free_read(read);
-    return NULL;
-}
-
-static bool take_record(const struct disk_read *read, struct store_record *record)
-{
-    const struct disk_reply *reply = &read->call.reply;
-    if (reply->outcome != DISK_DONE || !store_item_is_sound(&reply->item) ||
-        !store_item_is(&reply->item, &read->call.request.item) ||
-        reply->payload_offset > IO_PAGE_BYTES - STORE_PAYLOAD_BYTES_MAX)
-        return false;
-    const char *payload = page_pool_address(&read->client->pages, read->call.request.data_page) + reply->payload_offset;
-    *record = (struct store_record){ reply->item, payload, payload + reply->item.metadata_bytes };
-    return true;
-}
 
 void store_reader_open(struct store_reader *reader, struct store_client *client, struct store_key key,
                        struct task *owner)
@@ -81,228 +17,292 @@ void store_reader_open(struct store_reader *reader, struct store_client *client,
     reader->client = client;
     reader->owner = owner;
     reader->head = store_head_named(key);
-    reader->from_memory = false;
+    reader->from_memory = reader->unsure = reader->head_is_leaders = false;
     reader->change_mark = entry_change_mark(client->store->locks, &key);
     reader->disks_to_ask = 0;
-    reader->disk = -1;
+    reader->searches = 0;
+    reader->limit = UINT64_MAX;
     reader->pin = PIN_NONE;
+    reader->counted_slice = reader->unreadable_slice = STORE_HEAD;
     memset(reader->reads, 0, sizeof(reader->reads));
     reader->viewed = NULL;
+    reader->followed = NULL;
     reader->waiting_since_ms = 0;
     alarm_open(&reader->alarm, owner);
+}
+
+/* Clients that have stopped reading hold what was read for them, so they must leave pages for the others. */
+static bool has_pages_to_spare(const struct store_reader *reader)
+{
+    return reader->client->pages.free_count > IO_PAGES_PER_WORKER * 3 / 4;
 }
 
 void store_reader_pause(struct store_reader *reader)
 {
     memory_tier_end_view(&reader->client->store->memory);
-    drop_read(&reader->viewed);
+    /* A slice is kept if it can be, since the caller may come back for the rest of it. */
+    if (reader->viewed && ((*reader->viewed)->call.request.item.slice == STORE_HEAD || !has_pages_to_spare(reader)))
+        disk_read_drop(reader->viewed);
+    reader->viewed = NULL;
 }
 
 void store_reader_close(struct store_reader *reader)
 {
     if (!reader->client)
         return;
-    store_reader_pause(reader);
+    memory_tier_end_view(&reader->client->store->memory);
     for (unsigned i = 0; i < READS_PER_READER; i++)
-        drop_read(&reader->reads[i]);
+        disk_read_drop(&reader->reads[i]);
+    subscription_leave(reader);
     pins_remove(&reader->client->store->pins[reader->client->worker], reader->pin);
     alarm_close(&reader->alarm);
     reader->client = NULL;
 }
 
-/* A hit in memory counts on disk too, or the disk would evict exactly what is most popular. */
-static bool view_in_memory(struct store_reader *reader, const struct store_item *wanted, struct store_record *record)
+static struct disk_read *start_read(struct store_reader *reader, int disk, const struct store_item *item)
+{
+    return disk_read_start(reader->client, (unsigned)disk,
+                           (struct disk_request){ .operation = DISK_READ, .item = *item }, reader->owner);
+}
+
+/* A hit counts on every disk, or the slower ones would evict exactly what is most popular. */
+static void note_hit_on_disks(const struct store *store, const struct store_item *item, int counted_disk)
+{
+    for (unsigned i = 0; i < store->disk_count; i++)
+        if ((int)i != counted_disk)
+            slot_map_note_hit(&store->disks[i].map, store_item_id(item));
+}
+
+static bool view_in_memory(struct store_reader *reader, const struct store_item *wanted, bool is_hit,
+                           struct store_record *record)
 {
     struct store *store = reader->client->store;
-    if (!memory_tier_view(&store->memory, wanted, record))
+    if (!memory_tier_view(&store->memory, wanted, is_hit, record))
         return false;
-    for (unsigned i = 0; i < store->disk_count; i++)
-        slot_map_note_hit(&store->disks[i].map, store_item_id(wanted));
+    if (is_hit)
+        note_hit_on_disks(store, wanted, -1);
     return true;
 }
 
-static bool fits_in_memory(const struct store_reader *reader)
+static enum store_result stop_waiting(struct store_reader *reader, enum store_result result)
 {
-    return reader->head.body_bytes <= reader->client->store->memory_object_bytes_max;
+    reader->waiting_since_ms = 0;
+    alarm_clear(&reader->alarm);
+    return result;
 }
 
-static void promote_head(struct store_reader *reader, const struct store_record *head)
-{
-    struct store *store = reader->client->store;
-    const struct store_key *key = &head->item.key;
-    memory_tier_make_room(&store->memory, &head->item);
-    if (!entry_lock_try(store->locks, key, reader->client->worker))
-        return;
-    /* If the entry has changed since the read was sent, this head is an old one. */
-    if (entry_is_unchanged(store->locks, key, reader->change_mark) &&
-        !memory_tier_contains(&store->memory, &head->item))
-        memory_tier_add(&store->memory, head, 0);
-    entry_lock_release(store->locks, key);
-}
-
-/* Returns the time left for the present wait, which starts with the first call. */
-static int64_t patience_left(struct store_reader *reader, int64_t patience_ms)
+/* The wait starts with the first call. */
+static enum store_result wait_for(struct store_reader *reader, int64_t patience_ms, bool will_be_woken)
 {
     if (reader->waiting_since_ms == 0)
         reader->waiting_since_ms = clock_steady_ms();
-    return reader->waiting_since_ms + patience_ms - clock_steady_ms();
-}
-
-static enum store_result wait_for(struct store_reader *reader, int64_t patience_ms, bool has_sent)
-{
-    int64_t left_ms = patience_left(reader, patience_ms);
+    int64_t left_ms = reader->waiting_since_ms + patience_ms - clock_steady_ms();
     if (left_ms <= 0)
-        return STORE_FAILED;
-    alarm_set(&reader->alarm, has_sent ? left_ms : STORE_RETRY_MS);
+        return stop_waiting(reader, STORE_FAILED);
+    alarm_set(&reader->alarm, will_be_woken ? left_ms : STORE_RETRY_MS);
     return STORE_WAIT;
 }
 
-/* slot has the read that gave the record, if one did. */
-static enum store_result found(struct store_reader *reader, struct disk_read **slot)
+static enum store_result view_read(struct store_reader *reader, struct disk_read **slot, bool is_hit,
+                                   const struct store_record *record)
 {
-    reader->viewed = *slot;
-    *slot = NULL;
-    reader->waiting_since_ms = 0;
-    alarm_clear(&reader->alarm);
-    return STORE_READY;
-}
-
-static void choose_disks_to_ask(struct store_reader *reader)
-{
-    struct store_client *client = reader->client;
-    /* Pending first: a head stops being pending only after its map has it. */
-    reader->disks_to_ask = open_entries_pending_disks(client->store->locks, &reader->head.key);
-    uint64_t id = store_item_id(&reader->head);
-    for (unsigned i = 0; i < client->store->disk_count; i++)
-        reader->disks_to_ask |= (uint64_t)disk_link_may_hold(&client->links[i], id) << i;
+    if (is_hit) {
+        note_hit_on_disks(reader->client->store, &record->item, (int)(*slot)->disk);
+        promote(reader, *slot, record);
+    }
+    reader->viewed = slot;
+    return stop_waiting(reader, STORE_READY);
 }
 
 static enum store_result head_from_disks(struct store_reader *reader, struct store_record *head)
 {
-    for (;;) {
-        struct disk_read *read = reader->reads[0];
-        if (read && !read->answered)
-            return wait_for(reader, DISK_PATIENCE_MS, true);
-        if (read && take_record(read, head)) {
-            reader->head = head->item;
-            reader->disk = (int)read->disk;
-            if (fits_in_memory(reader))
-                promote_head(reader, head);
-            return found(reader, &reader->reads[0]);
+    const struct store *store = reader->client->store;
+    for (;; disk_read_drop(&reader->reads[0])) {
+        if (!reader->reads[0]) {
+            int disk = presence_fastest(store, reader->disks_to_ask);
+            if (disk < 0)
+                return STORE_FAILED;
+            reader->disks_to_ask &= ~(UINT64_C(1) << disk);
+            if (disk_link_is_responsive(&reader->client->links[disk]))
+                reader->reads[0] = start_read(reader, disk, &reader->head);
+            reader->unsure |= !reader->reads[0] && !store_disk_is_faster_tier(store, (unsigned)disk);
         }
-        if (read && read->call.reply.outcome == DISK_LOST)
+        struct disk_read *read = reader->reads[0];
+        if (!read)
+            continue;
+        if (!read->answered) {
+            if (wait_for(reader, DISK_PATIENCE_MS, true) == STORE_WAIT)
+                return STORE_WAIT;
+            reader->unsure |= !store_disk_is_faster_tier(store, read->disk);
+        } else if (disk_read_record(read, head)) {
+            reader->head = head->item;
+            reader->unsure = false;
+            return view_read(reader, &reader->reads[0], true, head);
+        } else if (disk_read_is_lost(read)) {
             reader->disks_to_ask |= UINT64_C(1) << read->disk;
-        drop_read(&reader->reads[0]);
-        if (reader->disks_to_ask == 0)
-            return STORE_FAILED;
-        unsigned disk = (unsigned)__builtin_ctzll(reader->disks_to_ask);
-        reader->disks_to_ask &= reader->disks_to_ask - 1;
-        if (disk_link_is_responsive(&reader->client->links[disk]))
-            reader->reads[0] = start_read(reader, disk, &reader->head);
+        }
     }
+}
+
+static enum store_result search_head(struct store_reader *reader, struct store_record *head)
+{
+    if (reader->reads[0])
+        return head_from_disks(reader, head);
+    if (view_in_memory(reader, &reader->head, true, head)) {
+        reader->head = head->item;
+        reader->from_memory = true;
+        return stop_waiting(reader, STORE_READY);
+    }
+    reader->disks_to_ask = store_client_disks_with_head(reader->client, &reader->head.key);
+    return head_from_disks(reader, head);
+}
+
+static enum store_result head_from_leader(struct store_reader *reader, struct store_record *head)
+{
+    const struct subscription *leader = reader->followed;
+    if (!leader || leader->state > LEADER_FINISHED)
+        return STORE_FAILED;
+    if (leader->state == LEADER_ASKING)
+        return STORE_WAIT;
+    reader->head = leader->head;
+    presence_pin(reader);
+    *head = (struct store_record){ leader->head, leader->metadata, "" };
+    return STORE_READY;
 }
 
 enum store_result store_reader_head(struct store_reader *reader, struct store_record *head)
 {
-    if (reader->reads[0])
-        return head_from_disks(reader, head);
-    if (view_in_memory(reader, &reader->head, head)) {
-        reader->head = head->item;
-        reader->from_memory = true;
-        return STORE_READY;
+    store_reader_pause(reader);
+    if (reader->head_is_leaders)
+        return head_from_leader(reader, head);
+    struct entry_locks *locks = reader->client->store->locks;
+    for (;;) {
+        enum store_result result = search_head(reader, head);
+        if (result != STORE_FAILED)
+            return result;
+        /* While a head is being replaced there is none for a moment, and that is no miss. */
+        if (reader->unsure || entry_is_unchanged(locks, &reader->head.key, reader->change_mark))
+            return stop_waiting(reader, STORE_FAILED);
+        reader->change_mark = entry_change_mark(locks, &reader->head.key);
+        if (++reader->searches % SEARCHES_MAX == 0) {
+            result = wait_for(reader, DISK_PATIENCE_MS, false);
+            reader->unsure = result == STORE_FAILED;
+            return result;
+        }
     }
-    choose_disks_to_ask(reader);
-    return head_from_disks(reader, head);
 }
 
-/* Returns the disk to read the slice from, or -1. */
-static int disk_with_slice(const struct store_reader *reader, const struct store_item *slice)
+/* A disker that is starting again may have the slice, though its map does not say so yet. */
+static int disk_to_ask(const struct store_reader *reader, const struct store_item *slice, uint64_t shunned)
 {
-    const struct store *store = reader->client->store;
-    uint64_t id = store_item_id(slice);
-    for (unsigned i = 0; i < store->disk_count; i++)
-        if (slot_map_contains(&store->disks[i].map, id))
-            return (int)i;
-    return -1;
+    const struct store_client *client = reader->client;
+    uint64_t loading = 0;
+    for (unsigned i = 0; i < client->store->disk_count; i++)
+        if (!disk_link_is_loaded(&client->links[i]) && disk_link_is_responsive(&client->links[i]))
+            loading |= UINT64_C(1) << i;
+    int disk = presence_disk_with_slice(client, slice, shunned);
+    return disk >= 0 ? disk : presence_fastest(client->store, loading & ~shunned);
 }
 
-bool store_reader_hold_body(struct store_reader *reader)
-{
-    struct store *store = reader->client->store;
-    reader->pin = pins_add(&store->pins[reader->client->worker], reader->head.version);
-    /* A disker writes an entry's slices before its head, so once it has given the head its map is complete.
-     * A head from memory may be ahead of the map. */
-    uint64_t pending = reader->from_memory ? open_entries_pending_disks(store->locks, &reader->head.key) : 0;
-    if (pending) {
-        reader->disk = __builtin_ctzll(pending);
-        return true;
-    }
-    bool may_be_in_memory = fits_in_memory(reader);
-    for (uint64_t number = 0; number < store_slice_count(&reader->head); number++) {
-        struct store_item slice = store_slice_named(&reader->head, number);
-        if (may_be_in_memory && memory_tier_contains(&store->memory, &slice))
-            continue;
-        reader->disk = disk_with_slice(reader, &slice);
-        if (reader->disk < 0)
-            return false;
-    }
-    return true;
-}
-
-/* Returns the read of this slice, which is sent now if need be and if it can be. */
-static struct disk_read *request_slice(struct store_reader *reader, uint64_t number)
+/* Makes sure that the slice is being read, if it can be. Returns false if no disk has it. */
+static bool request_slice(struct store_reader *reader, uint64_t number, uint64_t shunned)
 {
     struct disk_read **slot = &reader->reads[number % READS_PER_READER];
-    if (*slot &&
-        ((*slot)->call.request.item.slice != number || ((*slot)->answered && (*slot)->call.reply.outcome == DISK_LOST)))
-        drop_read(slot);
-    if (!*slot) {
-        struct store_item slice = store_slice_named(&reader->head, number);
-        *slot = start_read(reader, (unsigned)reader->disk, &slice);
-    }
-    return *slot;
+    if (*slot && ((*slot)->call.request.item.slice != number || disk_read_is_lost(*slot)))
+        disk_read_drop(slot);
+    if (*slot)
+        return true;
+    struct store_item slice = store_slice_named(&reader->head, number);
+    int disk = disk_to_ask(reader, &slice, shunned);
+    if (disk >= 0)
+        *slot = start_read(reader, disk, &slice);
+    return disk >= 0;
 }
 
 static void read_ahead(struct store_reader *reader, uint64_t number)
 {
-    /* Clients that have stopped reading hold what was read ahead, so they must leave pages for the others. */
-    uint64_t end = MIN(number + READS_PER_READER, store_slice_count(&reader->head));
-    while (++number < end && reader->client->pages.free_count > IO_PAGES_PER_WORKER * 3 / 4)
-        request_slice(reader, number);
+    uint64_t wanted_slices = divide_up(MIN(reader->limit, reader->head.body_bytes), reader->head.slice_bytes);
+    uint64_t end = MIN(number + READS_PER_READER, wanted_slices);
+    while (++number < end && has_pages_to_spare(reader) && request_slice(reader, number, 0))
+        continue;
+}
+
+static enum store_result slice_from_disks(struct store_reader *reader, uint64_t number, struct store_record *record)
+{
+    struct disk_read **slot = &reader->reads[number % READS_PER_READER];
+    for (uint64_t shunned = 0; request_slice(reader, number, shunned); disk_read_drop(slot)) {
+        read_ahead(reader, number);
+        const struct disk_read *read = *slot;
+        bool is_faster = read && store_disk_is_faster_tier(reader->client->store, read->disk);
+        if (!read || !read->answered) {
+            if (wait_for(reader, is_faster ? DISK_PATIENCE_MS : SLICE_PATIENCE_MS, read != NULL) == STORE_WAIT)
+                return STORE_WAIT;
+            if (!is_faster) {
+                reader->unreadable_slice = (uint32_t)number;
+                break;
+            }
+        } else if (disk_read_record(read, record)) {
+            return view_read(reader, slot, number != reader->counted_slice, record);
+        }
+        shunned |= UINT64_C(1) << read->disk;
+    }
+    disk_read_drop(slot);
+    return stop_waiting(reader, STORE_FAILED);
 }
 
 static enum store_result find_slice(struct store_reader *reader, uint64_t number, struct store_record *record)
 {
-    struct disk_read **slot = &reader->reads[number % READS_PER_READER];
-    struct store_item slice = store_slice_named(&reader->head, number);
-    if (fits_in_memory(reader) && view_in_memory(reader, &slice, record))
-        return found(reader, slot);
-    if (reader->disk < 0)
-        reader->disk = disk_with_slice(reader, &slice);
-    if (reader->disk < 0)
-        return STORE_FAILED;
+    struct store_item slice = store_slice_named(&reader->head, number), relayed = store_slice_relayed(slice);
+    bool in_memory = view_in_memory(reader, &slice, number != reader->counted_slice, record) ||
+                     (reader->followed && view_in_memory(reader, &relayed, false, record));
+    enum store_result result = in_memory ? stop_waiting(reader, STORE_READY) : slice_from_disks(reader, number, record);
+    if (result != STORE_READY)
+        return result;
+    /* The slice before is done with, and its page is still warm for the next read. */
+    if (number != reader->counted_slice && reader->counted_slice + UINT64_C(1) == number) {
+        struct disk_read **before = &reader->reads[reader->counted_slice % READS_PER_READER];
+        if (*before && (*before)->call.request.item.slice == reader->counted_slice)
+            disk_read_drop(before);
+    }
+    reader->counted_slice = (uint32_t)number;
+    return STORE_READY;
+}
 
-    const struct disk_read *read = request_slice(reader, number);
-    read_ahead(reader, number);
-    if (!read || !read->answered)
-        return wait_for(reader, SLICE_PATIENCE_MS, read != NULL);
-    if (!take_record(read, record))
-        return STORE_FAILED;
-    if (fits_in_memory(reader))
-        memory_tier_add(&reader->client->store->memory, record, 0);
-    return found(reader, slot);
+static enum store_result body_from_tiers(struct store_reader *reader, uint64_t offset, struct span *data)
+{
+    uint64_t slice_bytes = reader->head.slice_bytes, number = offset / slice_bytes, start = number * slice_bytes;
+    struct store_record record;
+    enum store_result result = find_slice(reader, number, &record);
+    if (result != STORE_READY)
+        return result;
+    /* A follower may see the short last slice before it has learnt the size. */
+    bool is_right_length = record.item.data_bytes == MIN(slice_bytes, reader->head.body_bytes - start) ||
+                           reader->head.body_bytes == STORE_SIZE_UNKNOWN;
+    *data = span_skip(store_record_data(&record), offset - start);
+    if (is_right_length && data->length)
+        return STORE_READY;
+    reader->unreadable_slice = (uint32_t)number;
+    return STORE_FAILED;
 }
 
 enum store_result store_reader_body(struct store_reader *reader, uint64_t offset, struct span *data)
 {
-    uint64_t slice_bytes = reader->head.slice_bytes, start = round_down(offset, slice_bytes);
     store_reader_pause(reader);
-    struct store_record record;
-    enum store_result result = find_slice(reader, offset / slice_bytes, &record);
-    if (result != STORE_READY)
-        return result;
-    if (record.item.data_bytes != MIN(slice_bytes, reader->head.body_bytes - start))
-        return STORE_FAILED;
-    *data = span_skip(store_record_data(&record), offset - start);
-    return STORE_READY;
+    presence_pin(reader);
+    const struct subscription *leader = reader->followed;
+    if (leader && reader->head.body_bytes == STORE_SIZE_UNKNOWN)
+        reader->head.body_bytes = leader->head.body_bytes;
+    *data = SPAN_EMPTY;
+    if (offset >= reader->head.body_bytes)
+        return STORE_READY;
+    if (!leader || subscription_coming_end(leader, offset) == offset)
+        return body_from_tiers(reader, offset, data);
+    *data = span_skip(buffer_span(&leader->tail), offset - leader->tail_start);
+    if (data->length)
+        return STORE_READY;
+    /* The leader may be fetching again what is there already. */
+    if (reader->head.body_bytes == STORE_SIZE_UNKNOWN)
+        return STORE_WAIT;
+    enum store_result result = body_from_tiers(reader, offset, data);
+    return result == STORE_FAILED ? STORE_WAIT : result;
 }

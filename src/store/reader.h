@@ -1,7 +1,7 @@
-/* Reads one entry, from memory or through a disker, and copies what a disk gave into the memory tier.
+/* Reads one entry: from memory, through a disker, or from a leader that is still fetching it (collapse.h).
  *
- * What a call returns is a view into shared memory. It lasts until the next call, and store_reader_pause() must end it
- * before the caller returns to the event loop. */
+ * What a call returns is a view. It lasts until the next call on any reader of this worker, and store_reader_pause()
+ * must end it before the caller returns to the event loop. */
 #pragma once
 
 #include "store/client.h"
@@ -10,17 +10,25 @@ enum {
     READS_PER_READER = 4
 };
 
+/* It must not be moved while it is open. */
 struct store_reader {
     struct store_client *client; /* NULL while closed */
     struct task *owner;
-    struct store_item head; /* whole once it has been found */
+    struct store_item head; /* whole once it has been found; a follower's may have STORE_SIZE_UNKNOWN for a while */
     bool from_memory;
+    bool unsure; /* no head was found, but a disk that may have one did not answer in time */
+
     uint64_t change_mark; /* from before the search */
     uint64_t disks_to_ask;
-    int disk; /* where the slices are, or -1 */
+    unsigned searches;
+    uint64_t limit;
     uint32_t pin;
+    uint32_t counted_slice, unreadable_slice;  /* STORE_HEAD if there is none */
     struct disk_read *reads[READS_PER_READER]; /* slice n is in n % READS_PER_READER; the head is in 0 */
-    struct disk_read *viewed;
+    struct disk_read **viewed;
+    struct subscription *followed;
+    bool head_is_leaders;
+    LIST_ENTRY(store_reader) among_followers;
     struct alarm alarm;
     int64_t waiting_since_ms;
 };
@@ -31,13 +39,31 @@ void store_reader_open(struct store_reader *reader, struct store_client *client,
 /* Does nothing to a zeroed or closed reader. */
 void store_reader_close(struct store_reader *reader);
 
-/* Call until it no longer waits. A slow disk counts as not having the entry. */
+/* Call until it no longer waits. A slow disk counts as not having the entry.
+ * A follower waits for its leader's metadata without a time limit, and its body never rides in the head. */
 enum store_result store_reader_head(struct store_reader *reader, struct store_record *head);
 
-/* For a head with slices: keeps them from being evicted, and says whether all are there. The view goes on. */
+/* The next three are for a head with slices, and leave the view as it is. They keep the slices from being evicted, and
+ * count as present what is queued to a disker or about to come from the reader's leader. Their cost goes with the
+ * length of the run that they find, so give no larger an end than is needed. */
+
+/* Whether the whole body is there. */
 bool store_reader_hold_body(struct store_reader *reader);
 
-/* Gives the body from offset to the end of its slice, and reads ahead. */
+/* Where the run of present bytes, or the gap, that starts at offset ends: offset if there is none, and at most end. */
+uint64_t store_reader_present_end(struct store_reader *reader, uint64_t offset, uint64_t end);
+uint64_t store_reader_gap_end(struct store_reader *reader, uint64_t offset, uint64_t end);
+
+/* Nothing from end on is read ahead. */
+static inline void store_reader_limit(struct store_reader *reader, uint64_t end)
+{
+    reader->limit = end;
+}
+
+/* Gives the body from offset to the end of its slice, or as far as a leader has come, and reads ahead. The data is
+ * empty only at the end of the body, whose size head then has. STORE_FAILED means that these bytes are not to be had:
+ * a gap, a damaged record, a leader that ended early, or a follower that fell too far behind. The reader stays usable.
+ */
 enum store_result store_reader_body(struct store_reader *reader, uint64_t offset, struct span *data);
 
 /* Ends the view. */

@@ -14,15 +14,19 @@ static size_t all_pages_bytes(const struct store *store)
 static void create_disks(struct store *store, const struct store_settings *settings)
 {
     uint64_t largest = 0;
-    for (unsigned i = 0; i < store->disk_count; i++)
+    for (unsigned i = 0; i < store->disk_count; i++) {
         largest = MAX(largest, settings->disks[i].bytes);
+        store->slowest_tier = MAX(store->slowest_tier, settings->disks[i].tier);
+    }
     uint64_t object_bytes_max = settings->object_bytes_max == UINT64_MAX ? largest / 4 : settings->object_bytes_max;
 
     clock_update();
     for (unsigned i = 0; i < store->disk_count; i++) {
         struct store_disk *disk = &store->disks[i];
         disk->settings = settings->disks[i];
-        disk->settings.object_bytes_max = MIN(object_bytes_max, disk->settings.bytes / 2);
+        disk->settings.object_bytes_min = MAX(disk->settings.object_bytes_min, settings->object_bytes_min);
+        if (disk->settings.object_bytes_max == 0)
+            disk->settings.object_bytes_max = object_bytes_max;
         slot_map_create(&disk->map, slot_map_capacity_for(disk->settings.bytes));
         disk->channels = shared_create("rockpool-disk-queues", store->worker_count * sizeof(*disk->channels));
         disk->status = shared_create("rockpool-disk-status", sizeof(*disk->status));
@@ -39,8 +43,11 @@ struct store *store_create(const struct store_settings *settings)
     store->disk_count = settings->disk_count;
     store->memory_object_bytes_max =
         MIN(MIN(settings->memory_object_bytes_max, settings->object_bytes_max), settings->memory_bytes / 4);
-    store->version_base = random64() >> 1;
-    store->locks = entry_locks_create(store->worker_count);
+    store->object_bytes_min = settings->object_bytes_min;
+    store->version_base = random64() >> 2;
+    store->locks = entry_locks_create();
+    store->open = open_entries_create(store->worker_count);
+    store->skips = shared_create("rockpool-collapse-skips", STORE_SKIP_SLOTS * sizeof(*store->skips));
     store->pins = shared_create("rockpool-pins", store->worker_count * sizeof(*store->pins));
     memory_tier_create(&store->memory, settings->memory_bytes, store->worker_count, store->pins);
     store->pages = shared_create("rockpool-io-pages", all_pages_bytes(store));
@@ -66,15 +73,28 @@ void store_destroy(struct store *store)
     shared_destroy(store->pages, all_pages_bytes(store));
     memory_tier_destroy(&store->memory);
     shared_destroy(store->pins, store->worker_count * sizeof(*store->pins));
-    entry_locks_destroy(store->locks, store->worker_count);
+    shared_destroy(store->skips, STORE_SKIP_SLOTS * sizeof(*store->skips));
+    open_entries_destroy(store->open);
+    entry_locks_destroy(store->locks);
     free(store);
+}
+
+void store_tell_worker(struct store *store, unsigned worker)
+{
+    atomic_store(&store->workers[worker].has_news, true);
+    doorbell_ring(&store->workers[worker].doorbell);
 }
 
 void store_forget_worker(struct store *store, unsigned worker)
 {
     memory_tier_forget_worker(&store->memory, worker);
+    open_entries_forget_worker(store->open, worker);
     entry_locks_forget_worker(store->locks, worker);
     pins_clear(&store->pins[worker]);
+    for (unsigned i = 0; i < store->worker_count; i++) {
+        store_tell_worker(store, i);
+        doorbell_ring_anyway(&store->workers[i].doorbell);
+    }
     for (unsigned i = 0; i < store->disk_count; i++)
         doorbell_ring_anyway(&store->disks[i].status->doorbell);
 }
@@ -85,6 +105,7 @@ void store_forget_disker(struct store *store, unsigned disk)
     int64_t whole = 0;
     clock_update();
     atomic_compare_exchange_strong(&store->disks[disk].status->loading_since_ms, &whole, clock_steady_ms());
+    atomic_fetch_add(&store->disks[disk].status->deaths, 1);
     for (unsigned i = 0; i < store->worker_count; i++)
         doorbell_ring_anyway(&store->workers[i].doorbell);
 }

@@ -6,10 +6,11 @@
 #include "store/disk_settings.h"
 #include "store/entry_locks.h"
 #include "store/memory_tier.h"
+#include "store/open_entries.h"
 #include "store/slot_map.h"
 
 enum {
-    STORE_DISKS_MAX = 64
+    STORE_SKIP_SLOTS = 16384
 };
 
 struct store_settings {
@@ -31,14 +32,18 @@ struct store_disk {
 
 struct store_worker {
     struct doorbell doorbell;
+    atomic_bool has_news;                    /* of an open entry that it follows, or of the followers of its own */
     uint8_t page_loans[IO_PAGES_PER_WORKER]; /* the disk that has the page, + 1 */
 };
 
 struct store {
     unsigned worker_count, disk_count;
-    uint64_t memory_object_bytes_max;
+    uint64_t object_bytes_min, memory_object_bytes_max;
+    unsigned slowest_tier;
     uint64_t version_base; /* random, so that versions differ from those of every other run */
     struct entry_locks *locks;
+    struct open_entries *open;
+    _Atomic uint64_t *skips; /* see collapse.c */
     struct memory_tier memory;
     struct pin_row *pins;
     struct store_worker *workers;
@@ -53,6 +58,15 @@ static inline char *store_page(const struct store *store, unsigned worker, uint3
 {
     return store->pages + ((size_t)worker * IO_PAGES_PER_WORKER + page) * IO_PAGE_BYTES;
 }
+
+/* Such a disk holds only copies, so it may be missing or fail. */
+static inline bool store_disk_is_faster_tier(const struct store *store, unsigned disk)
+{
+    return store->disks[disk].settings.tier < store->slowest_tier;
+}
+
+/* Has the worker look at the open entries that it has to do with. */
+void store_tell_worker(struct store *store, unsigned worker);
 
 /* For the master, after a child has died and before its successor starts. */
 void store_forget_worker(struct store *store, unsigned worker);

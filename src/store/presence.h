@@ -1,0 +1,14 @@
+/* Finds out which slices of a reader's entry are there, from shared memory alone. Its calls for others are in reader.h.
+ */
+#pragma once
+
+#include "store/reader.h"
+
+/* Keeps the slices of the reader's version from being evicted until it is closed. */
+void presence_pin(struct store_reader *reader);
+
+/* The fastest disk that has the slice or has been sent it, leaving out those with a bit in shunned; or -1. */
+int presence_disk_with_slice(const struct store_client *client, const struct store_item *slice, uint64_t shunned);
+
+/* The fastest of the disks with a bit in disks, or -1. */
+int presence_fastest(const struct store *store, uint64_t disks);
