@@ -35,7 +35,7 @@ static size_t transmit(struct connection *connection, const struct span *pieces,
     return sent > 0 ? (size_t)sent : 0;
 }
 
-static void flush(struct connection *connection)
+void transport_flush(struct connection *connection)
 {
     struct span waiting = buffer_span(&connection->output);
     buffer_consume(&connection->output, transmit(connection, &waiting, 1));
@@ -55,7 +55,7 @@ static void on_event(evutil_socket_t descriptor, short events, void *context)
     connection->peer_closing |= (events & EV_CLOSED) != 0;
     if (events & EV_WRITE) {
         connection->writable = true;
-        flush(connection);
+        transport_flush(connection);
     }
     task_wake(connection->owner);
 }
@@ -210,5 +210,5 @@ void connection_end_output(struct connection *connection)
     if (connection->tls)
         transport_end_tls(connection);
     connection->output_ends = true;
-    flush(connection);
+    transport_flush(connection);
 }

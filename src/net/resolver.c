@@ -268,6 +268,11 @@ void resolver_cancel(struct resolution *resolution, const char *problem)
 
 void resolver_start_reverse(struct reverse_resolution *resolution, const struct ip_address *address, struct task *owner)
 {
+    struct span listed = settings.hosts ? hosts_find_name(settings.hosts, address) : SPAN_EMPTY;
+    if (listed.length) {
+        give_name(resolution, listed);
+        return;
+    }
     struct lookup *lookup = find_or_add((struct question){ true, { (const char *)address, sizeof(*address) } });
     if (clock_steady_ms() < lookup->expires_ms) {
         give_name(resolution, name_in(lookup));

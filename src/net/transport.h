@@ -1,4 +1,4 @@
-/* What the two halves of a connection, the socket and TLS, ask of each other. Private to this folder. */
+/* The socket and the TLS under a connection, as they use each other and as the relay does. Private to this folder. */
 #pragma once
 
 #include "net/connection.h"
@@ -15,6 +15,7 @@ static inline size_t transport_room(const struct buffer *buffer)
 }
 
 void transport_fail(struct connection *connection, int error);
+void transport_flush(struct connection *connection);
 
 enum transport_result transport_read_socket(struct connection *connection, struct buffer *into);
 void transport_send_socket(struct connection *connection, const struct span *pieces, size_t count);

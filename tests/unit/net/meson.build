@@ -7,9 +7,14 @@ foreach name : [
   'connection',
   'connection_tls',
   'connector',
+  'helper_line',
+  'helper_pool',
   'listener',
   'pool',
+  'proxy_protocol',
+  'relay',
   'resolver',
+  'socket_facts',
   'tls_clients',
 ]
   test(name, executable(name + '_test', name + '_test.c', dependencies: loopback), suite: 'net', timeout: 600)

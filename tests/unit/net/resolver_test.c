@@ -122,6 +122,7 @@ START_TEST(addresses_and_the_hosts_file_need_no_query)
     settings.append_domain = ".Test";
     resolver_configure(&settings);
     ck_assert(has(resolve("shore"), "127.0.0.8") && has(resolve("localhost"), "::1") && has(resolve("[::1]"), "::1"));
+    ck_assert_str_eq(name_of("127.0.0.8"), "shore");
     ck_assert_uint_eq(queries, 0);
     ck_assert(has(resolve("pool"), "127.0.0.5"));
     hosts_free(&hosts);

@@ -1,0 +1,19 @@
+/* What the kernel knows about a connection and its peer. Each call costs a system call or a few, and none waits. */
+#pragma once
+
+#include "net/connection.h"
+
+struct mac_address {
+    uint8_t bytes[6];
+};
+
+/* This side's address and port. Returns false for one end of a pair. */
+bool connection_local_endpoint(const struct connection *connection, struct endpoint *local);
+
+/* Where the client meant to go before a NAT rule sent it here. Returns false if the kernel does not track the
+ * connection. For a tracked one that no rule changed, it is the local endpoint: forwarding there would loop. */
+bool connection_original_destination(const struct connection *connection, struct endpoint *destination);
+
+/* From the neighbour table, through a netlink socket that the first call opens. Returns false for an address that is
+ * this machine's own or lies behind a router. */
+bool neighbour_mac_address(const struct ip_address *address, struct mac_address *mac);
