@@ -115,3 +115,14 @@ bool files_make_folders(const char *path)
     errno = error;
     return error == 0;
 }
+
+bool files_make_folders_above(const char *path)
+{
+    const char *last_slash = strrchr(path, '/');
+    if (!last_slash || last_slash == path)
+        return true;
+    char *folder = heap_string((struct span){ path, (size_t)(last_slash - path) });
+    bool made = files_make_folders(folder);
+    free(folder);
+    return made;
+}

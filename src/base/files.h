@@ -11,3 +11,6 @@ char *files_read_text(const char *path, const char **problem);
 
 /* Creates path and the folders above it. Returns false with errno set. */
 bool files_make_folders(const char *path);
+
+/* The same for the folder that the file at path is to be in. */
+bool files_make_folders_above(const char *path);

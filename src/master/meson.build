@@ -1,0 +1,12 @@
+rockpool = executable('rockpool',
+  'background.c',
+  'log_file.c',
+  'main.c',
+  'options.c',
+  'pid_file.c',
+  'service.c',
+  'supervisor.c',
+  dependencies: [proxy, disker, threads],
+  install: true,
+  install_dir: get_option('sbindir'),
+)

@@ -1,0 +1,110 @@
+#include "master/options.h"
+
+#include "base/diag.h"
+#include "http/message.h"
+
+#include <getopt.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#define DEFAULT_CONFIG_PATH "/etc/rockpool/rockpool.conf"
+
+enum { EXIT_USAGE = 2, SERVICE_NAME_BYTES_MAX = 32 };
+
+static const char usage[] =
+    "Usage: rockpool [-f FILE] [-n NAME] [-N | --foreground | -z | -k COMMAND]\n"
+    "A caching HTTP forward proxy.\n"
+    "\n"
+    "  -f FILE           read this configuration, not " DEFAULT_CONFIG_PATH ";\n"
+    "                    with neither, serve this machine on 127.0.0.1:3128\n"
+    "  -N, --foreground  do not go into the background\n"
+    "  -z                create the cache_dir stores and exit\n"
+    "  -n NAME           the name of this instance, in its default PID file and cache folder\n"
+    "  -k parse          check the configuration and exit\n"
+    "  -k check          also check that the instance is running\n"
+    "  -k shutdown       have it finish what is under way and exit\n"
+    "  -k interrupt      have it exit now\n"
+    "  -v, --version     print the version\n"
+    "  -h, --help        print this help\n";
+
+static _Noreturn void reject(const char *problem, const char *word)
+{
+    diag_error("%s '%s'; see rockpool -h", problem, word);
+    exit(EXIT_USAGE);
+}
+
+static void read_command(struct options *options, const char *word)
+{
+    static const struct {
+        const char *name;
+        enum action action;
+        int signal;
+    } commands[] = {
+        { "parse", ACTION_PARSE, 0 },
+        { "check", ACTION_SIGNAL, 0 },
+        { "shutdown", ACTION_SIGNAL, SIGTERM },
+        { "interrupt", ACTION_SIGNAL, SIGINT },
+    };
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
+        if (strcmp(commands[i].name, word) == 0) {
+            options->action = commands[i].action;
+            options->signal = commands[i].signal;
+            return;
+        }
+    }
+    reject("-k does not know the command", word);
+}
+
+static void read_option(struct options *options, int letter, const char *argument)
+{
+    switch (letter) {
+    case 'f':
+        options->config_path = optarg;
+        break;
+    case 'N':
+        options->foreground = true;
+        break;
+    case 'z':
+        options->action = ACTION_CREATE_STORES;
+        break;
+    case 'n':
+        if (!http_is_token(span_of(optarg)) || optarg[0] == '.' || strlen(optarg) > SERVICE_NAME_BYTES_MAX)
+            reject("-n takes a name of up to 32 letters and digits, not", optarg);
+        options->service_name = optarg;
+        break;
+    case 'k':
+        read_command(options, optarg);
+        break;
+    case 'v':
+        puts("rockpool " ROCKPOOL_VERSION);
+        exit(EXIT_SUCCESS);
+    case 'h':
+        fputs(usage, stdout);
+        exit(EXIT_SUCCESS);
+    case ':':
+        reject("a value must follow", argument);
+    default:
+        reject("there is no option", optopt ? (char[]){ '-', (char)optopt, '\0' } : argument);
+    }
+}
+
+struct options options_parse(int argument_count, char **arguments)
+{
+    static const struct option long_options[] = {
+        { "foreground", no_argument, NULL, 'N' },
+        { "version", no_argument, NULL, 'v' },
+        { "help", no_argument, NULL, 'h' },
+        { 0 },
+    };
+    struct options options = { .service_name = "rockpool" };
+    int letter;
+    while ((letter = getopt_long(argument_count, arguments, ":f:Nzn:k:vh", long_options, NULL)) != -1)
+        read_option(&options, letter, arguments[optind - 1]);
+    if (optind < argument_count)
+        reject("name a configuration with -f; there is no use for", arguments[optind]);
+    if (!options.config_path && access(DEFAULT_CONFIG_PATH, F_OK) == 0)
+        options.config_path = DEFAULT_CONFIG_PATH;
+    return options;
+}

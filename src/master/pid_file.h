@@ -1,0 +1,11 @@
+/* The PID file. A running master holds a lock on it, so one that a crash left behind misleads nobody. */
+#pragma once
+
+#include "base/common.h"
+
+/* Returns the descriptor that holds the lock, or reports why not and returns -1. */
+int pid_file_claim(const char *path);
+void pid_file_release(const char *path, int descriptor);
+
+/* Sends the master a signal. Reports why if it returns false. */
+bool pid_file_signal(const char *path, int signal);

@@ -1,0 +1,4 @@
+proxy_sources += files(
+  'deliver.c',
+  'lookup.c',
+)

@@ -1,0 +1,13 @@
+/* The proxy's own short answers. */
+#pragma once
+
+#include "proxy/failure.h"
+#include "proxy/transaction.h"
+
+/* Both return STEP_FINISHED. If a response has begun already, it is left unfinished instead. */
+enum step_result error_page_send(struct transaction *transaction, enum failure_kind kind, unsigned status,
+                                 const char *cause);
+
+/* fields are whole lines. */
+enum step_result own_reply_send(struct transaction *transaction, unsigned status, struct span fields,
+                                struct span content_type, struct span body);

@@ -1,0 +1,31 @@
+/* The ways in which a transaction fails. */
+#pragma once
+
+/* Constant, Squid's name for its page, and the page's title. */
+#define FAILURES(FAILURE)                                                             \
+    FAILURE(BAD_REQUEST, "ERR_INVALID_REQ", "The request is not valid")               \
+    FAILURE(BAD_URL, "ERR_INVALID_URL", "The URL is not valid")                       \
+    FAILURE(UNSUPPORTED, "ERR_UNSUP_REQ", "The request is not supported")             \
+    FAILURE(DENIED, "ERR_ACCESS_DENIED", "Access is denied")                          \
+    FAILURE(LOOP, "ERR_ACCESS_DENIED", "The request is going round in a loop")        \
+    FAILURE(NOT_CACHED, "ERR_ONLY_IF_CACHED_MISS", "The cache does not have this")    \
+    FAILURE(PRECONDITION, "ERR_PRECONDITION_FAILED", "The request's condition fails") \
+    FAILURE(DNS, "ERR_DNS_FAIL", "The site's name cannot be looked up")               \
+    FAILURE(CONNECT, "ERR_CONNECT_FAIL", "The site cannot be reached")                \
+    FAILURE(TIMEOUT, "ERR_READ_TIMEOUT", "The site does not answer")                  \
+    FAILURE(NO_RESPONSE, "ERR_ZERO_SIZE_OBJECT", "The site closed the connection")    \
+    FAILURE(BAD_RESPONSE, "ERR_INVALID_RESP", "The site's response is not valid")     \
+    FAILURE(STORE, "ERR_WRITE_ERROR", "The cache cannot be changed")
+
+enum failure_kind {
+    FAILURE_NONE,
+#define FAILURE(constant, squid_name, title) FAILURE_##constant,
+    FAILURES(FAILURE)
+#undef FAILURE
+};
+
+struct failure {
+    enum failure_kind kind;
+    unsigned status;
+    const char *cause; /* lasts as long as the transaction */
+};

@@ -1,0 +1,50 @@
+#include "proxy/policy/access.h"
+
+#include "proxy/cache/lookup.h"
+#include "proxy/error_page.h"
+#include "proxy/forward/tunnel.h"
+#include "proxy/via.h"
+
+static enum verdict decide(struct transaction *transaction, const struct dns_answer *destination)
+{
+    struct acl_facts facts = {
+        .client = transaction->outcome.client.address,
+        .method = transaction->request.method,
+        .url = &transaction->url,
+        .arena = &transaction->arena,
+        .destination_resolved = destination != NULL,
+        .destinations = destination ? destination->addresses : NULL,
+        .destination_count = destination ? destination->count : 0,
+    };
+    return rules_decide(&transaction->config->http_access, &facts);
+}
+
+static enum step_result dispatch(struct transaction *transaction)
+{
+    transaction->outcome.code = LOG_TCP_MISS;
+    if (via_shows_loop(&transaction->request, transaction->config))
+        return error_page_send(transaction, FAILURE_LOOP, 403,
+                               "It has passed this proxy before. If two proxies in a chain have the same name, "
+                               "give each its own visible_hostname.");
+    http_head_remove_hop_by_hop(&transaction->request);
+    if (transaction_method_is(transaction, SPAN("CONNECT")))
+        return transaction_go(transaction, step_open_tunnel);
+    if (!span_equals(transaction->url.scheme, SPAN("http")))
+        return error_page_send(transaction, FAILURE_UNSUPPORTED, 501, "Only http URLs are fetched; use CONNECT.");
+    return transaction_go(transaction, step_consult_cache);
+}
+
+enum step_result step_check_access(struct transaction *transaction)
+{
+    enum verdict verdict = decide(transaction, NULL);
+    if (verdict == VERDICT_NEEDS_DESTINATION) {
+        const struct dns_answer *destination = transaction_destination(transaction);
+        if (!destination)
+            return STEP_WAIT;
+        verdict = decide(transaction, destination);
+    }
+    if (verdict == VERDICT_ALLOW)
+        return dispatch(transaction);
+    transaction->outcome.code = LOG_TCP_DENIED;
+    return error_page_send(transaction, FAILURE_DENIED, 403, "This proxy's rules do not allow the request.");
+}

@@ -1,0 +1,116 @@
+#include "proxy/reply.h"
+
+#include "proxy/via.h"
+
+enum { OWN_FIELDS_BYTES_MAX = 2 * VIA_BYTES_MAX + 256 };
+
+struct reply reply_from_head(struct transaction *transaction, const struct http_head *response, uint64_t length,
+                             http_field_set left_out)
+{
+    struct text fields = text_in_arena(&transaction->arena, http_head_fields_bytes(response));
+    http_head_write_fields(response, left_out | HTTP_FIELD(HTTP_CONTENT_LENGTH), &fields);
+    return (struct reply){
+        .status = response->status,
+        .minor_version = response->minor_version,
+        .reason = response->reason,
+        .content_type = http_head_value(response, HTTP_CONTENT_TYPE),
+        .fields = text_span(&fields),
+        .length = length,
+        .age = REPLY_NO_AGE,
+    };
+}
+
+bool reply_has_body(const struct transaction *transaction, unsigned status)
+{
+    return http_status_allows_body(status) && !transaction_method_is(transaction, SPAN("HEAD"));
+}
+
+/* RFC 9211. A name that does not start with a letter is no token there, so it goes in quotes. */
+static void write_cache_status(struct text *out, const struct outcome *outcome, const char *name)
+{
+    struct span quote = ascii_is_letter(name[0]) ? SPAN_EMPTY : SPAN("\"");
+    text_add(out, SPAN("Cache-Status: "));
+    text_add(out, quote);
+    text_add(out, span_of(name));
+    text_add(out, quote);
+    if (outcome->hit) {
+        text_add(out, outcome->ttl < 0 ? SPAN("; hit; ttl=-") : SPAN("; hit; ttl="));
+        text_add_number(out, (uint64_t)(outcome->ttl < 0 ? -outcome->ttl : outcome->ttl));
+    } else if (outcome->forwarded_because) {
+        text_add(out, SPAN("; fwd="));
+        text_add(out, span_of(outcome->forwarded_because));
+        if (outcome->forwarded_status && outcome->forwarded_status != outcome->status) {
+            text_add(out, SPAN("; fwd-status="));
+            text_add_number(out, outcome->forwarded_status);
+        }
+        text_add(out, outcome->stored ? SPAN("; stored") : SPAN_EMPTY);
+        text_add(out, outcome->collapsed ? SPAN("; collapsed") : SPAN_EMPTY);
+    }
+    if (outcome->detail) {
+        text_add(out, SPAN("; detail="));
+        text_add(out, span_of(outcome->detail));
+    }
+    text_add(out, SPAN("\r\n"));
+}
+
+static struct stream_head head_of(const struct reply *reply, const struct text *own_fields)
+{
+    bool may_have_length = reply->status >= 200 && reply->status != 204;
+    return (struct stream_head){
+        .status = reply->status,
+        .reason = reply->reason,
+        .fields = reply->fields,
+        .own_fields = text_span(own_fields),
+        .length = may_have_length ? reply->length : HTTP_LENGTH_UNKNOWN,
+    };
+}
+
+void reply_start(struct transaction *transaction, const struct reply *reply, struct span data, bool last)
+{
+    struct outcome *outcome = &transaction->outcome;
+    outcome->status = reply->status;
+    if (!transaction->stream)
+        return;
+    outcome->content_type = arena_copy(&transaction->arena, reply->content_type);
+
+    char storage[OWN_FIELDS_BYTES_MAX];
+    struct text own_fields = TEXT_IN(storage);
+    if (reply->age != REPLY_NO_AGE) {
+        text_add(&own_fields, SPAN("Age: "));
+        text_add_number(&own_fields, (uint64_t)reply->age);
+        text_add(&own_fields, SPAN("\r\n"));
+    }
+    via_write(&own_fields, transaction->config, reply->minor_version);
+    write_cache_status(&own_fields, outcome, transaction->config->visible_hostname);
+
+    struct stream_head head = head_of(reply, &own_fields);
+    head.has_body = reply_has_body(transaction, reply->status);
+    outcome->complete = last || !head.has_body;
+    stream_send(transaction->stream, &head, head.has_body ? data : SPAN_EMPTY, outcome->complete);
+}
+
+void reply_continue(struct transaction *transaction, struct span data, bool last)
+{
+    if (!transaction->stream || transaction->outcome.complete)
+        return;
+    transaction->outcome.complete = last;
+    stream_send(transaction->stream, NULL, data, last);
+}
+
+void reply_interim(struct transaction *transaction, const struct reply *reply)
+{
+    struct stream_head head = head_of(reply, &(struct text){ 0 });
+    if (transaction->stream)
+        stream_send(transaction->stream, &head, SPAN_EMPTY, false);
+}
+
+struct connection *reply_take_over(struct transaction *transaction, const struct reply *reply)
+{
+    char storage[VIA_BYTES_MAX];
+    struct text own_fields = TEXT_IN(storage);
+    if (reply->status == 101)
+        via_write(&own_fields, transaction->config, reply->minor_version);
+    struct stream_head head = head_of(reply, &own_fields);
+    transaction->outcome.status = reply->status;
+    return transaction->stream->operations->take_over(transaction->stream, &head, transaction_task(transaction));
+}

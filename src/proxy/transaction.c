@@ -1,0 +1,133 @@
+#include "proxy/transaction.h"
+
+#include "base/clock.h"
+#include "proxy/error_page.h"
+#include "proxy/forward/fetch.h"
+#include "proxy/forward/tunnel.h"
+#include "proxy/policy/access.h"
+#include "proxy/report/access_log.h"
+
+#define BYTES_PER_TURN (512 * KIB)
+
+void transaction_part_from_client(struct transaction *transaction)
+{
+    struct stream *stream = transaction->stream;
+    if (!stream)
+        return;
+    transaction->stream = NULL;
+    transaction->outcome.sent_bytes += stream->sent_bytes;
+    stream->operations->close(stream);
+    access_log_write(transaction);
+}
+
+static void finish(struct transaction *transaction)
+{
+    tunnel_close(transaction);
+    transaction_part_from_client(transaction);
+    fetch_close(transaction->fetch);
+    cache_use_close(&transaction->cache);
+    if (transaction->destination)
+        resolver_cancel(transaction->destination, "the request has ended");
+    alarm_close(&transaction->alarm);
+    activity_end(&transaction->activity);
+    arena_release(&transaction->arena);
+}
+
+static bool may_go_on(struct transaction *transaction)
+{
+    if (transaction->stream && stream_state(transaction->stream) == STREAM_GONE)
+        transaction_part_from_client(transaction);
+    return worker.phase != WORKER_ABORTING && (transaction->stream || cache_use_outlives_client(transaction));
+}
+
+static void run_steps(struct transaction *transaction)
+{
+    transaction->turn_bytes = 0;
+    enum step_result result = STEP_CONTINUE;
+    while (result == STEP_CONTINUE)
+        result = transaction->step(transaction);
+    cache_use_pause(&transaction->cache);
+    if (result == STEP_FINISHED || !may_go_on(transaction))
+        finish(transaction);
+}
+
+static void resume(struct task *task)
+{
+    struct transaction *transaction = CONTAINER_OF(task, struct transaction, activity.task);
+    if (may_go_on(transaction))
+        run_steps(transaction);
+    else
+        finish(transaction);
+}
+
+struct transaction *transaction_create(struct stream *stream)
+{
+    struct arena arena = { 0 };
+    struct transaction *transaction = arena_zeroed(&arena, sizeof(*transaction));
+    transaction->arena = arena;
+    transaction->config = worker.config;
+    transaction->stream = stream;
+    transaction->request_length = HTTP_LENGTH_UNKNOWN;
+    transaction->outcome.started_ms = clock_steady_ms();
+    activity_begin(&transaction->activity, resume);
+    alarm_open(&transaction->alarm, transaction_task(transaction));
+    if (stream) {
+        stream->task = transaction_task(transaction);
+        transaction->outcome.client = stream->client;
+    }
+    return transaction;
+}
+
+static struct span upgrade_asked_for(const struct transaction *transaction)
+{
+    const struct http_head *request = &transaction->request;
+    bool asks = http_head_lists(request, HTTP_UPGRADE, SPAN("websocket")) &&
+                http_head_lists(request, HTTP_CONNECTION, SPAN("upgrade"));
+    return asks && request->minor_version > 0 && !transaction->request_has_body ? SPAN("websocket") : SPAN_EMPTY;
+}
+
+static enum step_result step_read_target(struct transaction *transaction)
+{
+    struct span target = transaction->request.target;
+    if (target.length > URL_BYTES_MAX)
+        return error_page_send(transaction, FAILURE_BAD_URL, 414, "The URL is longer than 32 KB.");
+    const char *problem = transaction_method_is(transaction, SPAN("CONNECT"))
+                              ? url_parse_authority(target, &transaction->arena, &transaction->url)
+                              : url_parse_absolute(target, &transaction->arena, &transaction->url);
+    if (problem)
+        return error_page_send(transaction, FAILURE_BAD_URL, 400, problem);
+    transaction->upgrade = upgrade_asked_for(transaction);
+    return transaction_go(transaction, step_check_access);
+}
+
+void transaction_start(struct transaction *transaction)
+{
+    transaction->step = step_read_target;
+    run_steps(transaction);
+}
+
+void transaction_refuse(struct transaction *transaction, unsigned status, const char *reason)
+{
+    error_page_send(transaction, FAILURE_BAD_REQUEST, status, reason);
+    finish(transaction);
+}
+
+enum step_result transaction_moved(struct transaction *transaction, size_t bytes)
+{
+    transaction->turn_bytes += bytes;
+    if (transaction->turn_bytes < BYTES_PER_TURN)
+        return STEP_CONTINUE;
+    task_yield(transaction_task(transaction));
+    return STEP_WAIT;
+}
+
+const struct dns_answer *transaction_destination(struct transaction *transaction)
+{
+    if (!transaction->destination) {
+        transaction->destination = arena_allocate(&transaction->arena, sizeof(*transaction->destination));
+        resolver_start(transaction->destination, &transaction->url, transaction_task(transaction));
+    }
+    if (!transaction->destination->done && alarm_times_out(&transaction->alarm, transaction->config->dns_timeout_ms))
+        resolver_cancel(transaction->destination, "no name server answered in time");
+    return transaction->destination->done ? &transaction->destination->answer : NULL;
+}

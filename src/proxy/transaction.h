@@ -1,0 +1,78 @@
+/* One request and its answer, as named steps. Events only wake the transaction's task; the driver then runs steps
+ * until one has to wait, and it alone ends the transaction.
+ *
+ *   policy/access.c    may the client ask for this?
+ *   cache/lookup.c     is it stored, and may that be used?
+ *   cache/deliver.c    send a response that is stored, or being stored
+ *   forward/relay.c    ask the origin, and pass its answer on
+ *   forward/tunnel.c   carry bytes both ways */
+#pragma once
+
+#include "net/resolver.h"
+#include "proxy/cache/cache_use.h"
+#include "proxy/report/outcome.h"
+#include "proxy/stream.h"
+#include "proxy/worker.h"
+
+enum step_result {
+    STEP_CONTINUE, /* with transaction->step */
+    STEP_WAIT,
+    STEP_FINISHED,
+};
+
+struct transaction;
+typedef enum step_result transaction_step(struct transaction *transaction);
+
+struct transaction {
+    struct activity activity;
+    transaction_step *step;
+    struct arena arena; /* holds the transaction too */
+    const struct config *config;
+    struct stream *stream; /* NULL if there is no client, or no longer */
+    struct alarm alarm;    /* for the wait of the present step */
+    uint64_t turn_bytes;   /* moved since the task was last run */
+
+    struct http_head request;
+    uint64_t request_length; /* as Content-Length gave it, or HTTP_LENGTH_UNKNOWN */
+    bool request_has_body;
+    struct span upgrade; /* the protocol that the client may switch to */
+    struct url url;
+    struct resolution *destination; /* looked up once, so that the rules and the connection agree on it */
+
+    struct cache_use cache;
+    struct fetch *fetch;
+    struct tunnel *tunnel;
+    struct outcome outcome;
+};
+
+/* For codecs: create, fill in the request from the arena, then call one of the next two. Both run it at once,
+ * so the stream may be closed before they return. */
+struct transaction *transaction_create(struct stream *stream);
+void transaction_start(struct transaction *transaction);
+void transaction_refuse(struct transaction *transaction, unsigned status, const char *reason);
+
+static inline struct task *transaction_task(struct transaction *transaction)
+{
+    return &transaction->activity.task;
+}
+
+static inline enum step_result transaction_go(struct transaction *transaction, transaction_step *step)
+{
+    alarm_clear(&transaction->alarm);
+    transaction->step = step;
+    return STEP_CONTINUE;
+}
+
+static inline bool transaction_method_is(const struct transaction *transaction, struct span method)
+{
+    return span_equals(transaction->request.method, method);
+}
+
+/* For a step that has moved bytes and could move more: after a fair share, other tasks get a turn. */
+enum step_result transaction_moved(struct transaction *transaction, size_t bytes);
+
+/* The addresses of the URL's host, or NULL while the transaction must wait for them. */
+const struct dns_answer *transaction_destination(struct transaction *transaction);
+
+/* Closes the stream and writes the log line. The steps may go on without a client. */
+void transaction_part_from_client(struct transaction *transaction);

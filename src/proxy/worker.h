@@ -1,0 +1,58 @@
+/* The process that serves requests: its event loop, what its parts share, and its orderly end. */
+#pragma once
+
+#include "config/config.h"
+#include "ipc/log_channel.h"
+#include "store/client.h"
+
+#include <signal.h>
+
+/* What the master hands to a worker. */
+struct worker_setup {
+    const struct config *config;
+    unsigned number;
+    struct store *store;
+    const int *listeners;                   /* one for each http_port */
+    struct log_channel *const *access_logs; /* one for each access_log */
+};
+
+/* On the first a worker finishes what is under way, within shutdown_lifetime; on the second it cuts it short. */
+enum { WORKER_DRAIN_SIGNAL = SIGTERM, WORKER_ABORT_SIGNAL = SIGQUIT };
+
+/* Serves until one of those signals, which must be blocked. Returns the exit status. */
+int worker_run(const struct worker_setup *setup);
+
+enum worker_phase {
+    WORKER_SERVING,
+    WORKER_DRAINING, /* whatever is idle must end */
+    WORKER_ABORTING, /* everything must end */
+};
+
+/* Something that keeps a stopping worker alive. Its task is woken at each change of phase. */
+struct activity {
+    struct task task;
+    LIST_ENTRY(activity) link;
+};
+
+struct worker {
+    const struct config *config;
+    unsigned number;
+    enum worker_phase phase;
+    struct store_client store;
+    struct log_channel *const *access_logs;
+    LIST_HEAD(, activity) activities;
+};
+
+extern struct worker worker;
+
+static inline void activity_begin(struct activity *activity, void (*run)(struct task *task))
+{
+    activity->task = (struct task){ .run = run };
+    LIST_INSERT_HEAD(&worker.activities, activity, link);
+}
+
+static inline void activity_end(struct activity *activity)
+{
+    task_cancel(&activity->task);
+    LIST_REMOVE(activity, link);
+}
