@@ -1,0 +1,60 @@
+"""Fixtures that give each scenario its own origins, proxies, ports and folders."""
+import contextlib
+import pathlib
+import shutil
+import tempfile
+
+import pytest
+
+from rig.origin import Origin
+from rig.proxy import Proxy
+
+
+@pytest.fixture
+def folder():
+    """Unlike tmp_path it is removed at once, since stores are large, and is open to an unprivileged child."""
+    path = pathlib.Path(tempfile.mkdtemp(prefix="rockpool-test-"))
+    path.chmod(0o755)
+    yield path
+    shutil.rmtree(path)
+
+
+@pytest.fixture
+def new_origin():
+    origins = []
+
+    def create(*arguments, **options):
+        origins.append(Origin(*arguments, **options))
+        return origins[-1]
+    yield create
+    for made in origins:
+        made.close()
+        assert made.errors == []
+
+
+@pytest.fixture
+def origin(new_origin):
+    return new_origin()
+
+
+@pytest.fixture
+def new_proxy(folder):
+    """Takes the arguments of Proxy.configure(), and returns a proxy that is not started yet."""
+    with contextlib.ExitStack() as cleanup:
+        def create(*lines, **settings):
+            made = Proxy(folder / f"proxy{len(list(folder.glob('proxy*')))}")
+            cleanup.callback(lambda: print(made.cache_log(), made.stderr()))
+            cleanup.callback(made.finish)
+            return made.configure(*lines, **settings)
+        yield create
+
+
+@pytest.fixture
+def start_proxy(new_proxy):
+    return lambda *lines, **settings: new_proxy(*lines, **settings).start()
+
+
+@pytest.fixture
+def proxy(start_proxy):
+    """Two workers, 16 MB of memory and a 64 MB store."""
+    return start_proxy()

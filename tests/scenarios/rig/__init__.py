@@ -1,0 +1,1 @@
+"""The real parts that scenarios are played with: a rockpool, origins, clients and a name server, all on loopback."""
