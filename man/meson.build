@@ -1,0 +1,15 @@
+scdoc = find_program('scdoc')
+describe_directives = executable('describe_directives', 'describe_directives.c', dependencies: config)
+
+config_page = custom_target(
+  input: 'rockpool.conf.5.scd', output: 'rockpool.conf.5.full.scd',
+  command: describe_directives, feed: true, capture: true,
+)
+
+foreach name, source : { 'rockpool.8': 'rockpool.8.scd', 'rockpool.conf.5': config_page }
+  custom_target(
+    input: source, output: name,
+    command: scdoc, feed: true, capture: true,
+    install: true, install_dir: get_option('mandir') / 'man' + name.split('.')[-1],
+  )
+endforeach

@@ -37,12 +37,15 @@ void text_add_lower_case(struct text *text, struct span piece)
 
 void text_add_html(struct text *text, struct span piece)
 {
+    static const char *const entities[0x7f] = {
+        ['<'] = "&lt;", ['>'] = "&gt;", ['&'] = "&amp;", ['"'] = "&quot;", ['\''] = "&#39;",
+    };
     for (size_t i = 0; i < piece.length; i++) {
         unsigned char byte = (unsigned char)piece.data[i];
         if (byte < ' ' || byte >= 0x7f)
             text_add_format(text, "%%%02X", byte);
-        else if (span_contains(SPAN("<>&\"'"), (char)byte))
-            text_add_format(text, "&#%u;", byte);
+        else if (entities[byte])
+            text_add(text, span_of(entities[byte]));
         else
             text_add_byte(text, (char)byte);
     }

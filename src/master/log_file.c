@@ -13,7 +13,9 @@
 
 #define BATCH_BYTES (256 * KIB)
 
-enum { CLOSE_WAIT_MS = 500 };
+enum {
+    CLOSE_WAIT_MS = 500
+};
 
 /* The standard streams are not opened anew: they may be sockets, or belong to another user. */
 static int open_destination(const char *path)

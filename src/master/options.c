@@ -11,23 +11,25 @@
 
 #define DEFAULT_CONFIG_PATH "/etc/rockpool/rockpool.conf"
 
-enum { EXIT_USAGE = 2, SERVICE_NAME_BYTES_MAX = 32 };
+enum {
+    EXIT_USAGE = 2,
+    SERVICE_NAME_BYTES_MAX = 32
+};
 
-static const char usage[] =
-    "Usage: rockpool [-f FILE] [-n NAME] [-N | --foreground | -z | -k COMMAND]\n"
-    "A caching HTTP forward proxy.\n"
-    "\n"
-    "  -f FILE           read this configuration, not " DEFAULT_CONFIG_PATH ";\n"
-    "                    with neither, serve this machine on 127.0.0.1:3128\n"
-    "  -N, --foreground  do not go into the background\n"
-    "  -z                create the cache_dir stores and exit\n"
-    "  -n NAME           the name of this instance, in its default PID file and cache folder\n"
-    "  -k parse          check the configuration and exit\n"
-    "  -k check          also check that the instance is running\n"
-    "  -k shutdown       have it finish what is under way and exit\n"
-    "  -k interrupt      have it exit now\n"
-    "  -v, --version     print the version\n"
-    "  -h, --help        print this help\n";
+static const char usage[] = "Usage: rockpool [-f FILE] [-n NAME] [-N | --foreground | -z | -k COMMAND]\n"
+                            "A caching HTTP forward proxy.\n"
+                            "\n"
+                            "  -f FILE           read this configuration, not " DEFAULT_CONFIG_PATH ";\n"
+                            "                    with neither, serve this machine on 127.0.0.1:3128\n"
+                            "  -N, --foreground  do not go into the background\n"
+                            "  -z                create the cache_dir stores and exit\n"
+                            "  -n NAME           the name of this instance, in its default PID file and cache folder\n"
+                            "  -k parse          check the configuration and exit\n"
+                            "  -k check          also check that the instance is running\n"
+                            "  -k shutdown       have it finish what is under way and exit\n"
+                            "  -k interrupt      have it exit now\n"
+                            "  -v, --version     print the version\n"
+                            "  -h, --help        print this help\n";
 
 static _Noreturn void reject(const char *problem, const char *word)
 {

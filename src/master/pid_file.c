@@ -49,7 +49,8 @@ bool pid_file_signal(const char *path, int signal)
     }
     int descriptor = open(path, O_RDONLY | O_CLOEXEC);
     if (descriptor < 0) {
-        diag_error("rockpool %s: %s: %s", errno == ENOENT ? "is not running" : "cannot be found", path, strerror(errno));
+        diag_error("rockpool %s: %s: %s", errno == ENOENT ? "is not running" : "cannot be found", path,
+                   strerror(errno));
         return false;
     }
     pid_t master = holder_of(descriptor);

@@ -22,7 +22,10 @@ enum {
     DISKER_GRACE_MS = 30000,
 };
 
-enum role { ROLE_DISKER, ROLE_WORKER };
+enum role {
+    ROLE_DISKER,
+    ROLE_WORKER
+};
 
 struct child {
     enum role role;
@@ -33,7 +36,12 @@ struct child {
 };
 
 /* Workers end first, since they need the diskers until then. */
-enum stage { STAGE_SERVING, STAGE_ENDING_WORKERS, STAGE_ENDING_DISKERS, STAGE_DONE };
+enum stage {
+    STAGE_SERVING,
+    STAGE_ENDING_WORKERS,
+    STAGE_ENDING_DISKERS,
+    STAGE_DONE
+};
 
 struct supervisor {
     struct service *service;
@@ -43,8 +51,10 @@ struct supervisor {
     int64_t kill_at_ms; /* of this stage */
 };
 
-#define EACH_CHILD(child, supervisor) \
-    struct child *child = (supervisor)->children; child < (supervisor)->children + (supervisor)->child_count; child++
+#define EACH_CHILD(child, supervisor)                           \
+    struct child *child = (supervisor)->children;               \
+    child < (supervisor)->children + (supervisor)->child_count; \
+    child++
 
 static const char *role_name(const struct child *child)
 {

@@ -3,7 +3,10 @@
 #include "base/clock.h"
 #include "proxy/reply.h"
 
-enum { URL_SHOWN_BYTES_MAX = 512, PAGE_BYTES_MAX = 16384 };
+enum {
+    URL_SHOWN_BYTES_MAX = 512,
+    PAGE_BYTES_MAX = 16384
+};
 
 static const struct {
     const char *squid_name, *title;

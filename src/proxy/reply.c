@@ -2,7 +2,9 @@
 
 #include "proxy/via.h"
 
-enum { OWN_FIELDS_BYTES_MAX = 2 * VIA_BYTES_MAX + 256 };
+enum {
+    OWN_FIELDS_BYTES_MAX = 2 * VIA_BYTES_MAX + 256
+};
 
 struct reply reply_from_head(struct transaction *transaction, const struct http_head *response, uint64_t length,
                              http_field_set left_out)

@@ -3,7 +3,9 @@
 
 #include "config/config.h"
 
-enum { VIA_BYTES_MAX = URL_HOST_BYTES_MAX + 64 };
+enum {
+    VIA_BYTES_MAX = URL_HOST_BYTES_MAX + 64
+};
 
 /* Appends the line for a message that was received as HTTP/1.minor_version. */
 void via_write(struct text *out, const struct config *config, unsigned minor_version);

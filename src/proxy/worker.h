@@ -17,7 +17,10 @@ struct worker_setup {
 };
 
 /* On the first a worker finishes what is under way, within shutdown_lifetime; on the second it cuts it short. */
-enum { WORKER_DRAIN_SIGNAL = SIGTERM, WORKER_ABORT_SIGNAL = SIGQUIT };
+enum {
+    WORKER_DRAIN_SIGNAL = SIGTERM,
+    WORKER_ABORT_SIGNAL = SIGQUIT
+};
 
 /* Serves until one of those signals, which must be blocked. Returns the exit status. */
 int worker_run(const struct worker_setup *setup);

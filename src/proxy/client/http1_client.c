@@ -23,7 +23,11 @@ enum client_state {
     CLIENT_CLOSED,
 };
 
-enum response_framing { FRAMING_SIZED, FRAMING_CHUNKED, FRAMING_UNTIL_CLOSE };
+enum response_framing {
+    FRAMING_SIZED,
+    FRAMING_CHUNKED,
+    FRAMING_UNTIL_CLOSE
+};
 
 struct http1_client {
     struct activity activity;

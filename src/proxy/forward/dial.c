@@ -42,7 +42,8 @@ struct connection *dial_advance(struct dial *dial, struct transaction *transacti
     if (!dial->connector) {
         const struct dns_answer *answer = transaction_destination(transaction);
         if (answer && answer->count == 0)
-            *failure = (struct failure){ FAILURE_DNS, 503, sentence(transaction, "The lookup failed", answer->problem) };
+            *failure =
+                (struct failure){ FAILURE_DNS, 503, sentence(transaction, "The lookup failed", answer->problem) };
         if (!answer || answer->count == 0)
             return NULL;
         alarm_clear(&transaction->alarm);

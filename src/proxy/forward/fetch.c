@@ -5,7 +5,9 @@
 #include "net/pool.h"
 #include "proxy/reply.h"
 
-enum { INTERIM_RESPONSES_MAX = 100 };
+enum {
+    INTERIM_RESPONSES_MAX = 100
+};
 
 struct fetch *fetch_open(struct transaction *transaction, const struct request_changes *changes)
 {

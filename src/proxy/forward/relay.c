@@ -116,7 +116,8 @@ static enum step_result step_await_head(struct transaction *transaction)
         if (!outcome->detail)
             outcome->detail = store_writer_begin(cache->writer, metadata, status == 204 ? 0 : fetch->length);
         outcome->stored = !outcome->detail;
-        outdates = !outcome->stored && status < 500 && status != 304 && strcmp(outcome->forwarded_because, "uri-miss") != 0;
+        outdates =
+            !outcome->stored && status < 500 && status != 304 && strcmp(outcome->forwarded_because, "uri-miss") != 0;
     }
     store_reader_close(&cache->reader);
     if (!outcome->stored)

@@ -2,7 +2,9 @@
 
 #include "proxy/via.h"
 
-enum { FIXED_PARTS_BYTES_MAX = VIA_BYTES_MAX + 256 };
+enum {
+    FIXED_PARTS_BYTES_MAX = VIA_BYTES_MAX + 256
+};
 
 static void write_framing(const struct transaction *transaction, struct text *out)
 {
@@ -23,9 +25,9 @@ struct span request_head_write(struct transaction *transaction, const struct req
 {
     const struct http_head *request = &transaction->request;
     const struct url *url = &transaction->url;
-    struct text out = text_in_arena(&transaction->arena, request->method.length + url->text.length +
-                                                             http_head_fields_bytes(request) +
-                                                             changes->added_fields.length + FIXED_PARTS_BYTES_MAX);
+    struct text out =
+        text_in_arena(&transaction->arena, request->method.length + url->text.length + http_head_fields_bytes(request) +
+                                               changes->added_fields.length + FIXED_PARTS_BYTES_MAX);
     text_add(&out, changes->method.length ? changes->method : request->method);
     text_add_byte(&out, ' ');
     text_add(&out, url->path);

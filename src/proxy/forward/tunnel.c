@@ -78,11 +78,13 @@ enum step_result step_open_tunnel(struct transaction *transaction)
     struct connection *server = dial_advance(&tunnel_of(transaction)->dial, transaction, false, &failure);
     if (!server)
         return failure.kind ? error_page_send(transaction, failure.kind, failure.status, failure.cause) : STEP_WAIT;
-    struct reply established = { .status = 200, .reason = SPAN("Connection established"), .length = HTTP_LENGTH_UNKNOWN };
+    struct reply established = { .status = 200,
+                                 .reason = SPAN("Connection established"),
+                                 .length = HTTP_LENGTH_UNKNOWN };
     return tunnel_start(transaction, &established, server);
 }
 
-/* A direction that did not end in good order is reset, so that its receiver does not take the part for the whole. */
+/* A direction that is cut short here is reset, so that its receiver does not take the part for the whole. */
 static void close_receiver(struct connection *receiver, bool orderly)
 {
     if (orderly && !connection_is_congested(receiver))
@@ -100,7 +102,6 @@ void tunnel_close(struct transaction *transaction)
     if (!tunnel->up.from)
         return;
     transaction->outcome.sent_bytes += tunnel->down.bytes;
-    /* After a peer's own reset, a reset here could destroy the last bytes that it sent, which are still in flight. */
     close_receiver(tunnel->up.to, tunnel->up.ended);
     close_receiver(tunnel->down.to, tunnel->down.ended);
 }

@@ -3,7 +3,11 @@
 #include "base/clock.h"
 
 /* Longer values are cut. Each byte may take three. */
-enum { URL_LOGGED_BYTES_MAX = 8192, WORD_LOGGED_BYTES_MAX = 256, LINE_BYTES_MAX = 4 * URL_LOGGED_BYTES_MAX };
+enum {
+    URL_LOGGED_BYTES_MAX = 8192,
+    WORD_LOGGED_BYTES_MAX = 256,
+    LINE_BYTES_MAX = 4 * URL_LOGGED_BYTES_MAX
+};
 
 static const struct span code_names[] = {
 #define CODE(name, description) [LOG_##name] = SPAN_CONSTANT(#name),
