@@ -45,7 +45,7 @@ class Origin:
 
     def serve(self, path, body=b"", fields=FRESH, status=200, chunked=False, ranges=True):
         """Serves a file as a web server would, with conditions and single ranges. Returns the URL."""
-        return self.handle(path, lambda request, wire: self.answer(request, wire, body, fields, status, chunked, ranges))
+        return self.handle(path, lambda *asked: self.answer(*asked, body, fields, status, chunked, ranges))
 
     def serve_bytes(self, path, response):
         """Sends exactly this, and closes."""
