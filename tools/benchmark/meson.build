@@ -1,0 +1,5 @@
+executable('responder', 'programs/responder.c', 'programs/object.c', include_directories: source_root)
+executable('fetcher', 'programs/fetcher.c', 'programs/object.c',
+  include_directories: source_root,
+  dependencies: [openssl, threads],
+)

@@ -1,0 +1,24 @@
+"""What every workload provides."""
+from ..caches.cache import Cache, Setup
+from ..trial import Trial
+
+CACHING_PEERS = ("nginx", "squid", "trafficserver", "varnish")
+
+
+class Workload:
+    name: str
+    title: str
+    peers: tuple[str, ...] = CACHING_PEERS
+    packages: tuple[str, ...] = ()
+    setup = Setup()
+
+    def setups(self, seconds: int) -> list[Setup]:
+        """Each cache runs once with each of these."""
+        return [self.setup]
+
+    def prepare(self, cache: Cache) -> None:
+        """Brings a cache that has just started into the state that is measured."""
+
+    def measure(self, trial: Trial) -> None:
+        """Runs one round and records its figures, or raises Failure."""
+        raise NotImplementedError
