@@ -72,6 +72,10 @@ static void finish(struct parser *parser)
         hosts_load(&config->hosts, "/etc/hosts");
     for (size_t i = 0; i < config->acl_count; i++)
         acl_finish(config->acls[i]);
+    config->default_refresh_rule = (struct refresh_rule){ .percent = 20, .max_seconds = INT64_C(4320) * 60 };
+    config->default_refresh_rule.max_stale_seconds = MIN(config->max_stale_ms / 1000, HTTP_SECONDS_MAX);
+    for (size_t i = 0; i < config->refresh_pattern_count; i++)
+        config->refresh_patterns[i].rule.max_stale_seconds = config->default_refresh_rule.max_stale_seconds;
 }
 
 struct config *config_load(const char *path, const char *service_name)
@@ -121,11 +125,10 @@ void config_free(struct config *config)
 
 const struct refresh_rule *config_refresh_rule(const struct config *config, struct span url)
 {
-    static const struct refresh_rule default_rule = { .percent = 20, .max_seconds = INT64_C(4320) * 60 };
     for (size_t i = 0; i < config->refresh_pattern_count; i++) {
         const struct refresh_pattern *line = &config->refresh_patterns[i];
         if (!line->pattern || pattern_match(line->pattern, url) == PATTERN_MATCH)
             return &line->rule;
     }
-    return &default_rule;
+    return &config->default_refresh_rule;
 }

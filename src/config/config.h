@@ -56,6 +56,7 @@ struct config {
     size_t cache_dir_count;
     struct refresh_pattern *refresh_patterns;
     size_t refresh_pattern_count;
+    struct refresh_rule default_refresh_rule;
 
     char **access_logs;
     size_t access_log_count;

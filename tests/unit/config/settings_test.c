@@ -46,6 +46,8 @@ START_TEST(the_first_matching_refresh_pattern_counts)
     const struct refresh_rule *rule = config_refresh_rule(config, SPAN("http://a.test/x.DEB"));
     ck_assert(rule->min_seconds == 600 && rule->percent == 50 && rule->max_seconds == 1200 && rule->ignore_reload);
     ck_assert_int_eq(config_refresh_rule(config, SPAN("http://a.test/"))->max_seconds, 180);
+    ck_assert_int_eq(rule->max_stale_seconds, 604800);
+    ck_assert_int_eq(config_refresh_rule(load("max_stale 1 hour"), SPAN("http://a.test/"))->max_stale_seconds, 3600);
 }
 END_TEST
 
