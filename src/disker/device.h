@@ -2,7 +2,7 @@
  * answering what it can; one that is under way may finish in any order with the others. */
 #pragma once
 
-#include "base/common.h"
+#include "store/disk_settings.h"
 
 #include <sys/queue.h>
 
@@ -22,10 +22,19 @@ struct device_operation {
     int error; /* an errno, or 0 */
 
     size_t transferred;
+    int64_t submitted_ms;
     TAILQ_ENTRY(device_operation) link;
 };
 
 TAILQ_HEAD(device_operations, device_operation);
+
+/* How far behind a device is. */
+struct device_backlog {
+    int64_t stalled_ms;       /* how long the oldest operation has been under way */
+    int64_t expected_wait_ms; /* for a read that is submitted now */
+    int poll_in_ms;           /* when poll() has something to start that it now holds back; -1 if never */
+    bool is_too_long;         /* for the configured swap-timeout */
+};
 
 struct device {
     const char *kind;
@@ -34,14 +43,25 @@ struct device {
     void (*submit)(struct device *device, struct device_operation *operation);
     /* Starts what was submitted, and calls on_done for what has finished. Returns whether anything had. */
     bool (*poll)(struct device *device);
-    /* Does the operation at once, without on_done, and returns its error. With only_if_cached, a read that would have
-     * to wait for the disk fails instead. */
-    int (*run)(struct device *device, struct device_operation *operation, bool only_if_cached);
-    /* Says that these bytes will soon be read. */
-    void (*expect)(struct device *device, uint64_t offset, size_t length);
     /* Nothing may be under way. Leaves the file open. */
     void (*close)(struct device *device);
+
+    /* The rest may be NULL. */
+
+    /* Does a read at once, without on_done, if that needs no waiting for the disk. */
+    bool (*read_cached)(struct device *device, const struct device_operation *read);
+    struct device_backlog (*backlog)(const struct device *device);
+    /* Whether the storage has become shorter than this. */
+    bool (*is_shorter_than)(const struct device *device, uint64_t bytes);
 };
 
 /* Uses io_uring, or threads with pread() and pwrite() where the kernel refuses it. */
-struct device *device_open_file(int file);
+struct device *device_open_file(int file, const struct disk_settings *settings);
+
+/* These take over inner. The first bounds the queue depth and the rate, and orders the reads that have to queue.
+ * The second lets reads of any alignment into any memory pass through O_DIRECT. */
+struct device *paced_device_open(struct device *inner, const struct disk_settings *settings);
+struct device *direct_device_open(struct device *inner);
+
+/* Finishes something, or returns after a short while. For callers that have nothing else to do. */
+void device_wait(struct device *device);

@@ -108,15 +108,16 @@ int disker_run(struct store *store, unsigned disk)
     disker.signals = signalfd(-1, &stop, SFD_CLOEXEC);
     if (disker.signals < 0)
         diag_fatal("cannot watch for signals: %s", strerror(errno));
-    if (!store_file_open(&disker.file, disker.disk->settings.path, disker.disk->settings.bytes) ||
+    if (!store_file_open(&disker.file, &disker.disk->settings) ||
         !empty_if_due(&disker))
         _exit(1);
 
-    disker.device = device_open_file(disker.file.descriptor);
+    disker.device = device_open_file(disker.file.descriptor, &disker.disk->settings);
     disker.volume = volume_open(&(struct volume_settings){
         .name = disker.file.path,
         .device = disker.device,
         .header = disker.file.header,
+        .write_bytes = disker.disk->settings.write_bytes,
         .map = &disker.disk->map,
         .pins = store->pins,
         .pin_row_count = store->worker_count,

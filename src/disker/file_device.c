@@ -1,9 +1,16 @@
 #include "disker/file_device.h"
 
+#include "base/clock.h"
+
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <sys/uio.h>
 #include <unistd.h>
+
+enum {
+    WAIT_MS = 10
+};
 
 int file_device_transfer(int file, struct device_operation *operation)
 {
@@ -22,30 +29,28 @@ int file_device_transfer(int file, struct device_operation *operation)
     return 0;
 }
 
-static int run(struct device *device, struct device_operation *operation, bool only_if_cached)
+static bool read_cached(struct device *device, const struct device_operation *read)
 {
     struct file_device *self = CONTAINER_OF(device, struct file_device, device);
-    if (!only_if_cached)
-        return file_device_transfer(self->file, operation);
     if (!self->can_try_cache)
-        return EAGAIN;
-    struct iovec vector = { operation->data, operation->length };
-    ssize_t count = preadv2(self->file, &vector, 1, (off_t)operation->offset, RWF_NOWAIT);
+        return false;
+    struct iovec vector = { read->data, read->length };
+    ssize_t count = preadv2(self->file, &vector, 1, (off_t)read->offset, RWF_NOWAIT);
     if (count < 0 && errno != EAGAIN && errno != EIO)
         self->can_try_cache = false;
-    return count == (ssize_t)operation->length ? 0 : EAGAIN;
+    return count == (ssize_t)read->length;
 }
 
-static void expect(struct device *device, uint64_t offset, size_t length)
+static bool is_shorter_than(const struct device *device, uint64_t bytes)
 {
-    posix_fadvise(CONTAINER_OF(device, struct file_device, device)->file, (off_t)offset, (off_t)length,
-                  POSIX_FADV_WILLNEED);
+    off_t end = lseek(CONTAINER_OF(device, struct file_device, device)->file, 0, SEEK_END);
+    return end >= 0 && (uint64_t)end < bytes;
 }
 
 void file_device_init(struct file_device *device, int file, const char *kind)
 {
     *device = (struct file_device){
-        .device = { .kind = kind, .run = run, .expect = expect },
+        .device = { .kind = kind, .read_cached = read_cached, .is_shorter_than = is_shorter_than },
         .file = file,
         .can_try_cache = true,
     };
@@ -53,8 +58,22 @@ void file_device_init(struct file_device *device, int file, const char *kind)
     posix_fadvise(file, 0, 0, POSIX_FADV_RANDOM);
 }
 
-struct device *device_open_file(int file)
+struct device *device_open_file(int file, const struct disk_settings *settings)
 {
-    struct device *device = uring_device_open(file);
-    return device ? device : thread_device_open(file);
+    struct device *device = uring_device_open(file, device_queue_depth(settings));
+    if (!device)
+        device = thread_device_open(file, device_queue_depth(settings));
+    if (fcntl(file, F_GETFL) & O_DIRECT)
+        device = direct_device_open(device);
+    return paced_device_open(device, settings);
+}
+
+void device_wait(struct device *device)
+{
+    if (device->poll(device))
+        return;
+    int due_ms = device->backlog ? device->backlog(device).poll_in_ms : -1;
+    poll(&(struct pollfd){ .fd = device->ready_descriptor, .events = POLLIN }, 1,
+         due_ms < 0 ? WAIT_MS : MIN(due_ms, WAIT_MS));
+    clock_update();
 }

@@ -3,6 +3,8 @@
 #include "base/heap.h"
 #include "store/disk_channel.h"
 
+#define FIRST_READ_BYTES (64 * KIB)
+
 void listing_add(struct listing *listing, const struct listed *line)
 {
     *ARRAY_APPEND(listing->lines, listing->count) = *line;
@@ -20,11 +22,13 @@ static bool is_usable(const struct volume *volume, const struct segment *segment
     const struct geometry *geometry = &volume->geometry;
     if (geometry_segment_of(geometry, line->slot) >= geometry->segment_count)
         return false;
-    if (line->kind != LISTED_ITEM)
-        return line->kind == LISTED_RELEASE;
-    uint64_t position = geometry_slot_offset(geometry, line->slot) - segment_offset(volume, segment);
-    return segment_of_slot(volume, line->slot) == segment && line->record_bytes >= RECORD_HEADER_BYTES &&
-           line->record_bytes <= IO_PAGE_BYTES && position + line->record_bytes <= geometry->segment_bytes;
+    if (line->kind == LISTED_RELEASE)
+        return true;
+    uint64_t position = (uint64_t)(line->slot % geometry_slots_per_segment(geometry)) * geometry->slot_bytes;
+    return (line->kind == LISTED_KEPT_BODY ||
+            (line->kind == LISTED_ITEM && segment_of_slot(volume, line->slot) == segment)) &&
+           line->record_bytes >= RECORD_HEADER_BYTES && line->record_bytes <= IO_PAGE_BYTES &&
+           position + line->record_bytes <= geometry_directory_end(geometry);
 }
 
 static void add_encoded(struct listing *listing, const struct volume *volume, const struct segment *segment,
@@ -77,27 +81,39 @@ static void scan(struct listing *listing, const struct volume *volume, const str
             continue;
         if (header.kind == RECORD_RELEASES)
             add_encoded(listing, volume, segment, store_record_data(&record));
-        else if (header.kind == RECORD_ITEM)
-            listing_add(listing, &(struct listed){ LISTED_ITEM, item->key, item->version, header.serial, slot,
-                                                   item->slice, record_bytes });
+        struct listed line = listed_of_record(item, record_bytes, slot, header.serial);
+        if (header.kind == RECORD_ITEM && is_usable(volume, segment, &line))
+            listing_add(listing, &line);
     }
     sort_and_drop_repeats(listing);
     listing->scanned_end = end;
 }
 
-size_t listing_read(struct listing *listing, const struct volume *volume, const struct segment *segment,
-                    struct span tail)
+static void read_tail(struct patient_read *read, struct volume *volume, const struct segment *segment, size_t length)
 {
-    size_t whole = volume->geometry.segment_bytes;
-    struct span lines;
+    patient_read_start(read, volume,
+                       segment_offset(volume, segment) + geometry_directory_end(&volume->geometry) - length, length);
+}
+
+void listing_start_read(struct patient_read *read, struct volume *volume, const struct segment *segment)
+{
+    read_tail(read, volume, segment, FIRST_READ_BYTES);
+}
+
+bool listing_finish_read(struct listing *listing, struct patient_read *read, const struct segment *segment)
+{
+    struct volume *volume = read->volume;
+    size_t whole = geometry_directory_end(&volume->geometry);
+    struct span tail = patient_read_span(read), lines;
     if (format_decode_directory(tail, &segment->header, &lines)) {
         add_encoded(listing, volume, segment, lines);
-        return 0;
+        return true;
     }
     if (tail.length == whole) {
         scan(listing, volume, segment, tail);
-        return 0;
+        return true;
     }
     uint64_t directory_bytes = round_up(format_directory_bytes_in(tail, &segment->header), BLOCK_BYTES);
-    return directory_bytes > tail.length ? MIN(directory_bytes, whole) : whole;
+    read_tail(read, volume, segment, directory_bytes > tail.length ? MIN(directory_bytes, whole) : whole);
+    return false;
 }

@@ -5,8 +5,7 @@
  * So after any crash a segment on disk is either all there or gone, and a release can be dropped once its head is. */
 #include "disker/volume_state.h"
 
-#include "base/diag.h"
-#include "base/heap.h"
+#include <errno.h>
 
 #define WINDOW_BYTES (1 * MIB)
 
@@ -22,33 +21,6 @@ void reclaim_note_admission(struct volume *volume, uint32_t record_bytes)
     reclaimer->rounds_without_admission = 0;
 }
 
-static void on_read(struct device_operation *operation)
-{
-    CONTAINER_OF(operation, struct reclaimer, read)->reading = false;
-}
-
-static void close_window(struct reclaimer *reclaimer)
-{
-    free(reclaimer->read.data);
-    reclaimer->read = (struct device_operation){ 0 };
-}
-
-static void open_window(struct volume *volume, uint64_t offset, size_t length)
-{
-    struct reclaimer *reclaimer = &volume->reclaimer;
-    close_window(reclaimer);
-    reclaimer->read =
-        (struct device_operation){ DEVICE_READ, offset, heap_aligned(BLOCK_BYTES, length), length, on_read };
-    reclaimer->reading = true;
-    volume->device->submit(volume->device, &reclaimer->read);
-}
-
-static void read_tail(struct volume *volume, size_t length)
-{
-    open_window(volume, segment_offset(volume, volume->reclaimer.victim) + volume->geometry.segment_bytes - length,
-                length);
-}
-
 /* Each step returns whether to go on at once. */
 
 static bool step_choose(struct volume *volume)
@@ -56,8 +28,8 @@ static bool step_choose(struct volume *volume)
     struct reclaimer *reclaimer = &volume->reclaimer;
     const struct slot_map *map = volume->map;
     bool needs_room = volume->free_count + volume->retiring_count < segments_spare(volume) ||
-                      map->count > map->capacity - map->capacity / 64;
-    if (volume->winding_down && volume->releases.count == 0)
+                      map->count > map->capacity - map->capacity / 64 + reclaimer->evicted_heads;
+    if ((volume->winding_down && volume->releases.waiting.count == 0) || volume->writes.failing)
         return false;
     /* Survivors need a free segment, so wait for one if one is coming. */
     if (!needs_room || (volume->free_count == 0 && volume->retiring_count > 0))
@@ -68,79 +40,65 @@ static bool step_choose(struct volume *volume)
     struct segment *victim = TAILQ_FIRST(&volume->logs[log]);
     if (!victim || victim->state == SEGMENT_OPEN)
         victim = TAILQ_FIRST(&volume->logs[!log]);
-    if (!victim || victim->state == SEGMENT_OPEN || victim->writes_under_way)
+    if (!victim || victim->state == SEGMENT_OPEN || !header_lets_log_change(volume))
         return false;
+    if (victim->buffers) {
+        append_barrier(volume);
+        return false;
+    }
     reclaimer->victim = victim;
     reclaimer->has_appended = false;
     reclaimer->rounds_without_admission++;
     reclaimer->step = RECLAIM_READ_LISTING;
-    read_tail(volume, LISTING_FIRST_READ_BYTES);
+    listing_start_read(&reclaimer->window, volume, victim);
     return true;
 }
 
 static bool step_read_listing(struct volume *volume)
 {
     struct reclaimer *reclaimer = &volume->reclaimer;
-    const struct device_operation *read = &reclaimer->read;
-    if (read->error) {
-        diag_error("cannot read a directory in %s: %s", volume->name, strerror(read->error));
-        volume->must_be_emptied = true; /* the segment may hold releases */
-        return false;
+    if (listing_finish_read(&reclaimer->listing, &reclaimer->window, reclaimer->victim)) {
+        patient_read_free(&reclaimer->window);
+        reclaimer->next_line = 0;
+        reclaimer->step = RECLAIM_CARRY_RELEASES;
     }
-    size_t needed =
-        listing_read(&reclaimer->listing, volume, reclaimer->victim, (struct span){ read->data, read->length });
-    if (needed) {
-        read_tail(volume, needed);
-        return true;
-    }
-    close_window(reclaimer);
-    reclaimer->next_line = 0;
-    reclaimer->step = RECLAIM_CARRY_RELEASES;
     return true;
 }
 
-static bool head_may_remain(const struct volume *volume, const struct listed *release)
-{
-    const struct segment *segment = segment_of_slot(volume, release->slot);
-    return segment != volume->reclaimer.victim && segment->state != SEGMENT_FREE &&
-           segment->header.sequence == release->version;
-}
-
+/* A release that is not carried forward is still in force in the map, so a saved map can stand in for it. */
 static bool step_carry_releases(struct volume *volume)
 {
     struct reclaimer *reclaimer = &volume->reclaimer;
+    bool may_lose_some = reclaimer->listing.scanned_end;
     for (; reclaimer->next_line < reclaimer->listing.count; reclaimer->next_line++) {
-        const struct listed *line = &reclaimer->listing.lines[reclaimer->next_line];
-        if (line->kind != LISTED_RELEASE || !head_may_remain(volume, line))
+        struct listed line = reclaimer->listing.lines[reclaimer->next_line];
+        if (line.kind == LISTED_ITEM || segment_of_slot(volume, line.slot) == reclaimer->victim ||
+            !segments_still_hold(volume, &line))
             continue;
         enum segment_log log = LOG_MAIN;
         enum append_room room = append_make_room(volume, log, 0, true);
         if (room == APPEND_NEEDS_SEGMENT)
             room = append_make_room(volume, log = LOG_PROBATION, 0, true);
-        if (room != APPEND_READY) {
-            volume->must_be_emptied |= room == APPEND_NEEDS_SEGMENT && volume->retiring_count == 0;
-            return false;
+        if (room == APPEND_NEEDS_SEGMENT && volume->retiring_count == 0) {
+            may_lose_some = true;
+            break;
         }
-        append_release(volume, log, line);
+        if (room != APPEND_READY)
+            return false;
+        line.flags &= (uint16_t)~LISTED_ENDS_EARLIER;
+        append_line(volume, log, &line);
         reclaimer->has_appended = true;
     }
+    reclaimer->victim_needs_map = may_lose_some;
     reclaimer->next_line = 0;
     reclaimer->step = RECLAIM_COPY_SURVIVORS;
     return true;
 }
 
-static bool is_current(const struct volume *volume, const struct listed *line, struct place *place)
-{
-    struct store_item item = listed_item(line);
-    return line->kind == LISTED_ITEM && slot_map_get(volume->map, store_item_id(&item), place) &&
-           place->slot == line->slot;
-}
-
 static bool has_its_head(const struct volume *volume, const struct listed *slice)
 {
-    struct store_item head = store_head_named(slice->key);
     struct place place;
-    return slot_map_get(volume->map, store_item_id(&head), &place) && place.version_tag == (uint16_t)slice->version;
+    return slot_map_get(volume->map, head_id_of(&slice->key), &place) && place.version_tag == (uint16_t)slice->version;
 }
 
 static bool survives(struct volume *volume, const struct listed *line, const struct place *place)
@@ -152,16 +110,22 @@ static bool survives(struct volume *volume, const struct listed *line, const str
     if (place->has_newer_slices || pin_snapshot_has(&reclaimer->pins, line->version))
         return true;
     return place->weight > 0 && reclaimer->debt_bytes + line->record_bytes <= credit_limit(volume) &&
-           (line->slice == STORE_HEAD || has_its_head(volume, line));
+           (place->is_head || has_its_head(volume, line));
 }
 
-static void drop(struct volume *volume, const struct listed *line)
+static void drop(struct volume *volume, const struct listed *line, const struct store_item *item,
+                 const struct place *place)
 {
-    const struct segment_header *victim = &volume->reclaimer.victim->header;
-    struct store_item item = listed_item(line);
-    slot_map_remove(volume->map, store_item_id(&item));
-    if (victim->log == LOG_PROBATION)
-        ghost_remember(&volume->ghost, store_item_history_id(&item), victim->sequence);
+    struct segment *victim = volume->reclaimer.victim;
+    if (place->is_head) {
+        listing_add(&victim->evicted_heads, line);
+        volume->reclaimer.evicted_heads++;
+    } else {
+        items_remove(volume, store_item_id(item), place);
+    }
+    volume->statistics.items_evicted++;
+    if (victim->header.log == LOG_PROBATION)
+        ghost_remember(&volume->ghost, store_item_history_id(item), victim->header.sequence);
 }
 
 /* Reads from the line's record to the last one within reach that looks like surviving too. */
@@ -172,67 +136,46 @@ static void read_survivors(struct volume *volume, uint64_t offset)
     for (size_t i = reclaimer->next_line + 1; i < reclaimer->listing.count; i++) {
         const struct listed *line = &reclaimer->listing.lines[i];
         uint64_t line_end = geometry_slot_offset(&volume->geometry, line->slot) + line->record_bytes;
+        struct store_item item;
         struct place place;
         if (line->kind == LISTED_ITEM && line_end > offset + WINDOW_BYTES)
             break;
-        if (is_current(volume, line, &place) && survives(volume, line, &place))
+        if (items_find(volume, line, &item, &place) && survives(volume, line, &place))
             end = MAX(end, line_end);
     }
-    open_window(volume, offset, end - offset);
+    uint64_t start = round_down(offset, BLOCK_BYTES);
+    patient_read_start(&reclaimer->window, volume, start, round_up(end, BLOCK_BYTES) - start);
 }
 
-/* Returns false if it has to wait. */
-static bool copy_forward(struct volume *volume, const struct listed *line, const struct place *old)
+enum copy_outcome {
+    COPY_DONE,
+    COPY_LATER,
+    COPY_IMPOSSIBLE,
+};
+
+static enum copy_outcome copy_forward(struct volume *volume, const struct listed *line, uint64_t id, unsigned weight)
 {
     struct reclaimer *reclaimer = &volume->reclaimer;
-    const struct device_operation *window = &reclaimer->read;
+    const struct patient_read *window = &reclaimer->window;
     uint64_t offset = geometry_slot_offset(&volume->geometry, line->slot);
     if (offset < window->offset || offset + line->record_bytes > window->offset + window->length) {
         read_survivors(volume, offset);
-        return false;
+        return COPY_LATER;
     }
-    struct span bytes = { window->data + (offset - window->offset), line->record_bytes };
-    struct store_item wanted = listed_item(line);
-    struct store_record record;
-    if (window->error || !volume_check_record(bytes, site_of_slot(volume, line->slot), &wanted, &record)) {
-        volume_warn_of_damage(volume, line->slot, window->error);
-        drop(volume, line);
-        return true;
-    }
-    enum append_room room = append_make_room(volume, LOG_MAIN, format_record_bytes(&record.item), true);
-    if (room == APPEND_NEEDS_SEGMENT)
-        drop(volume, line);
+    enum append_room room = append_make_room(volume, LOG_MAIN, line->record_bytes, true);
     if (room != APPEND_READY)
-        return room == APPEND_NEEDS_SEGMENT;
-
-    struct place place = append_item(volume, LOG_MAIN, &record);
-    place.weight = eviction_weight_after_move(reclaimer->victim->header.log, old->weight);
-    volume_map_item(volume, &record.item, place);
+        return room == APPEND_NEEDS_SEGMENT && volume->retiring_count == 0 ? COPY_IMPOSSIBLE : COPY_LATER;
+    struct span bytes = { window->data + (offset - window->offset), line->record_bytes };
+    struct store_record record;
+    if (!reads_check_record(bytes, site_of_slot(volume, line->slot), id, &record)) {
+        reads_note_damage(volume, line->slot, window->unreadable_blocks ? EIO : 0);
+        return COPY_IMPOSSIBLE;
+    }
+    struct listed copy = append_item(volume, LOG_MAIN, &record);
+    items_add(volume, &copy, eviction_weight_after_move(reclaimer->victim->header.log, weight));
     reclaimer->debt_bytes = MIN(reclaimer->debt_bytes + line->record_bytes, credit_limit(volume));
     reclaimer->has_appended = true;
-    return true;
-}
-
-static void erase(struct volume *volume, struct segment *segment)
-{
-    append_erase(volume, segment);
-    segment->state = SEGMENT_ERASING;
-    segment->barrier = append_barrier(volume);
-}
-
-static void retire_victim(struct volume *volume)
-{
-    struct reclaimer *reclaimer = &volume->reclaimer;
-    struct segment *victim = reclaimer->victim;
-    if (reclaimer->listing.scanned_end) /* a scan misses what is damaged */
-        slot_map_remove_slots(volume->map, geometry_first_slot(&volume->geometry, segment_number(volume, victim)),
-                              geometry_slots_per_segment(&volume->geometry));
-    segments_move(volume, victim, SEGMENT_EMPTIED);
-    if (reclaimer->has_appended)
-        victim->barrier = append_barrier(volume);
-    else
-        erase(volume, victim);
-    reclaim_close(volume);
+    return COPY_DONE;
 }
 
 static bool step_copy_survivors(struct volume *volume)
@@ -241,28 +184,58 @@ static bool step_copy_survivors(struct volume *volume)
     pin_snapshot_reset(&reclaimer->pins);
     for (; reclaimer->next_line < reclaimer->listing.count; reclaimer->next_line++) {
         const struct listed *line = &reclaimer->listing.lines[reclaimer->next_line];
+        struct store_item item;
         struct place place;
-        if (!is_current(volume, line, &place))
+        if (!items_find(volume, line, &item, &place))
             continue;
-        if (!survives(volume, line, &place))
-            drop(volume, line);
-        else if (!copy_forward(volume, line, &place))
+        enum copy_outcome outcome = survives(volume, line, &place)
+                                        ? copy_forward(volume, line, store_item_id(&item), place.weight)
+                                        : COPY_IMPOSSIBLE;
+        if (outcome == COPY_LATER)
             return false;
+        if (outcome == COPY_IMPOSSIBLE)
+            drop(volume, line, &item, &place);
     }
-    retire_victim(volume);
+    struct segment *victim = reclaimer->victim;
+    victim->barrier = reclaimer->has_appended ? append_barrier(volume) : 0;
+    victim->map = reclaimer->victim_needs_map ? checkpoint_require(volume) : 0;
+    segments_move(volume, victim, SEGMENT_EMPTIED);
+    reclaim_close(volume);
     return true;
 }
 
+static void set_free(struct volume *volume, struct segment *segment)
+{
+    for (size_t i = 0; i < segment->evicted_heads.count; i++) {
+        struct store_item item;
+        struct place place;
+        if (items_find(volume, &segment->evicted_heads.lines[i], &item, &place))
+            items_remove(volume, store_item_id(&item), &place);
+    }
+    volume->reclaimer.evicted_heads -= segment->evicted_heads.count;
+    listing_free(&segment->evicted_heads);
+    items_remove_all_in(volume, segment);
+    segment->header.nonce = 0;
+    segments_move(volume, segment, SEGMENT_FREE);
+}
+
+/* They are erased in the order in which they were emptied, which a start relies on if it finds one lost. */
 static void advance_retiring(struct volume *volume)
 {
     for (struct segment *segment = TAILQ_FIRST(&volume->retiring), *next; segment; segment = next) {
         next = TAILQ_NEXT(segment, link);
-        if (segment->barrier > volume->appender.barriers_passed)
+        bool is_due = segment->barrier <= volume->appender.barriers_passed && segment->map <= volume->checkpoint.saved;
+        if (segment->state == SEGMENT_ERASING) {
+            if (is_due)
+                set_free(volume, segment);
             continue;
-        if (segment->state == SEGMENT_EMPTIED)
-            erase(volume, segment);
-        else
-            segments_move(volume, segment, SEGMENT_FREE);
+        }
+        if (!is_due || !header_lets_log_change(volume))
+            return;
+        segment->state = SEGMENT_ERASING;
+        for (unsigned copy = 0; copy < SEGMENT_HEADER_COPIES; copy++)
+            segments_write_header(volume, segment, copy);
+        segment->barrier = append_barrier(volume);
     }
 }
 
@@ -274,15 +247,20 @@ void reclaim_advance(struct volume *volume)
         [RECLAIM_CARRY_RELEASES] = step_carry_releases,
         [RECLAIM_COPY_SURVIVORS] = step_copy_survivors,
     };
-    advance_retiring(volume);
-    while (!volume->reclaimer.reading && !volume->must_be_emptied && steps[volume->reclaimer.step](volume))
-        continue;
+    do
+        advance_retiring(volume);
+    while (!volume->reclaimer.window.busy && steps[volume->reclaimer.step](volume));
+}
+
+bool reclaim_is_idle(const struct volume *volume)
+{
+    return volume->reclaimer.step == RECLAIM_CHOOSE && volume->retiring_count == 0;
 }
 
 void reclaim_close(struct volume *volume)
 {
     struct reclaimer *reclaimer = &volume->reclaimer;
-    close_window(reclaimer);
+    patient_read_free(&reclaimer->window);
     listing_free(&reclaimer->listing);
     pin_snapshot_reset(&reclaimer->pins);
     reclaimer->victim = NULL;

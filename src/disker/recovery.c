@@ -1,7 +1,8 @@
-/* Rebuilds the map at a start: reads every segment's header, then replays the directories of both logs in the order
- * in which their lines were appended. Bodies are read only in segments that were left open. */
-#include "disker/volume_state.h"
+/* Rebuilds the map at a start: on top of the saved map, it replays the directories of both logs in the order in which
+ * their lines were appended. Bodies are read only in segments that have no intact directory. */
+#include "disker/recovery.h"
 
+#include "base/clock.h"
 #include "base/diag.h"
 #include "base/heap.h"
 
@@ -10,126 +11,114 @@
 /* Later than any serial that a crash can have lost. */
 #define SERIAL_GAP (UINT64_C(1) << 24)
 
-enum {
-    SEGMENTS_READ_AHEAD = 64
-};
-
 struct cursor {
-    struct segment *segment, *expected;
+    struct segment *segment; /* that the listing is of; NULL before the first */
+    struct segment *next, *next_to_ask;
+    uint64_t asked, taken;
+    struct patient_read reads[READS_AHEAD];
     struct listing listing;
     size_t next_line;
+    bool has_holes;
 };
 
-struct recovery {
-    struct volume *volume;
+struct replay {
+    struct recovery *recovery;
     struct cursor cursors[LOG_COUNT];
-    char *bytes; /* as large as a segment */
-    void (*meanwhile)(void *context);
-    void *context;
+    uint64_t saved_serial;
+    bool may_lack_items;
 };
 
-static bool read_now(struct recovery *recovery, uint64_t offset, size_t length)
+void recovery_wait(struct recovery *recovery, const bool *busy)
 {
-    struct volume *volume = recovery->volume;
-    struct device_operation read = { DEVICE_READ, offset, recovery->bytes, length };
-    int error = volume->device->run(volume->device, &read, false);
-    if (error)
-        diag_error("cannot read %s at byte %" PRIu64 ": %s", volume->name, offset, strerror(error));
-    recovery->meanwhile(recovery->context);
-    return error == 0;
-}
-
-static int compare_sequences(const void *left, const void *right)
-{
-    uint64_t a = (*(struct segment *const *)left)->header.sequence;
-    uint64_t b = (*(struct segment *const *)right)->header.sequence;
-    return (a > b) - (a < b);
-}
-
-static bool read_headers(struct recovery *recovery)
-{
-    struct volume *volume = recovery->volume;
-    uint32_t count = volume->geometry.segment_count, used_count = 0;
-    struct segment **used = heap_zeroed(count, sizeof(struct segment *));
-    bool readable = true;
-    for (uint32_t number = 0, expected = 0; number < count && readable; number++) {
-        for (; expected < MIN(number + SEGMENTS_READ_AHEAD, count); expected++)
-            volume->device->expect(volume->device, geometry_segment_offset(&volume->geometry, expected), BLOCK_BYTES);
-        struct segment *segment = &volume->segments[number];
-        readable = read_now(recovery, segment_offset(volume, segment), BLOCK_BYTES);
-        if (readable && format_decode_segment_header(recovery->bytes, volume->store_id, number, &segment->header))
-            volume->last_sequence = MAX(volume->last_sequence, segment->header.sequence);
-        if (segment->header.nonce)
-            used[used_count++] = segment;
-        else
-            segments_enter(volume, segment, SEGMENT_FREE);
+    while (*busy) {
+        device_wait(recovery->volume->device);
+        volume_watch_device(recovery->volume);
+        recovery->meanwhile(recovery->context);
     }
-    qsort(used, used_count, sizeof(struct segment *), compare_sequences);
-    for (uint32_t i = 0; i < used_count; i++)
-        segments_enter(volume, used[i], SEGMENT_CLOSED);
-    free(used);
-    return readable;
 }
 
-static void expect_next_tail(struct volume *volume, struct cursor *cursor)
+void recovery_end_reads(struct recovery *recovery, struct patient_read *reads, size_t count)
 {
-    if (!cursor->expected)
-        return;
-    uint64_t end = segment_offset(volume, cursor->expected) + volume->geometry.segment_bytes;
-    volume->device->expect(volume->device, end - LISTING_FIRST_READ_BYTES, LISTING_FIRST_READ_BYTES);
-    cursor->expected = TAILQ_NEXT(cursor->expected, link);
+    for (size_t i = 0; i < count; i++) {
+        recovery_wait(recovery, &reads[i].busy);
+        patient_read_free(&reads[i]);
+    }
 }
 
-static bool read_listing(struct recovery *recovery, struct cursor *cursor)
+static void ask_ahead(struct volume *volume, struct cursor *cursor)
 {
-    struct volume *volume = recovery->volume;
-    uint64_t start = segment_offset(volume, cursor->segment), size = volume->geometry.segment_bytes;
-    listing_free(&cursor->listing);
+    for (; cursor->next_to_ask && cursor->asked < cursor->taken + READS_AHEAD; cursor->asked++) {
+        listing_start_read(&cursor->reads[cursor->asked % READS_AHEAD], volume, cursor->next_to_ask);
+        cursor->next_to_ask = TAILQ_NEXT(cursor->next_to_ask, link);
+    }
+}
+
+static bool take_next_listing(struct replay *replay, struct cursor *cursor)
+{
+    struct volume *volume = replay->recovery->volume;
+    ask_ahead(volume, cursor);
+    struct patient_read *read = &cursor->reads[cursor->taken++ % READS_AHEAD];
+    cursor->segment = cursor->next;
+    cursor->next = TAILQ_NEXT(cursor->segment, link);
     cursor->next_line = 0;
-    expect_next_tail(volume, cursor);
-    for (size_t length = LISTING_FIRST_READ_BYTES; length > 0;) {
-        if (!read_now(recovery, start + size - length, length))
-            return false;
-        length = listing_read(&cursor->listing, volume, cursor->segment, (struct span){ recovery->bytes, length });
-    }
-    return true;
+    listing_free(&cursor->listing);
+    do
+        recovery_wait(replay->recovery, &read->busy);
+    while (!listing_finish_read(&cursor->listing, read, cursor->segment));
+
+    unsigned holes = cursor->listing.scanned_end ? read->unreadable_blocks : 0;
+    patient_read_free(read);
+    cursor->has_holes = holes > 0;
+    replay->may_lack_items |= cursor->has_holes;
+    /* A release lies in two blocks, and in the saved map once that is clean. */
+    if (holes <= 1 || (replay->recovery->table && volume->header.wanted.is_clean))
+        return true;
+    diag_warning("the segment at byte %" PRIu64 " of %s cannot be read, and it may hold releases",
+                 segment_offset(volume, cursor->segment), volume->name);
+    return false;
 }
 
 /* Moves on to the next segment with something in it, but stays on the last. */
-static bool refill(struct recovery *recovery, struct cursor *cursor)
+static bool refill(struct replay *replay, struct cursor *cursor)
 {
-    while (cursor->segment && cursor->next_line == cursor->listing.count && TAILQ_NEXT(cursor->segment, link)) {
-        cursor->segment = TAILQ_NEXT(cursor->segment, link);
-        if (!read_listing(recovery, cursor))
+    while (cursor->next && cursor->next_line == cursor->listing.count)
+        if (!take_next_listing(replay, cursor))
             return false;
-    }
     return true;
 }
 
-static void replay(struct volume *volume, const struct listed *line)
+static void replay_release(struct volume *volume, const struct listed *line, bool is_from_scan)
+{
+    struct place head;
+    if (!slot_map_get(volume->map, line->head_id, &head))
+        return;
+    bool is_the_one = head.slot == line->slot && segments_still_hold(volume, line);
+    if (!is_the_one && !(line->flags & LISTED_ENDS_EARLIER))
+        return;
+    items_remove(volume, line->head_id, &head);
+    /* Of a release that a scan found, a crash may have left one copy only. */
+    if (!is_the_one || is_from_scan)
+        releases_note(volume, line->head_id, head.slot);
+}
+
+static void replay_item(struct volume *volume, const struct listed *line)
 {
     struct store_item item = listed_item(line);
     uint64_t id = store_item_id(&item);
-    struct place old;
-    bool had_old = slot_map_get(volume->map, id, &old);
-    volume->appender.last_serial = MAX(volume->appender.last_serial, line->serial);
-    if (line->kind == LISTED_RELEASE) {
-        if (had_old && old.slot == line->slot && segment_of_slot(volume, old.slot)->header.sequence == line->version)
-            slot_map_remove(volume->map, id);
+    struct place old = { 0 };
+    bool has_old = slot_map_get(volume->map, id, &old);
+    if (line->kind == LISTED_KEPT_BODY && (has_old || !segments_still_hold(volume, line)))
         return;
-    }
     /* A crash has lost the old head's release, or kept the original of a copy. It must not outlive this one. */
-    if (had_old && item.slice == STORE_HEAD)
-        volume_note_release(volume, &item.key, old.slot);
-    struct place place = { .slot = line->slot, .sectors = (uint32_t)divide_up(line->record_bytes, SECTOR_BYTES) };
-    if (!volume_map_item(volume, &item, place) && item.slice == STORE_HEAD)
-        volume_note_release(volume, &item.key, line->slot);
+    if (old.is_head)
+        releases_note(volume, id, old.slot);
+    items_add(volume, line, old.weight);
 }
 
-static struct cursor *cursor_with_oldest_line(struct recovery *recovery)
+static struct cursor *cursor_with_oldest_line(struct replay *replay)
 {
     struct cursor *oldest = NULL;
-    for (struct cursor *cursor = recovery->cursors; cursor < recovery->cursors + LOG_COUNT; cursor++)
+    for (struct cursor *cursor = replay->cursors; cursor < replay->cursors + LOG_COUNT; cursor++)
         if (cursor->next_line < cursor->listing.count &&
             (!oldest ||
              cursor->listing.lines[cursor->next_line].serial < oldest->listing.lines[oldest->next_line].serial))
@@ -137,48 +126,136 @@ static struct cursor *cursor_with_oldest_line(struct recovery *recovery)
     return oldest;
 }
 
-static bool replay_logs(struct recovery *recovery)
+static struct segment *first_to_replay(const struct recovery *recovery, enum segment_log log)
+{
+    struct segment *segment;
+    TAILQ_FOREACH (segment, &recovery->volume->logs[log], link) {
+        const struct saved_segment *saved = saved_map_line_of(recovery, segment);
+        if (!saved || saved->open_at)
+            break;
+    }
+    return segment;
+}
+
+static void resume(struct replay *replay, struct cursor *cursor)
+{
+    /* Behind a hole there may be a directory, which would hide what is appended now. */
+    if (!cursor->listing.scanned_end || cursor->has_holes)
+        return;
+    const struct saved_segment *saved = saved_map_line_of(replay->recovery, cursor->segment);
+    if (saved)
+        cursor->listing.scanned_end = MAX(cursor->listing.scanned_end, saved->open_at);
+    append_resume(replay->recovery->volume, cursor->segment, &cursor->listing);
+}
+
+static bool replay_logs(struct replay *replay)
+{
+    struct volume *volume = replay->recovery->volume;
+    for (enum segment_log log = 0; log < LOG_COUNT; log++) {
+        struct cursor *cursor = &replay->cursors[log];
+        cursor->next = cursor->next_to_ask = first_to_replay(replay->recovery, log);
+        if (!refill(replay, cursor))
+            return false;
+    }
+    for (struct cursor *cursor; (cursor = cursor_with_oldest_line(replay));) {
+        const struct listed *line = &cursor->listing.lines[cursor->next_line++];
+        volume->appender.last_serial = MAX(volume->appender.last_serial, line->serial);
+        if (line->serial > replay->saved_serial && line->kind == LISTED_RELEASE)
+            replay_release(volume, line, cursor->listing.scanned_end);
+        else if (line->serial > replay->saved_serial)
+            replay_item(volume, line);
+        if (!refill(replay, cursor))
+            return false;
+    }
+    for (enum segment_log log = 0; log < LOG_COUNT; log++)
+        resume(replay, &replay->cursors[log]);
+    return true;
+}
+
+static bool lacks_needed_map(const struct recovery *recovery)
+{
+    const struct volume *volume = recovery->volume;
+    for (enum segment_log log = 0; log < LOG_COUNT && !recovery->table; log++) {
+        const struct segment *oldest = TAILQ_FIRST(&volume->logs[log]);
+        if (oldest && oldest->header.sequence <= volume->header.wanted.map_needed_until) {
+            diag_warning("%s has lost its saved map after earlier damage", volume->name);
+            return true;
+        }
+    }
+    return false;
+}
+
+struct first_sync {
+    struct device_operation operation;
+    bool busy;
+};
+
+static void on_synced(struct device_operation *operation)
+{
+    CONTAINER_OF(operation, struct first_sync, operation)->busy = false;
+}
+
+/* What a killed disker left in the page cache is about to be relied on. */
+static bool sync_first(struct recovery *recovery)
 {
     struct volume *volume = recovery->volume;
-    for (enum segment_log log = 0; log < LOG_COUNT; log++) {
-        struct cursor *cursor = &recovery->cursors[log];
-        cursor->segment = cursor->expected = TAILQ_FIRST(&volume->logs[log]);
-        for (unsigned i = 0; i < SEGMENTS_READ_AHEAD; i++)
-            expect_next_tail(volume, cursor);
-        if (cursor->segment && !(read_listing(recovery, cursor) && refill(recovery, cursor)))
-            return false;
-    }
-    for (struct cursor *cursor; (cursor = cursor_with_oldest_line(recovery));) {
-        replay(volume, &cursor->listing.lines[cursor->next_line++]);
-        if (!refill(recovery, cursor))
-            return false;
-    }
-    for (struct cursor *cursor = recovery->cursors; cursor < recovery->cursors + LOG_COUNT; cursor++)
-        if (cursor->listing.scanned_end)
-            append_resume(volume, cursor->segment, &cursor->listing);
+    if (volume->offline || volume->header.wanted.is_clean)
+        return true;
+    struct first_sync sync = { { .action = DEVICE_SYNC, .on_done = on_synced }, true };
+    volume->device->submit(volume->device, &sync.operation);
+    recovery_wait(recovery, &sync.busy);
+    if (sync.operation.error)
+        diag_warning("cannot sync %s: %s", volume->name, strerror(sync.operation.error));
+    return sync.operation.error == 0;
+}
+
+/* The header stops saying that the store is clean, and stops naming a map that was not used. */
+static void begin_run(const struct replay *replay)
+{
+    struct volume *volume = replay->recovery->volume;
+    struct checkpoint *checkpoint = &volume->checkpoint;
+    struct file_header *header = header_change(volume, true);
+    bool is_unchanged = replay->recovery->table && volume->appender.last_serial == replay->saved_serial;
     volume->appender.last_serial += SERIAL_GAP;
-    return true;
+    checkpoint->map.serial = is_unchanged ? volume->appender.last_serial : 0;
+    checkpoint->sequence = volume->last_sequence;
+    checkpoint->started_ms = clock_steady_ms();
+    header->map.exists = replay->recovery->table != NULL;
+    /* A head that could not be read cannot be released, so it must not turn up in a later replay. */
+    if (replay->may_lack_items && !(header->is_clean && header->map.exists)) {
+        header->map.exists = false;
+        header->map_needed_until = volume->last_sequence;
+        checkpoint_require(volume);
+    }
+    header->is_clean = false;
+    releases_apply_early(volume);
+    append_barrier(volume);
 }
 
 bool volume_load(struct volume *volume, void (*meanwhile)(void *context), void *context)
 {
+    struct recovery recovery = { .volume = volume, .meanwhile = meanwhile, .context = context };
+    struct replay *replay = heap_zeroed(1, sizeof(*replay));
+    replay->recovery = &recovery;
     slot_map_clear(volume->map);
-    /* What a killed disker left in the page cache is about to be relied on. */
-    volume->device->run(volume->device, &(struct device_operation){ .action = DEVICE_SYNC }, false);
-
-    struct recovery recovery = {
-        .volume = volume,
-        .bytes = heap_aligned(BLOCK_BYTES, volume->geometry.segment_bytes),
-        .meanwhile = meanwhile,
-        .context = context,
-    };
-    volume->loaded = read_headers(&recovery) && replay_logs(&recovery);
-    for (enum segment_log log = 0; log < LOG_COUNT; log++)
-        listing_free(&recovery.cursors[log].listing);
-    free(recovery.bytes);
-
-    for (size_t i = 0; volume->loaded && i < volume->early_releases.count; i++)
-        volume_release(volume, &volume->early_releases.lines[i].key);
-    listing_free(&volume->early_releases);
+    if (volume->header.wanted.is_void)
+        diag_warning("%s could not record its releases when it was last used", volume->name);
+    else if (!volume->must_be_emptied && sync_first(&recovery)) {
+        saved_map_load(&recovery);
+        volume->statistics.loaded_from_saved_map = recovery.table != NULL;
+        replay->saved_serial = volume->appender.last_serial = recovery.table ? volume->header.wanted.map.serial : 0;
+        if (segment_headers_load(&recovery) && !lacks_needed_map(&recovery)) {
+            saved_map_reconcile(&recovery);
+            volume->loaded = replay_logs(replay) && !volume->must_be_emptied;
+        }
+    }
+    for (enum segment_log log = 0; log < LOG_COUNT; log++) {
+        recovery_end_reads(&recovery, replay->cursors[log].reads, READS_AHEAD);
+        listing_free(&replay->cursors[log].listing);
+    }
+    if (volume->loaded)
+        begin_run(replay);
+    free(recovery.table);
+    free(replay);
     return volume->loaded;
 }

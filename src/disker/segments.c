@@ -60,3 +60,22 @@ struct segment *segments_open(struct volume *volume, enum segment_log log, bool 
     segments_move(volume, segment, SEGMENT_OPEN);
     return segment;
 }
+
+void segments_write_header(struct volume *volume, struct segment *segment, unsigned copy)
+{
+    uint32_t number = segment_number(volume, segment);
+    struct segment_header header = segment->header;
+    if (segment->state == SEGMENT_ERASING)
+        header.nonce = 0;
+    struct write_buffer *buffer = writes_new_buffer(volume, geometry_header_offset(&volume->geometry, number, copy),
+                                                    BLOCK_BYTES, &segment->buffers);
+    format_encode_segment_header(buffer->write.data, &header, volume->store_id, number);
+    buffer->write.length = BLOCK_BYTES;
+    writes_start(buffer);
+}
+
+bool segments_still_hold(const struct volume *volume, const struct listed *line)
+{
+    const struct segment_header *header = &segment_of_slot(volume, line->slot)->header;
+    return header->nonce && header->sequence == line->sequence;
+}

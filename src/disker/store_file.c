@@ -5,6 +5,7 @@
 #include "base/files.h"
 #include "base/hash.h"
 #include "base/heap.h"
+#include "store/slot_map.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -42,7 +43,7 @@ static bool report_errno(const struct store_file *file, const char *action)
 /* One copy at a time, so that a crash leaves at least one whole. */
 static bool write_header(struct store_file *file)
 {
-    char block[BLOCK_BYTES];
+    alignas(BLOCK_BYTES) char block[BLOCK_BYTES];
     for (unsigned copy = 0; copy < FILE_HEADER_COPIES; copy++) {
         file->header.generation++;
         format_encode_file_header(block, &file->header);
@@ -56,7 +57,17 @@ static bool write_header(struct store_file *file)
 
 bool store_file_empty(struct store_file *file)
 {
-    file->header.store_id = random64();
+    file->header = (struct file_header){ .format_version = FORMAT_VERSION,
+                                         .generation = file->header.generation,
+                                         .store_id = random64(),
+                                         .run_id = file->header.run_id,
+                                         .geometry = file->header.geometry };
+    return write_header(file);
+}
+
+bool store_file_set_run(struct store_file *file, uint64_t run_id)
+{
+    file->header.run_id = run_id;
     return write_header(file);
 }
 
@@ -78,60 +89,162 @@ static enum file_header_state read_header(struct store_file *file)
     return best;
 }
 
-static bool check_header(struct store_file *file, uint64_t bytes)
+static const char *how_to_discard(const struct store_file *file)
+{
+    return file->is_device ? "zero the first megabyte of the device" : "remove the file";
+}
+
+static bool check_state(const struct store_file *file, enum file_header_state state)
 {
     const char *path = file->path;
-    switch (read_header(file)) {
+    switch (state) {
     case FILE_HEADER_FOREIGN:
-        diag_error("%s is not a rockpool store, and is left as it is; move it away, or name another cache_dir", path);
+        diag_error("%s is not a rockpool store, and is left as it is; %s, or name another cache_dir", path,
+                   file->is_device ? "zero its first and last megabyte if nothing on it is needed" : "move it away");
         return false;
     case FILE_HEADER_DAMAGED:
-        diag_error("both headers of %s are damaged; remove the file to start with an empty store", path);
+        diag_error("both headers of %s are damaged; %s to start with an empty store", path, how_to_discard(file));
         return false;
     case FILE_HEADER_OTHER_VERSION:
         diag_error("%s has format version %" PRIu32 ", and this rockpool reads version %d; run the rockpool that wrote "
-                   "it, or remove the file to start with an empty store",
-                   path, file->header.format_version, FORMAT_VERSION);
+                   "it, or %s to start with an empty store",
+                   path, file->header.format_version, FORMAT_VERSION, how_to_discard(file));
         return false;
     case FILE_HEADER_VALID:
         break;
     }
-    uint64_t stored_bytes = file->header.geometry.file_bytes;
-    if (stored_bytes != bytes)
+    return true;
+}
+
+static bool check_settings(const struct store_file *file, const struct disk_settings *settings)
+{
+    const struct geometry *stored = &file->header.geometry;
+    if (stored->file_bytes != settings->bytes)
         diag_error("%s is a store of %" PRIu64 " MB, but cache_dir says %" PRIu64 "; write %" PRIu64
-                   " there, or remove the file to start with an empty store of the new size",
-                   path, stored_bytes / MIB, bytes / MIB, stored_bytes / MIB);
-    return stored_bytes == bytes;
+                   " there, or %s to start with an empty store of the new size",
+                   file->path, stored->file_bytes / MIB, settings->bytes / MIB, stored->file_bytes / MIB,
+                   how_to_discard(file));
+    else if (settings->slot_bytes && settings->slot_bytes != stored->slot_bytes)
+        diag_warning("%s keeps the slots of %" PRIu32 " bytes that it was made with; for slot-size=%" PRIu32 ", %s",
+                     file->path, stored->slot_bytes, settings->slot_bytes, how_to_discard(file));
+    return stored->file_bytes == settings->bytes;
+}
+
+/* File systems, partition tables and RAID members all leave a mark near one of the ends. */
+static bool device_is_blank(const struct store_file *file, uint64_t length)
+{
+    char *bytes = heap_allocate(MIB);
+    bool blank = true;
+    for (unsigned end = 0; end < 2 && blank; end++)
+        blank = pread(file->descriptor, bytes, MIB, end ? (off_t)(length - MIB) : 0) == (ssize_t)MIB && bytes[0] == 0 &&
+                memcmp(bytes, bytes + 1, MIB - 1) == 0;
+    free(bytes);
+    return blank;
 }
 
 /* The file is sparse: it takes disk space as it fills. */
-static bool prepare(struct store_file *file, uint64_t bytes)
+static bool extend(const struct store_file *file)
 {
-    struct stat status;
-    if (fstat(file->descriptor, &status) != 0)
-        return report_errno(file, "examine");
-    if (status.st_size > 0 && !check_header(file, bytes))
-        return false;
-    if (status.st_size == 0) {
-        file->header = (struct file_header){ .geometry = geometry_for(bytes) };
-        if (!store_file_empty(file))
-            return false;
-    }
-    if ((uint64_t)status.st_size >= bytes || ftruncate(file->descriptor, (off_t)bytes) == 0)
+    return file->is_device || ftruncate(file->descriptor, (off_t)file->header.geometry.file_bytes) == 0 ||
+           report_errno(file, "set the size of");
+}
+
+static bool create(struct store_file *file, const struct disk_settings *settings)
+{
+    uint64_t items = slot_map_capacity_for(settings->bytes, settings->average_object_bytes);
+    file->header = (struct file_header){ .geometry = geometry_for(settings->bytes, settings->slot_bytes, items) };
+    if (!geometry_is_sound(&file->header.geometry))
+        diag_error("%s cannot be a store of %" PRIu64 " MB with slots of %" PRIu32
+                   " bytes; it takes 16 MB or more, and "
+                   "fewer than 2^32 slots whose size is a power of two from 512 to 131072",
+                   file->path, settings->bytes / MIB, file->header.geometry.slot_bytes);
+    else if (store_file_empty(file) && extend(file))
         return true;
-    report_errno(file, "set the size of");
-    if (status.st_size == 0)
+    if (!file->is_device)
         unlink(file->path); /* so that a corrected size is not refused as a changed one */
     return false;
 }
 
-bool store_file_open(struct store_file *file, const char *folder, uint64_t bytes)
+static bool prepare(struct store_file *file, const struct disk_settings *settings)
 {
-    *file = (struct store_file){ .path = heap_format("%s/" STORE_FILE_NAME, folder), .descriptor = -1 };
-    if (files_make_folders(folder))
-        file->descriptor = open(file->path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
-    if (file->descriptor < 0 ? report_errno(file, "open or create") : lock(file) && prepare(file, bytes))
+    off_t end = lseek(file->descriptor, 0, SEEK_END);
+    if (end < 0)
+        return report_errno(file, "find the size of");
+    uint64_t length = (uint64_t)end;
+    if (file->is_device && length < settings->bytes) {
+        diag_error("%s has %" PRIu64 " MB, but cache_dir says %" PRIu64 "; write at most %" PRIu64 " there", file->path,
+                   length / MIB, settings->bytes / MIB, length / MIB);
+        return false;
+    }
+    enum file_header_state state = read_header(file);
+    if (file->is_device ? state == FILE_HEADER_FOREIGN && device_is_blank(file, length) : length == 0)
+        return create(file, settings);
+    if (!check_state(file, state) || !check_settings(file, settings))
+        return false;
+    if (length >= settings->bytes)
         return true;
+    diag_warning("%s is emptied: it has been cut short, and the lost part may have held releases", file->path);
+    return store_file_empty(file) && extend(file);
+}
+
+static void use_direct_io(const struct store_file *file)
+{
+    if (fcntl(file->descriptor, F_SETFL, fcntl(file->descriptor, F_GETFL) | O_DIRECT) != 0)
+        diag_warning("%s is used with io=buffered, since its file system has no direct I/O", file->path);
+}
+
+static void locate(struct store_file *file, const char *path, bool may_be_file)
+{
+    struct stat status;
+    bool exists = stat(path, &status) == 0;
+    *file = (struct store_file){ .descriptor = -1, .is_device = exists && S_ISBLK(status.st_mode) };
+    bool is_whole_path = file->is_device || (may_be_file && !(exists && S_ISDIR(status.st_mode)));
+    file->path = heap_format(is_whole_path ? "%s" : "%s/" STORE_FILE_NAME, path);
+    file->is_device = stat(file->path, &status) == 0 && S_ISBLK(status.st_mode);
+}
+
+static bool open_for_writing(struct store_file *file, const char *folder)
+{
+    if (!file->is_device) {
+        if (files_make_folders(folder))
+            file->descriptor = open(file->path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+        return file->descriptor >= 0 || report_errno(file, "open or create");
+    }
+    /* O_EXCL keeps out, and is kept out by, mounts and other users of the whole device. */
+    for (unsigned waited_ms = 0;; waited_ms += LOCK_RETRY_MS) {
+        file->descriptor = open(file->path, O_RDWR | O_EXCL | O_CLOEXEC);
+        if (file->descriptor >= 0 || errno != EBUSY)
+            return file->descriptor >= 0 || report_errno(file, "open");
+        if (waited_ms >= LOCK_WAIT_MS) {
+            diag_error("%s is mounted, or another rockpool is using it; name another cache_dir", file->path);
+            return false;
+        }
+        clock_sleep_ms(LOCK_RETRY_MS);
+    }
+}
+
+bool store_file_open(struct store_file *file, const struct disk_settings *settings)
+{
+    locate(file, settings->path, false);
+    if (!open_for_writing(file, settings->path) || !lock(file) || !prepare(file, settings)) {
+        store_file_close(file);
+        return false;
+    }
+    if (settings->direct_io)
+        use_direct_io(file);
+    return true;
+}
+
+bool store_file_open_offline(struct store_file *file, const char *path, bool *is_in_use)
+{
+    locate(file, path, true);
+    file->descriptor = open(file->path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if (file->descriptor < 0 ? report_errno(file, "open") : check_state(file, read_header(file))) {
+        fcntl(file->descriptor, F_SETFL, 0);
+        *is_in_use = flock(file->descriptor, LOCK_SH | LOCK_NB) != 0;
+        flock(file->descriptor, LOCK_UN);
+        return true;
+    }
     store_file_close(file);
     return false;
 }

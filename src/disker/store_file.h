@@ -1,7 +1,8 @@
-/* The file of a cache_dir: creating it, holding it against other instances, and its header.
+/* The file or block device of a cache_dir: creating it, holding it against other instances, and its header.
  * A file that is not rockpool's, or not of the configured size, is never written to. */
 #pragma once
 
+#include "store/disk_settings.h"
 #include "store/format.h"
 
 #define STORE_FILE_NAME "rockpool.db"
@@ -9,13 +10,20 @@
 struct store_file {
     char *path;
     int descriptor;
+    bool is_device;
     struct file_header header;
 };
 
-/* Opens and locks the store in folder, which is created if it is missing. Reports why if it returns false. */
-bool store_file_open(struct store_file *file, const char *folder, uint64_t bytes);
+/* Opens and locks the store, which is created if it is missing. Reports why if it returns false. */
+bool store_file_open(struct store_file *file, const struct disk_settings *settings);
+
+/* Opens a store for reading only, given its folder, file or device. *is_in_use says whether a rockpool holds it. */
+bool store_file_open_offline(struct store_file *file, const char *path, bool *is_in_use);
 
 /* Gives the store a new id, which makes all that it holds unreadable. */
 bool store_file_empty(struct store_file *file);
+
+/* Durable when it returns. Call before a volume is opened with the header. */
+bool store_file_set_run(struct store_file *file, uint64_t run_id);
 
 void store_file_close(struct store_file *file);

@@ -11,7 +11,7 @@
 
 /* Reads have threads of their own, so that they do not wait behind writes to a busy disk. */
 enum {
-    READING_THREADS = 8,
+    READING_THREADS_MAX = 16,
     WRITING_THREADS = 2
 };
 
@@ -27,7 +27,8 @@ struct thread_device {
     struct crew readers, writers;
     struct device_operations finished;
     bool stopping;
-    pthread_t threads[READING_THREADS + WRITING_THREADS];
+    unsigned thread_count;
+    pthread_t threads[READING_THREADS_MAX + WRITING_THREADS];
 };
 
 static struct thread_device *self_of(struct device *device)
@@ -94,7 +95,7 @@ static void close_threads(struct device *device)
     pthread_mutex_unlock(&self->lock);
     pthread_cond_broadcast(&self->readers.has_work);
     pthread_cond_broadcast(&self->writers.has_work);
-    for (size_t i = 0; i < COUNT_OF(self->threads); i++)
+    for (size_t i = 0; i < self->thread_count; i++)
         pthread_join(self->threads[i], NULL);
     close(device->ready_descriptor);
     free(self);
@@ -107,7 +108,7 @@ static void init_crew(struct crew *crew, struct thread_device *self)
     pthread_cond_init(&crew->has_work, NULL);
 }
 
-struct device *thread_device_open(int file)
+struct device *thread_device_open(int file, unsigned reads_max)
 {
     struct thread_device *self = heap_zeroed(1, sizeof(*self));
     struct device *device = &self->base.device;
@@ -122,8 +123,9 @@ struct device *thread_device_open(int file)
     TAILQ_INIT(&self->finished);
     init_crew(&self->readers, self);
     init_crew(&self->writers, self);
-    for (size_t i = 0; i < COUNT_OF(self->threads) && !error; i++)
-        error = pthread_create(&self->threads[i], NULL, work, i < READING_THREADS ? &self->readers : &self->writers);
+    self->thread_count = WRITING_THREADS + MIN(reads_max, READING_THREADS_MAX);
+    for (size_t i = 0; i < self->thread_count && !error; i++)
+        error = pthread_create(&self->threads[i], NULL, work, i < WRITING_THREADS ? &self->writers : &self->readers);
     if (error)
         diag_fatal("cannot start the threads for disk I/O: %s", strerror(error));
     return device;

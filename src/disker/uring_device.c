@@ -6,15 +6,11 @@
 #include <errno.h>
 #include <liburing.h>
 
-enum {
-    QUEUE_DEPTH = 128
-};
-
 struct uring_device {
     struct file_device base;
     struct io_uring ring;
     struct device_operations waiting;
-    unsigned under_way;
+    unsigned under_way, depth;
 };
 
 static struct uring_device *self_of(struct device *device)
@@ -31,7 +27,7 @@ static void submit(struct device *device, struct device_operation *operation)
 static void start_waiting(struct uring_device *self)
 {
     struct device_operation *operation;
-    while (self->under_way < QUEUE_DEPTH && (operation = TAILQ_FIRST(&self->waiting))) {
+    while (self->under_way < self->depth && (operation = TAILQ_FIRST(&self->waiting))) {
         struct io_uring_sqe *entry = io_uring_get_sqe(&self->ring);
         if (!entry)
             break;
@@ -100,10 +96,11 @@ static bool works(struct io_uring *ring)
     return true;
 }
 
-struct device *uring_device_open(int file)
+struct device *uring_device_open(int file, unsigned reads_max)
 {
     struct uring_device *self = heap_zeroed(1, sizeof(*self));
-    if (io_uring_queue_init(QUEUE_DEPTH, &self->ring, 0) != 0) {
+    self->depth = reads_max + WRITES_UNDER_WAY_MAX;
+    if (io_uring_queue_init(self->depth, &self->ring, 0) != 0) {
         free(self);
         return NULL;
     }

@@ -40,7 +40,7 @@ bool service_prepare_stores(const struct config *config)
     for (size_t i = 0; i < config->cache_dir_count; i++) {
         struct disk_settings settings = settings_of(config, &config->cache_dirs[i]);
         struct store_file file;
-        if (!store_file_open(&file, settings.path, settings.bytes))
+        if (!store_file_open(&file, &settings))
             return false;
         store_file_close(&file);
     }

@@ -11,40 +11,56 @@
 enum {
     CHECKSUM_BYTES = 8,
     SLOT_BYTES_MIN = 512,
-    SEGMENT_HEADER_BYTES = 32,
-    SEGMENT_HEADER_SPACING = 2048
+    SEGMENT_HEADER_BYTES = 64,
 };
 
+#define FILE_HEADERS_BYTES ((uint64_t)FILE_HEADER_COPIES * BLOCK_BYTES)
 #define SLOT_BYTES_MAX (128 * KIB)
 #define SEGMENT_BYTES_MIN (1 * MIB)
 #define SEGMENT_BYTES_MAX (64 * MIB)
 
-struct geometry geometry_for(uint64_t file_bytes)
+enum {
+    FILE_HAS_MAP = 1,
+    FILE_IS_CLEAN = 2,
+    FILE_IS_VOID = 4,
+};
+
+struct geometry geometry_for(uint64_t file_bytes, uint32_t slot_bytes, uint64_t items)
 {
+    struct geometry geometry = {
+        .file_bytes = file_bytes,
+        .segment_bytes = SEGMENT_BYTES_MIN,
+        .slot_bytes = slot_bytes ? slot_bytes : SLOT_BYTES_MIN,
+    };
     /* Large segments waste less at their ends and are fewer to look at in a start; small ones are reclaimed in finer
      * steps. So: 256 or more segments up to 8 MiB each, and larger ones only to stay under 16,384. */
-    uint64_t segment_bytes = SEGMENT_BYTES_MIN, slot_bytes = SLOT_BYTES_MIN;
-    while (segment_bytes < SEGMENT_BYTES_MAX && file_bytes / segment_bytes >= (segment_bytes < 8 * MIB ? 512 : 16384))
-        segment_bytes *= 2;
-    while (file_bytes / slot_bytes > UINT32_MAX)
-        slot_bytes *= 2;
-    return (struct geometry){
-        .file_bytes = file_bytes,
-        .first_segment_offset = MIB,
-        .segment_bytes = (uint32_t)segment_bytes,
-        .segment_count = (uint32_t)((file_bytes - MIB) / segment_bytes),
-        .slot_bytes = (uint32_t)slot_bytes,
-    };
+    while (geometry.segment_bytes < SEGMENT_BYTES_MAX &&
+           file_bytes / geometry.segment_bytes >= (geometry.segment_bytes < 8 * MIB ? 512 : 16384))
+        geometry.segment_bytes *= 2;
+    while (slot_bytes == 0 && file_bytes / geometry.slot_bytes > UINT32_MAX)
+        geometry.slot_bytes *= 2;
+
+    geometry.segment_count = (uint32_t)(file_bytes / geometry.segment_bytes);
+    uint64_t least_area = format_saved_table_bytes(&geometry) + round_up(items * SAVED_ITEM_BYTES, BLOCK_BYTES);
+    geometry.first_segment_offset = round_up(FILE_HEADERS_BYTES + SAVED_MAP_AREAS * least_area, MIB);
+    geometry.map_area_bytes =
+        round_down((geometry.first_segment_offset - FILE_HEADERS_BYTES) / SAVED_MAP_AREAS, BLOCK_BYTES);
+    geometry.segment_count =
+        (uint32_t)((file_bytes - MIN(file_bytes, geometry.first_segment_offset)) / geometry.segment_bytes);
+    return geometry;
 }
 
-static bool geometry_is_sound(const struct geometry *geometry)
+bool geometry_is_sound(const struct geometry *geometry)
 {
     uint64_t all_segments = (uint64_t)geometry->segment_count * geometry->segment_bytes;
     return is_power_of_two(geometry->slot_bytes) && geometry->slot_bytes >= SLOT_BYTES_MIN &&
            geometry->slot_bytes <= SLOT_BYTES_MAX && is_power_of_two(geometry->segment_bytes) &&
            geometry->segment_bytes >= SEGMENT_BYTES_MIN && geometry->segment_bytes <= SEGMENT_BYTES_MAX &&
            geometry->segment_count >= 8 && all_segments / geometry->slot_bytes <= UINT32_MAX &&
-           geometry->first_segment_offset >= (uint64_t)FILE_HEADER_COPIES * BLOCK_BYTES &&
+           geometry->map_area_bytes >= format_saved_table_bytes(geometry) &&
+           geometry->map_area_bytes % BLOCK_BYTES == 0 &&
+           geometry->map_area_bytes < geometry->first_segment_offset / SAVED_MAP_AREAS &&
+           geometry_map_offset(geometry, 0) >= FILE_HEADERS_BYTES &&
            geometry->first_segment_offset % BLOCK_BYTES == 0 &&
            geometry->first_segment_offset <= geometry->file_bytes &&
            all_segments <= geometry->file_bytes - geometry->first_segment_offset;
@@ -74,6 +90,15 @@ void format_encode_file_header(char block[BLOCK_BYTES], const struct file_header
     put_le64(block + 40, header->geometry.first_segment_offset);
     put_le32(block + 48, header->geometry.segment_bytes);
     put_le32(block + 52, header->geometry.segment_count);
+    put_le64(block + 56, header->geometry.map_area_bytes);
+    put_le32(block + 64, (header->map.exists ? FILE_HAS_MAP : 0) | (header->is_clean ? FILE_IS_CLEAN : 0) |
+                             (header->is_void ? FILE_IS_VOID : 0));
+    put_le32(block + 68, header->map.area);
+    put_le64(block + 72, header->map.items);
+    put_le64(block + 80, header->map.checksum);
+    put_le64(block + 88, header->map.serial);
+    put_le64(block + 104, header->run_id);
+    put_le64(block + 96, header->map_needed_until);
     seal(block, BLOCK_BYTES, SPAN(FILE_MAGIC), 0);
 }
 
@@ -83,6 +108,7 @@ enum file_header_state format_decode_file_header(const char block[BLOCK_BYTES], 
         return FILE_HEADER_FOREIGN;
     if (!is_sealed(block, BLOCK_BYTES, SPAN(FILE_MAGIC), 0))
         return FILE_HEADER_DAMAGED;
+    uint32_t flags = get_le32(block + 64);
     *header = (struct file_header){
         .format_version = get_le32(block + 8),
         .geometry.slot_bytes = get_le32(block + 12),
@@ -92,6 +118,16 @@ enum file_header_state format_decode_file_header(const char block[BLOCK_BYTES], 
         .geometry.first_segment_offset = get_le64(block + 40),
         .geometry.segment_bytes = get_le32(block + 48),
         .geometry.segment_count = get_le32(block + 52),
+        .geometry.map_area_bytes = get_le64(block + 56),
+        .map.exists = flags & FILE_HAS_MAP,
+        .is_clean = flags & FILE_IS_CLEAN,
+        .is_void = flags & FILE_IS_VOID,
+        .map.area = get_le32(block + 68) % SAVED_MAP_AREAS,
+        .map.items = get_le64(block + 72),
+        .map.checksum = get_le64(block + 80),
+        .map.serial = get_le64(block + 88),
+        .map_needed_until = get_le64(block + 96),
+        .run_id = get_le64(block + 104),
     };
     if (header->format_version != FORMAT_VERSION)
         return FILE_HEADER_OTHER_VERSION;
@@ -105,28 +141,37 @@ static void put_segment_identity(char *out, const struct segment_header *header)
     put_le64(out + 16, header->nonce);
 }
 
-/* There are two copies, since losing this header loses the segment's releases with it. */
+static struct segment_header get_segment_identity(const char *in)
+{
+    return (struct segment_header){ get_le64(in + 8), get_le64(in + 16), get_le32(in + 4) % LOG_COUNT };
+}
+
 void format_encode_segment_header(char block[BLOCK_BYTES], const struct segment_header *header, uint64_t store_id,
                                   uint32_t segment)
 {
     memset(block, 0, BLOCK_BYTES);
-    for (char *copy = block; copy < block + BLOCK_BYTES; copy += SEGMENT_HEADER_SPACING) {
-        put_segment_identity(copy, header);
-        seal(copy, SEGMENT_HEADER_BYTES, SPAN(SEGMENT_MAGIC), store_id + segment);
-    }
+    put_segment_identity(block, header);
+    seal(block, SEGMENT_HEADER_BYTES, SPAN(SEGMENT_MAGIC), store_id + segment);
 }
 
 bool format_decode_segment_header(const char block[BLOCK_BYTES], uint64_t store_id, uint32_t segment,
                                   struct segment_header *header)
 {
-    for (const char *copy = block; copy < block + BLOCK_BYTES; copy += SEGMENT_HEADER_SPACING) {
-        if (is_sealed(copy, SEGMENT_HEADER_BYTES, SPAN(SEGMENT_MAGIC), store_id + segment) &&
-            get_le32(copy + 4) < LOG_COUNT) {
-            *header = (struct segment_header){ get_le64(copy + 8), get_le64(copy + 16), get_le32(copy + 4) };
-            return true;
-        }
-    }
-    return false;
+    if (!is_sealed(block, SEGMENT_HEADER_BYTES, SPAN(SEGMENT_MAGIC), store_id + segment))
+        return false;
+    *header = get_segment_identity(block);
+    return true;
+}
+
+void format_encode_saved_segment(char out[SAVED_SEGMENT_BYTES], const struct saved_segment *saved)
+{
+    put_le32(out, saved->open_at);
+    put_segment_identity(out, &saved->header);
+}
+
+struct saved_segment format_decode_saved_segment(const char in[SAVED_SEGMENT_BYTES])
+{
+    return (struct saved_segment){ get_segment_identity(in), get_le32(in) };
 }
 
 void format_encode_record(char *out, enum record_kind kind, const struct store_record *record, uint64_t serial,
@@ -185,6 +230,20 @@ bool format_decode_payload(struct span bytes, const struct record_header *header
     return hash64(payload, 0) == header->payload_checksum;
 }
 
+struct listed listed_of_record(const struct store_item *item, uint32_t record_bytes, uint32_t slot, uint64_t serial)
+{
+    return (struct listed){
+        .kind = LISTED_ITEM,
+        .flags = item->slice == STORE_HEAD && item->data_bytes ? LISTED_HAS_BODY : 0,
+        .slot = slot,
+        .slice = item->slice,
+        .record_bytes = record_bytes,
+        .key = item->key,
+        .version = item->version,
+        .serial = serial,
+    };
+}
+
 void format_encode_listed(char out[LISTED_BYTES], const struct listed *listed)
 {
     put_le64(out, listed->key.low);
@@ -194,7 +253,9 @@ void format_encode_listed(char out[LISTED_BYTES], const struct listed *listed)
     put_le32(out + 32, listed->slot);
     put_le32(out + 36, listed->slice);
     put_le32(out + 40, listed->record_bytes);
-    put_le32(out + 44, listed->kind);
+    put_le16(out + 44, listed->kind);
+    put_le16(out + 46, listed->flags);
+    put_le64(out + 48, listed->sequence);
 }
 
 struct listed format_decode_listed(const char in[LISTED_BYTES])
@@ -206,7 +267,9 @@ struct listed format_decode_listed(const char in[LISTED_BYTES])
         .slot = get_le32(in + 32),
         .slice = get_le32(in + 36),
         .record_bytes = get_le32(in + 40),
-        .kind = get_le32(in + 44),
+        .kind = get_le16(in + 44),
+        .flags = get_le16(in + 46),
+        .sequence = get_le64(in + 48),
     };
 }
 

@@ -12,17 +12,29 @@ enum {
     BLOCK_BYTES = 4096, /* the unit of writing: no write touches a block that holds durable data */
     FILE_HEADER_COPIES = 2,
     RECORD_HEADER_BYTES = 80,
-    LISTED_BYTES = 48,
+    SEGMENT_HEADER_COPIES = 2,
+    LISTED_BYTES = 56,
     SEGMENT_FOOTER_BYTES = 48,
+    SAVED_MAP_AREAS = 2,
+    SAVED_SEGMENT_BYTES = 24,
+    SAVED_ITEM_BYTES = 16,
 };
 
 struct geometry {
     uint64_t file_bytes;
+    uint64_t map_area_bytes; /* of each of the areas between the file header and the segments */
     uint64_t first_segment_offset;
     uint32_t segment_bytes, segment_count, slot_bytes;
 };
 
-struct geometry geometry_for(uint64_t file_bytes);
+/* A slot size of 0 means the default. The map areas get room for this many items. */
+struct geometry geometry_for(uint64_t file_bytes, uint32_t slot_bytes, uint64_t items);
+bool geometry_is_sound(const struct geometry *geometry);
+
+static inline uint64_t geometry_map_offset(const struct geometry *geometry, uint32_t area)
+{
+    return geometry->first_segment_offset - (SAVED_MAP_AREAS - area) * geometry->map_area_bytes;
+}
 
 static inline uint32_t geometry_slots_per_segment(const struct geometry *geometry)
 {
@@ -55,11 +67,35 @@ static inline uint32_t geometry_write_unit(const struct geometry *geometry)
     return MAX(geometry->slot_bytes, (uint32_t)BLOCK_BYTES);
 }
 
+/* The last block of a segment is the second copy of its header; the directory ends before it. */
+static inline uint32_t geometry_directory_end(const struct geometry *geometry)
+{
+    return geometry->segment_bytes - BLOCK_BYTES;
+}
+
+static inline uint64_t geometry_header_offset(const struct geometry *geometry, uint32_t segment, unsigned copy)
+{
+    return geometry_segment_offset(geometry, segment) + (copy ? geometry_directory_end(geometry) : 0);
+}
+
+/* The map as it stood at one point of the log: a line for each segment, then one for each item. */
+struct saved_map {
+    bool exists;
+    uint32_t area;
+    uint64_t items, checksum;
+    uint64_t serial; /* it has the effect of all lines up to this one */
+};
+
 struct file_header {
     uint32_t format_version;
     uint64_t generation; /* the copy with the higher one counts */
     uint64_t store_id;
+    uint64_t run_id; /* the same in cache_dirs that were last used together */
     struct geometry geometry;
+    struct saved_map map;
+    uint64_t map_needed_until; /* segments up to this sequence number cannot be trusted without the saved map */
+    bool is_clean;             /* nothing was written after the map was saved */
+    bool is_void;              /* releases could not be written, so nothing in the store may be used */
 };
 
 enum file_header_state {
@@ -83,9 +119,25 @@ void format_encode_segment_header(char block[BLOCK_BYTES], const struct segment_
 bool format_decode_segment_header(const char block[BLOCK_BYTES], uint64_t store_id, uint32_t segment,
                                   struct segment_header *header);
 
+struct saved_segment {
+    struct segment_header header;
+    uint32_t open_at; /* where the next record would have gone; 0 unless it was the end of a log */
+};
+
+void format_encode_saved_segment(char out[SAVED_SEGMENT_BYTES], const struct saved_segment *saved);
+struct saved_segment format_decode_saved_segment(const char in[SAVED_SEGMENT_BYTES]);
+
+/* A saved map is checksummed in pieces of this size, each seeded with the result for the one before. */
+#define SAVED_MAP_PIECE_BYTES (256 * KIB)
+
+static inline uint64_t format_saved_table_bytes(const struct geometry *geometry)
+{
+    return round_up((uint64_t)geometry->segment_count * SAVED_SEGMENT_BYTES, BLOCK_BYTES);
+}
+
 enum record_kind {
     RECORD_ITEM = 1,
-    RECORD_RELEASES = 2, /* its data is a list of releases */
+    RECORD_RELEASES = 2, /* its data is the lines that have no record of their own */
 };
 
 struct record_header {
@@ -119,17 +171,30 @@ bool format_decode_payload(struct span bytes, const struct record_header *header
 
 enum listed_kind {
     LISTED_ITEM = 1,
-    LISTED_RELEASE = 2,
+    LISTED_RELEASE = 2,   /* of the head at slot */
+    LISTED_KEPT_BODY = 3, /* the body in the released head at slot is now slice 0 */
 };
 
-/* A line of a segment's directory. A release names the very record that it ends, so it cannot harm a later head. */
-struct listed {
-    enum listed_kind kind;
-    struct store_key key;
-    uint64_t version; /* in a release: the sequence number of the segment that has the head */
-    uint64_t serial;
-    uint32_t slot, slice, record_bytes;
+enum listed_flag {
+    LISTED_HAS_BODY = 1,     /* of a head */
+    LISTED_ENDS_EARLIER = 2, /* of a release: it also ends any earlier head with its id, wherever that lies */
 };
+
+/* A line of a segment's directory. */
+struct listed {
+    uint16_t kind, flags;
+    uint32_t slot, slice, record_bytes;
+    struct store_key key; /* not in a release */
+    union {
+        uint64_t version;
+        uint64_t head_id; /* in a release */
+    };
+    uint64_t serial;
+    uint64_t sequence; /* of the segment that has slot; not in an item */
+};
+
+/* The line of a record in the segment that it lies in. */
+struct listed listed_of_record(const struct store_item *item, uint32_t record_bytes, uint32_t slot, uint64_t serial);
 
 void format_encode_listed(char out[LISTED_BYTES], const struct listed *listed);
 struct listed format_decode_listed(const char in[LISTED_BYTES]);
@@ -139,7 +204,7 @@ static inline struct store_item listed_item(const struct listed *listed)
     return (struct store_item){ .key = listed->key, .version = listed->version, .slice = listed->slice };
 }
 
-/* The directory ends where the segment does: count lines, then a footer. */
+/* A directory is count lines, then a footer. */
 static inline uint64_t format_directory_bytes(uint64_t count)
 {
     return count * LISTED_BYTES + SEGMENT_FOOTER_BYTES;
@@ -148,7 +213,8 @@ static inline uint64_t format_directory_bytes(uint64_t count)
 void format_encode_directory(char *out, const struct listed *lines, uint32_t count,
                              const struct segment_header *header);
 
-/* tail is the end of a segment. Returns how much of that end the directory takes, or 0 if there is no valid footer. */
+/* tail runs up to geometry_directory_end(). Returns how much of it the directory takes, or 0 if there is no valid
+ * footer. */
 uint64_t format_directory_bytes_in(struct span tail, const struct segment_header *header);
 
 /* Returns the lines, still encoded, or false if tail lacks some or they are damaged. */

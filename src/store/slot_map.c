@@ -18,6 +18,8 @@ _Static_assert(sizeof(struct slot_bucket) <= (size_t)24 * WAYS_USED, "the map ta
 
 enum {
     SECTORS_SHIFT = 32,
+    HEAD_SHIFT = 43,
+    BODY_SHIFT = 44,
     NEWER_SLICES_SHIFT = 45,
     WEIGHT_SHIFT = 46,
     TAG_SHIFT = 48,
@@ -29,19 +31,24 @@ struct position {
     unsigned way;
 };
 
-uint64_t slot_map_capacity_for(uint64_t store_bytes)
+uint64_t slot_map_capacity_for(uint64_t store_bytes, uint64_t average_object_bytes)
 {
-    return MAX(store_bytes / (13 * KIB), MIN(store_bytes / KIB, MIB));
+    uint64_t item_bytes = average_object_bytes ? average_object_bytes : 13 * KIB;
+    /* No record is smaller than a sector, and a large object is many slices of 64 KiB or more. */
+    item_bytes = MIN(MAX(item_bytes, SECTOR_BYTES), 64 * KIB);
+    return MAX(store_bytes / item_bytes, MIN(store_bytes / KIB, MIB));
 }
 
 void slot_map_create(struct slot_map *map, uint64_t capacity)
 {
     *map = (struct slot_map){ .bucket_count = divide_up(capacity, WAYS_USED), .capacity = capacity };
     map->buckets = shared_create("rockpool-slot-map", slot_map_bytes(map));
+    map->releases = shared_create("rockpool-releases", sizeof(*map->releases));
 }
 
 void slot_map_destroy(struct slot_map *map)
 {
+    shared_destroy(map->releases, sizeof(*map->releases));
     shared_destroy(map->buckets, slot_map_bytes(map));
 }
 
@@ -96,6 +103,33 @@ static struct position find_free(const struct slot_map *map, uint64_t id)
     return best;
 }
 
+uint64_t place_pack(const struct place *place)
+{
+    assert(place->sectors <= SECTORS_MASK && place->weight <= WEIGHT_MAX);
+    return place->slot | (uint64_t)place->sectors << SECTORS_SHIFT | (uint64_t)place->is_head << HEAD_SHIFT |
+           (uint64_t)place->has_body << BODY_SHIFT | (uint64_t)place->has_newer_slices << NEWER_SLICES_SHIFT |
+           (uint64_t)place->weight << WEIGHT_SHIFT | (uint64_t)place->version_tag << TAG_SHIFT;
+}
+
+struct place place_unpack(uint64_t word)
+{
+    return (struct place){
+        .slot = (uint32_t)word,
+        .sectors = word >> SECTORS_SHIFT & SECTORS_MASK,
+        .version_tag = (uint16_t)(word >> TAG_SHIFT),
+        .weight = word >> WEIGHT_SHIFT & WEIGHT_MAX,
+        .is_head = word >> HEAD_SHIFT & 1,
+        .has_body = word >> BODY_SHIFT & 1,
+        .has_newer_slices = word >> NEWER_SLICES_SHIFT & 1,
+    };
+}
+
+void slot_map_prefetch(const struct slot_map *map, uint64_t id)
+{
+    __builtin_prefetch(bucket_of(map, id, 0));
+    __builtin_prefetch(bucket_of(map, id, 1));
+}
+
 bool slot_map_contains(const struct slot_map *map, uint64_t id)
 {
     return find(map, id).bucket != NULL;
@@ -113,20 +147,12 @@ bool slot_map_get(const struct slot_map *map, uint64_t id, struct place *place)
     struct position at = find(map, id);
     if (!at.bucket)
         return false;
-    uint64_t word = atomic_load_explicit(&at.bucket->places[at.way], memory_order_relaxed);
-    *place = (struct place){
-        .slot = (uint32_t)word,
-        .sectors = word >> SECTORS_SHIFT & SECTORS_MASK,
-        .version_tag = (uint16_t)(word >> TAG_SHIFT),
-        .weight = word >> WEIGHT_SHIFT & WEIGHT_MAX,
-        .has_newer_slices = word >> NEWER_SLICES_SHIFT & 1,
-    };
+    *place = place_unpack(atomic_load_explicit(&at.bucket->places[at.way], memory_order_relaxed));
     return true;
 }
 
 bool slot_map_set(struct slot_map *map, uint64_t id, const struct place *place)
 {
-    assert(place->sectors <= SECTORS_MASK && place->weight <= WEIGHT_MAX);
     struct position at = find(map, id);
     if (!at.bucket) {
         at = find_free(map, id);
@@ -134,33 +160,39 @@ bool slot_map_set(struct slot_map *map, uint64_t id, const struct place *place)
             return false;
         map->count++;
     }
-    uint64_t word = place->slot | (uint64_t)place->sectors << SECTORS_SHIFT |
-                    (uint64_t)place->has_newer_slices << NEWER_SLICES_SHIFT | (uint64_t)place->weight << WEIGHT_SHIFT |
-                    (uint64_t)place->version_tag << TAG_SHIFT;
-    atomic_store_explicit(&at.bucket->places[at.way], word, memory_order_relaxed);
+    atomic_store_explicit(&at.bucket->places[at.way], place_pack(place), memory_order_relaxed);
     atomic_store_explicit(&at.bucket->low[at.way], (uint32_t)id, memory_order_relaxed);
     atomic_store_explicit(&at.bucket->high[at.way], (uint32_t)(id >> 32), memory_order_release);
     return true;
 }
 
-static void remove_at(struct slot_map *map, struct position at)
+void slot_map_remove(struct slot_map *map, uint64_t id)
 {
+    struct position at = find(map, id);
+    if (!at.bucket)
+        return;
     atomic_store_explicit(&at.bucket->high[at.way], 0, memory_order_release);
     map->count--;
 }
 
-void slot_map_remove(struct slot_map *map, uint64_t id)
+uint64_t slot_map_end(const struct slot_map *map)
 {
-    struct position at = find(map, id);
-    if (at.bucket)
-        remove_at(map, at);
+    return map->bucket_count * WAYS;
 }
 
-void slot_map_remove_slots(struct slot_map *map, uint64_t first_slot, uint64_t slot_count)
+bool slot_map_next(const struct slot_map *map, uint64_t *cursor, uint64_t stop, uint64_t *id, struct place *place)
 {
-    for (struct slot_bucket *bucket = map->buckets; bucket < map->buckets + map->bucket_count; bucket++)
-        for (unsigned way = 0; way < WAYS; way++)
-            if (atomic_load(&bucket->high[way]) &&
-                (uint32_t)atomic_load(&bucket->places[way]) - first_slot < slot_count)
-                remove_at(map, (struct position){ bucket, way });
+    stop = MIN(stop, slot_map_end(map));
+    for (uint64_t at = *cursor; at < stop; at++) {
+        struct slot_bucket *bucket = &map->buckets[at / WAYS];
+        uint64_t high = atomic_load_explicit(&bucket->high[at % WAYS], memory_order_relaxed);
+        if (high == 0)
+            continue;
+        *id = high << 32 | atomic_load_explicit(&bucket->low[at % WAYS], memory_order_relaxed);
+        *place = place_unpack(atomic_load_explicit(&bucket->places[at % WAYS], memory_order_relaxed));
+        *cursor = at + 1;
+        return true;
+    }
+    *cursor = stop;
+    return false;
 }

@@ -7,13 +7,15 @@
  * full bucket, so items never move and none is pushed out for hashing like another. */
 #pragma once
 
-#include "ipc/shared.h"
+#include "store/release_ring.h"
 
 struct place {
     uint32_t slot;
-    uint32_t sectors;      /* the record's length in units of SECTOR_BYTES */
-    uint16_t version_tag;  /* of a head: tells its slices from those of older versions */
-    uint8_t weight;        /* see eviction.h */
+    uint32_t sectors;     /* the record's length in units of SECTOR_BYTES */
+    uint16_t version_tag; /* of a head: tells its slices from those of older versions */
+    uint8_t weight;       /* see eviction.h */
+    bool is_head;
+    bool has_body;         /* of a head: the body rides in it */
     bool has_newer_slices; /* of a head: it must stay for their sake */
 };
 
@@ -26,10 +28,11 @@ struct slot_map {
     uint64_t bucket_count;
     uint64_t capacity;
     uint64_t count; /* the disker's own */
+    struct release_ring *releases;
 };
 
-/* How many items a cache_dir of this size must be able to hold. */
-uint64_t slot_map_capacity_for(uint64_t store_bytes);
+/* How many items a cache_dir of this size must be able to hold. An average of 0 means the default. */
+uint64_t slot_map_capacity_for(uint64_t store_bytes, uint64_t average_object_bytes);
 
 void slot_map_create(struct slot_map *map, uint64_t capacity);
 void slot_map_destroy(struct slot_map *map);
@@ -45,5 +48,15 @@ bool slot_map_get(const struct slot_map *map, uint64_t id, struct place *place);
 /* Adds the item or changes its place. Returns false if there is no room for it. */
 bool slot_map_set(struct slot_map *map, uint64_t id, const struct place *place);
 void slot_map_remove(struct slot_map *map, uint64_t id);
-/* Looks at every item, so it is for when no list says which lie in these slots. */
-void slot_map_remove_slots(struct slot_map *map, uint64_t first_slot, uint64_t slot_count);
+
+/* Finds the first item from *cursor, which starts at 0, to before stop, and moves past it. Items never move, so the map
+ * may be changed between calls. */
+bool slot_map_next(const struct slot_map *map, uint64_t *cursor, uint64_t stop, uint64_t *id, struct place *place);
+uint64_t slot_map_end(const struct slot_map *map);
+
+/* Says that id will soon be looked up. */
+void slot_map_prefetch(const struct slot_map *map, uint64_t id);
+
+/* A place as one word. This is part of the disk format. */
+uint64_t place_pack(const struct place *place);
+struct place place_unpack(uint64_t word);

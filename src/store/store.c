@@ -27,7 +27,7 @@ static void create_disks(struct store *store, const struct store_settings *setti
         disk->settings.object_bytes_min = MAX(disk->settings.object_bytes_min, settings->object_bytes_min);
         if (disk->settings.object_bytes_max == 0)
             disk->settings.object_bytes_max = object_bytes_max;
-        slot_map_create(&disk->map, slot_map_capacity_for(disk->settings.bytes));
+        slot_map_create(&disk->map, slot_map_capacity_for(disk->settings.bytes, disk->settings.average_object_bytes));
         disk->channels = shared_create("rockpool-disk-queues", store->worker_count * sizeof(*disk->channels));
         disk->status = shared_create("rockpool-disk-status", sizeof(*disk->status));
         doorbell_open(&disk->status->doorbell);

@@ -1,3 +1,8 @@
-foreach name : []
-  test(name, executable(name + '_test', name + '_test.c', dependencies: [disker, unit]), suite: 'disker', timeout: 600)
+disker_rig = declare_dependency(
+  dependencies: [disker, unit],
+  link_with: static_library('disker_rig', 'rig.c', dependencies: [disker, unit]),
+)
+
+foreach name : ['volume']
+  test(name, executable(name + '_test', name + '_test.c', dependencies: disker_rig), suite: 'disker', timeout: 600)
 endforeach
