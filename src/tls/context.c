@@ -69,7 +69,9 @@ static const char *apply_settings(SSL_CTX *ssl, const struct tls_protocol_settin
 {
     if (settings->cipher && !SSL_CTX_set_cipher_list(ssl, settings->cipher))
         return tls_problem("cipher=%s leaves no cipher to use; see 'openssl ciphers'", settings->cipher);
-    const char *problem = apply_min_version(ssl, settings->min_version ? settings->min_version : "1.2");
+    if (SSL_CTX_get_min_proto_version(ssl) < TLS1_2_VERSION) /* the system's policy may ask for more */
+        SSL_CTX_set_min_proto_version(ssl, TLS1_2_VERSION);
+    const char *problem = settings->min_version ? apply_min_version(ssl, settings->min_version) : NULL;
     return problem || !settings->options ? problem : apply_options(ssl, settings->options);
 }
 

@@ -6,13 +6,13 @@
 
 /* Squid's options of the same names, as the administrator wrote them. */
 struct tls_protocol_settings {
-    const char *min_version; /* "1.0" to "1.3" */
+    const char *min_version; /* "1.0" to "1.3"; the default is 1.2 */
     const char *cipher;      /* OpenSSL's cipher list, for TLS 1.2 and older */
     const char *options;     /* such as "NO_SSLv3,NO_TLSv1,NO_TICKET" */
 };
 
 struct tls_identity {
-    struct span certificates; /* its own first, then those that issued it */
+    struct span certificates; /* its own, and those that issued it */
     struct span key;          /* if empty, the key is in certificates */
 };
 
@@ -20,7 +20,7 @@ struct tls_server_settings {
     struct tls_protocol_settings protocol;
     struct tls_identity identity;
     bool generate_certificates;     /* identity is a CA, which signs a certificate for each host */
-    size_t cached_certificates_max; /* in each worker, at about 5 KB each; the default is 4096 */
+    size_t cached_certificates_max; /* in each worker; the default is 4096 */
     bool http2;                     /* offer h2 beside http/1.1 */
     struct span client_authorities; /* clientca=: if given, a client must show a certificate from one of these */
 };

@@ -154,22 +154,26 @@ START_TEST(a_head_and_its_body_leave_in_one_write)
 {
     static const char body[16 * KIB];
     connect_as(SINGLE);
-    loopback_stream(server, client, 100);
     unsigned before = segments_sent(server);
     connection_send(server, (struct span[]){ SPAN("head"), { body, sizeof(body) } }, 2);
     ck_assert_uint_eq(segments_sent(server), before + 1);
 }
 END_TEST
 
-START_TEST(the_pool_keeps_a_connection_whose_ticket_comes_late)
+START_TEST(the_pool_keeps_a_connection_until_close_notify)
 {
     connect_as(SINGLE);
     struct endpoint origin = client->peer;
     pool_open(60000);
     pool_put(client);
-    loopback_turn("the ticket arrives");
+    loopback_turn("the session ticket arrives");
     ck_assert_ptr_eq(pool_take(&origin, NULL), client);
     loopback_stream(client, server, 100);
+    pool_put(client);
+    client = NULL;
+    connection_end_output(server);
+    loopback_await_end(server);
+    ck_assert(!server->error && !pool_take(&origin, NULL));
     pool_close();
 }
 END_TEST
@@ -187,5 +191,5 @@ void unit_add_tests(TCase *tests)
     tcase_add_loop_test(tests, nothing_goes_to_an_untrusted_server_unless_excused, 0, 2);
     tcase_add_test(tests, a_peer_that_speaks_no_tls_fails_the_handshake);
     tcase_add_test(tests, a_head_and_its_body_leave_in_one_write);
-    tcase_add_test(tests, the_pool_keeps_a_connection_whose_ticket_comes_late);
+    tcase_add_test(tests, the_pool_keeps_a_connection_until_close_notify);
 }

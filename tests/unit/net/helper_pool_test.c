@@ -204,6 +204,21 @@ START_TEST(a_child_inherits_no_descriptors_or_signal_settings)
 }
 END_TEST
 
+START_TEST(a_child_runs_as_the_given_user_or_not_at_all)
+{
+    pid_t child;
+    command[2] = "id -un";
+    int descriptor = helper_process_start(command, getpwnam("nobody"), &child);
+    if (geteuid() != 0) {
+        ck_assert(descriptor < 0 && errno == EPERM);
+        return;
+    }
+    struct connection *connection = connection_adopt(descriptor, &(struct endpoint){ 0 }, NULL);
+    loopback_expect(connection, "nobody\n");
+    connection_close(connection);
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
     loopback_add_fixture(tests);
@@ -220,4 +235,5 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, a_missing_program_fails_requests_and_is_tried_again_slowly);
     tcase_add_test(tests, a_released_pool_waits_for_its_child_and_answers);
     tcase_add_test(tests, a_child_inherits_no_descriptors_or_signal_settings);
+    tcase_add_test(tests, a_child_runs_as_the_given_user_or_not_at_all);
 }
