@@ -126,10 +126,10 @@ static struct helper_job *job_answered(const struct helper_pool *pool, struct ch
     struct helper_job *job = TAILQ_FIRST(&child->jobs.list);
     uint64_t channel;
     if (!pool->settings.concurrency)
-        return job;
+        return job; /* NOLINT(clang-analyzer-unix.Malloc): it misreads TAILQ_REMOVE */
     if (!span_parse_number(span_next_word(line), &channel))
         return NULL;
-    while (job && job->channel != channel) /* NOLINT(clang-analyzer-unix.Malloc): it misreads TAILQ_REMOVE */
+    while (job && job->channel != channel)
         job = TAILQ_NEXT(job, link);
     return job;
 }

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/heap.h"
 
+#include <netinet/tcp.h>
 #include <unistd.h>
 
 enum {
@@ -68,6 +69,7 @@ int loopback_bind(int type, const char *address, struct endpoint *endpoint)
 int loopback_listen(const char *address, struct endpoint *endpoint)
 {
     int descriptor = loopback_bind(SOCK_STREAM, address, endpoint);
+    setsockopt(descriptor, IPPROTO_TCP, TCP_NODELAY, &(int){ 1 }, sizeof(int));
     ck_assert_int_eq(listen(descriptor, SOMAXCONN), 0);
     return descriptor;
 }
