@@ -1,0 +1,90 @@
+#include "heads.h"
+
+static const struct {
+    const char *target, *canonical; /* NULL if it is refused */
+} targets[] = {
+    { "HTTP://Example.ORG.:80/A?b#c", "http://example.org/A?b" },
+    { "https://example.org:443", "https://example.org/" },
+    { "http://example.org:?q", "http://example.org/?q" },
+    { "http://example.org:08080/%7e/../\xc3\xa9", "http://example.org:8080/%7e/../\xc3\xa9" },
+    { "http://0x7f.1/", "http://127.0.0.1/" },
+    { "http://[0:0::1]:81/", "http://[::1]:81/" },
+    { "http://[::ffff:10.0.0.1]/", "http://10.0.0.1/" },
+    { "http://me:p@ss@example.org/@x", "http://example.org/@x" },
+    { "http://a.org#@b.org/", "http://a.org/" },
+    { "http://a.org\\@b.org/" },
+    { "http://me@/" },
+    { "http:///path" },
+    { "http://a..b/" },
+    { "http://a%2eb/" },
+    { "http://a:0/" },
+    { "http://a:65536/" },
+    { "http://[:x:99999/" },
+    { "http://a/b c" },
+    { "http://a/\x7f" },
+    { "h/p://a:1/" },
+    { "gopher://a/" },
+    { "/path" },
+    { "" },
+};
+
+START_TEST(targets_get_one_spelling)
+{
+    struct url url;
+    const char *problem = url_parse_absolute(span_of(targets[_i].target), &arena, &url);
+    ck_assert_int_eq(problem == NULL, targets[_i].canonical != NULL);
+    if (targets[_i].canonical)
+        ck_assert_span_eq(url.text, targets[_i].canonical);
+}
+END_TEST
+
+START_TEST(an_authority_is_only_host_and_port)
+{
+    struct url url;
+    ck_assert_ptr_null(url_parse_authority(SPAN("Example.org:443"), &arena, &url));
+    ck_assert_span_eq(url.text, "example.org:443");
+    static const char *const refused[] = { "example.org", "a/b:443", "me@a:443", ":443", "a:443/" };
+    for (size_t i = 0; i < COUNT_OF(refused); i++)
+        ck_assert_ptr_nonnull(url_parse_authority(span_of(refused[i]), &arena, &url));
+}
+END_TEST
+
+static const char *const references[][2] = {
+    { "", "http://h/pool/rock/crab?tide" },
+    { "#top", "http://h/pool/rock/crab?tide" },
+    { "?low", "http://h/pool/rock/crab?low" },
+    { "kelp", "http://h/pool/rock/kelp" },
+    { "./kelp/", "http://h/pool/rock/kelp/" },
+    { ".", "http://h/pool/rock/" },
+    { "..", "http://h/pool/" },
+    { "../../../../kelp", "http://h/kelp" },
+    { "..kelp/a.", "http://h/pool/rock/..kelp/a." },
+    { "a//b/../c?x/../y", "http://h/pool/rock/a//c?x/../y" },
+    { "a/b:c", "http://h/pool/rock/a/b:c" },
+    { "/", "http://h/" },
+    { "/./kelp", "http://h/kelp" },
+    { "//Other:81", "http://other:81/" },
+    { "https://h/a/../b", "https://h/b" },
+};
+
+START_TEST(references_resolve_against_a_base)
+{
+    struct url url;
+    ck_assert_ptr_null(url_resolve(url_of("http://h/pool/rock/crab?tide"), span_of(references[_i][0]), &arena, &url));
+    ck_assert_span_eq(url.text, references[_i][1]);
+}
+END_TEST
+
+START_TEST(decoding_keeps_line_ends_and_broken_escapes)
+{
+    ck_assert_span_eq(url_decode(SPAN("%41%2f%0a%00%zz%4%41"), &arena), "A/%0a%00%zz%4A");
+}
+END_TEST
+
+void unit_add_tests(TCase *tests)
+{
+    ADD_TABLE_TEST(tests, targets_get_one_spelling, targets);
+    tcase_add_test(tests, an_authority_is_only_host_and_port);
+    ADD_TABLE_TEST(tests, references_resolve_against_a_base, references);
+    tcase_add_test(tests, decoding_keeps_line_ends_and_broken_escapes);
+}
