@@ -58,7 +58,7 @@ static bool is_worth_storing(const struct freshness *freshness, const struct ref
         return true;
     if (!freshness->must_revalidate)
         usable += MAX(MAX(freshness->stale_while_revalidate, freshness->stale_if_error), 0);
-    return freshness->initial_age < usable && (!freshness->no_cache || rule->ignore_no_cache);
+    return freshness->initial_age < usable && !freshness->no_cache;
 }
 
 const char *caching_refusal(const struct exchange *exchange)
@@ -76,7 +76,7 @@ const char *caching_refusal(const struct exchange *exchange)
         return "private";
     /* RFC 9111 3.5. */
     if (http_head_has(exchange->request, HTTP_AUTHORIZATION) && !control->public && !control->must_revalidate &&
-        control->s_maxage == HTTP_SECONDS_NONE && !rule->ignore_auth)
+        control->s_maxage == HTTP_SECONDS_NONE)
         return "authorization";
     if (!status_allows_storing(exchange))
         return "status";

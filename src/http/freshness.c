@@ -96,16 +96,6 @@ int64_t freshness_lifetime(const struct freshness *freshness, const struct refre
     return guess;
 }
 
-static bool needs_check_always(const struct freshness *freshness, const struct refresh_rule *rule)
-{
-    return freshness->no_cache && !rule->ignore_no_cache;
-}
-
-static bool needs_check_when_stale(const struct freshness *freshness, const struct refresh_rule *rule)
-{
-    return freshness->must_revalidate && !rule->ignore_must_revalidate;
-}
-
 /* HTTP_SECONDS_NONE if the client sets no limit, or it is to be ignored. */
 static int64_t client_max_age(const struct cache_control *control, const struct refresh_rule *rule)
 {
@@ -133,8 +123,8 @@ enum reuse caching_judge_reuse(const struct freshness *freshness, const struct h
         return rule->reload_into_ims ? REUSE_CLIENT_CHECK : REUSE_CLIENT_RELOAD;
 
     int64_t age = freshness_age(freshness, now_ms), lifetime = freshness_lifetime(freshness, rule);
-    bool stale_will_do = !needs_check_when_stale(freshness, rule) && age - lifetime <= request_control->max_stale;
-    if (needs_check_always(freshness, rule) || (age >= lifetime && !stale_will_do))
+    bool stale_will_do = !freshness->must_revalidate && age - lifetime <= request_control->max_stale;
+    if (freshness->no_cache || (age >= lifetime && !stale_will_do))
         return REUSE_STALE;
     if (rule->refresh_ims && http_head_has(request, HTTP_IF_MODIFIED_SINCE))
         return REUSE_CLIENT_CHECK;
@@ -153,8 +143,7 @@ bool caching_may_serve_stale(const struct freshness *freshness, const struct cac
 {
     int64_t staleness = freshness_age(freshness, now_ms) - freshness_lifetime(freshness, rule);
     bool guessed_error = freshness->is_error && freshness->lifetime == HTTP_SECONDS_NONE;
-    if (guessed_error || needs_check_always(freshness, rule) ||
-        (staleness >= 0 && needs_check_when_stale(freshness, rule)))
+    if (guessed_error || freshness->no_cache || (staleness >= 0 && freshness->must_revalidate))
         return false;
     if (occasion == STALE_WHILE_REVALIDATING)
         return !client_refuses_stale(request_control, rule) && staleness >= 0 &&

@@ -13,7 +13,6 @@ struct refresh_rule {
     bool override_expire, override_lastmod;
     bool ignore_reload, reload_into_ims, refresh_ims;
     bool ignore_no_store, ignore_private, store_stale;
-    bool ignore_must_revalidate, ignore_no_cache, ignore_auth;
     int64_t max_stale_seconds;    /* the most staleness served when the origin fails */
     int64_t negative_ttl_seconds; /* the lifetime of an error that states none */
     bool offline;                 /* whatever is stored is served */

@@ -1,0 +1,25 @@
+# Only tools/fuzz builds these. Other builds list them all the same, so that the linter knows how they compile.
+fuzz_targets = {
+  'cache_control': [http],
+  'config': [config, declare_dependency(link_args: [
+    '-Wl,--wrap=files_read_text,--wrap=glob64,--wrap=globfree64,--wrap=stat64,--wrap=getaddrinfo',
+  ])],
+  'date': [http],
+  'disk_record': [store, http, declare_dependency(link_args: '-Wl,--wrap=hash64')],
+  'http1_body': [http],
+  'http1_head': [http],
+  'range': [http],
+  'stored_response': [http],
+  'url': [http],
+  'vary': [http],
+}
+
+fuzz = static_library('fuzz', 'fuzz.c', dependencies: http, build_by_default: false)
+foreach name, needs : fuzz_targets
+  executable(name + '_fuzz', name + '_fuzz.c',
+    dependencies: needs,
+    link_whole: fuzz,
+    link_args: '-fsanitize=fuzzer',
+    build_by_default: false,
+  )
+endforeach
