@@ -94,8 +94,11 @@ void http_date_format(struct text *out, int64_t seconds)
     time_t time = seconds;
     struct tm parts;
     gmtime_r(&time, &parts);
-    text_add_format(out, "%s, %02d %s %04d %02d:%02d:%02d GMT", day_names[parts.tm_wday], parts.tm_mday,
+    char storage[HTTP_DATE_BYTES + 1]; /* formatting needs room for a NUL, which out may lack */
+    struct text date = TEXT_IN(storage);
+    text_add_format(&date, "%s, %02d %s %04d %02d:%02d:%02d GMT", day_names[parts.tm_wday], parts.tm_mday,
                     month_names[parts.tm_mon], parts.tm_year + 1900, parts.tm_hour, parts.tm_min, parts.tm_sec);
+    text_add(out, text_span(&date));
 }
 
 int64_t http_head_date(const struct http_head *head, enum http_field_id id, int64_t now)

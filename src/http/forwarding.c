@@ -102,7 +102,7 @@ void forwarding_add_date(struct http_head *response, int64_t now, struct arena *
 {
     if (http_head_has(response, HTTP_DATE))
         return;
-    struct text value = text_in_arena(arena, HTTP_DATE_BYTES + 1);
+    struct text value = text_in_arena(arena, HTTP_DATE_BYTES);
     http_date_format(&value, now);
     http_head_add(response, arena, SPAN("Date"), text_span(&value));
 }

@@ -40,7 +40,7 @@ START_TEST(any_time_survives_being_written)
     uint64_t state = 1;
     for (int i = 0; i < 5000; i++) {
         int64_t seconds = (int64_t)unit_random_below(&state, 253402300800);
-        char storage[HTTP_DATE_BYTES + 1];
+        char storage[HTTP_DATE_BYTES];
         struct text out = TEXT_IN(storage);
         http_date_format(&out, seconds);
         ck_assert_int_eq(http_date_parse(text_span(&out), NOW), seconds);
