@@ -174,9 +174,10 @@ void releases_open(struct volume *volume)
     struct release_ring *ring = volume->map->releases;
     if (ring->store_id != volume->store_id) {
         ring->settled = ring->added;
+        ring->sync_has_failed = false;
         ring->store_id = volume->store_id;
     }
-    volume->must_be_emptied = !release_ring_is_whole(ring);
+    volume->must_be_emptied = !release_ring_is_whole(ring) || ring->sync_has_failed;
     for (uint64_t i = ring->settled; i < ring->added && !volume->must_be_emptied; i++)
         keep_early(volume, ring->head_ids[i % RELEASE_RING_SLOTS]);
 }

@@ -120,12 +120,12 @@ enum volume_outcome volume_write(struct volume *volume, const struct store_recor
     const struct store_item *item = &record->item;
     if (item->slice == STORE_HEAD)
         volume_supersede(volume, item);
-    if (!is_healthy(volume) || volume->is_too_slow)
+    uint32_t bytes = format_record_bytes(item);
+    if (!is_healthy(volume) || volume->is_too_slow || bytes > volume->geometry.segment_bytes / 4)
         return VOLUME_REFUSED;
 
     unsigned weight;
     enum segment_log log = choose_log(volume, item, &weight);
-    uint32_t bytes = format_record_bytes(item);
     /* Releases go first: one that came after this head in the log would end it. */
     if (!releases_append(volume) || volume->map->count == volume->map->capacity ||
         append_make_room(volume, log, bytes, false) != APPEND_READY)

@@ -88,6 +88,9 @@ void volume_release(struct volume *volume, const struct store_key *key);
 uint64_t volume_barrier(struct volume *volume);
 bool volume_has_passed(const struct volume *volume, uint64_t barrier);
 
+/* Changes the run_id in the file header of a loaded volume. The next barrier covers it. */
+void volume_set_run(struct volume *volume, uint64_t run_id);
+
 /* The counts are since the volume was opened. */
 struct volume_statistics {
     uint64_t bytes_used, bytes_capacity;

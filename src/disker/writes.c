@@ -20,11 +20,16 @@ static void free_buffer(struct write_buffer *buffer)
     free(buffer);
 }
 
+static void doubt(struct write_buffer *buffer)
+{
+    buffer->volume->writes.failing += !buffer->has_failed;
+    buffer->has_failed = buffer->must_repeat = true;
+}
+
 static void fail(struct write_buffer *buffer)
 {
     struct writes *writes = &buffer->volume->writes;
-    writes->failing += !buffer->has_failed;
-    buffer->has_failed = true;
+    doubt(buffer);
     buffer->state = BUFFER_FAILED;
     if (writes->retry_at_ms == 0)
         writes->retry_at_ms = clock_steady_ms() + RETRY_AFTER_MS;
@@ -102,17 +107,21 @@ static void on_synced(struct device_operation *operation)
     struct volume *volume = CONTAINER_OF(operation, struct volume, writes.sync);
     struct writes *writes = &volume->writes;
     writes->syncing = false;
-    if (operation->error)
+    if (operation->error) {
+        volume->map->releases->sync_has_failed = true;
         note_error(volume, operation->error);
+    }
     for (struct write_buffer *buffer = TAILQ_FIRST(&writes->buffers), *next; buffer; buffer = next) {
         next = TAILQ_NEXT(buffer, link);
         if (!operation->error && buffer->state == BUFFER_SYNCING)
             retire(writes, buffer);
         else if (operation->error && buffer->state == BUFFER_WRITING)
-            buffer->must_repeat = true;
+            doubt(buffer);
         else if (operation->error && buffer->state != BUFFER_FILLING)
             fail(buffer);
     }
+    if (writes->failing == 0)
+        volume->map->releases->sync_has_failed = false;
 }
 
 static bool sync_is_due(const struct writes *writes, uint64_t wanted_number)

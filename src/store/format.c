@@ -16,7 +16,7 @@ enum {
 
 #define FILE_HEADERS_BYTES ((uint64_t)FILE_HEADER_COPIES * BLOCK_BYTES)
 #define SLOT_BYTES_MAX (128 * KIB)
-#define SEGMENT_BYTES_MIN (1 * MIB)
+#define SEGMENT_BYTES_MIN (128 * KIB)
 #define SEGMENT_BYTES_MAX (64 * MIB)
 
 enum {
@@ -29,7 +29,7 @@ struct geometry geometry_for(uint64_t file_bytes, uint32_t slot_bytes, uint64_t 
 {
     struct geometry geometry = {
         .file_bytes = file_bytes,
-        .segment_bytes = SEGMENT_BYTES_MIN,
+        .segment_bytes = MIB,
         .slot_bytes = slot_bytes ? slot_bytes : SLOT_BYTES_MIN,
     };
     /* Large segments waste less at their ends and are fewer to look at in a start; small ones are reclaimed in finer
@@ -54,9 +54,10 @@ bool geometry_is_sound(const struct geometry *geometry)
 {
     uint64_t all_segments = (uint64_t)geometry->segment_count * geometry->segment_bytes;
     return is_power_of_two(geometry->slot_bytes) && geometry->slot_bytes >= SLOT_BYTES_MIN &&
-           geometry->slot_bytes <= SLOT_BYTES_MAX && is_power_of_two(geometry->segment_bytes) &&
-           geometry->segment_bytes >= SEGMENT_BYTES_MIN && geometry->segment_bytes <= SEGMENT_BYTES_MAX &&
-           geometry->segment_count >= 8 && all_segments / geometry->slot_bytes <= UINT32_MAX &&
+           geometry->slot_bytes <= MIN(SLOT_BYTES_MAX, geometry->segment_bytes / 8) &&
+           is_power_of_two(geometry->segment_bytes) && geometry->segment_bytes >= SEGMENT_BYTES_MIN &&
+           geometry->segment_bytes <= SEGMENT_BYTES_MAX && geometry->segment_count >= 8 &&
+           all_segments / geometry->slot_bytes <= UINT32_MAX &&
            geometry->map_area_bytes >= format_saved_table_bytes(geometry) &&
            geometry->map_area_bytes % BLOCK_BYTES == 0 &&
            geometry->map_area_bytes < geometry->first_segment_offset / SAVED_MAP_AREAS &&

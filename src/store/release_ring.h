@@ -10,7 +10,8 @@ enum {
 
 struct release_ring {
     _Atomic uint64_t added, settled;
-    _Atomic uint64_t store_id; /* that they are for: an emptied store needs none of them */
+    _Atomic uint64_t store_id;   /* that they are for: an emptied store needs none of them */
+    atomic_bool sync_has_failed; /* so the page cache may show writes that will never be durable */
     uint64_t head_ids[RELEASE_RING_SLOTS];
 };
 

@@ -6,3 +6,12 @@ disker_rig = declare_dependency(
 foreach name : ['volume']
   test(name, executable(name + '_test', name + '_test.c', dependencies: disker_rig), suite: 'disker', timeout: 600)
 endforeach
+
+test('simulation',
+  executable('simulation_test', 'simulation_test.c', 'simulated_device.c', 'model.c',
+    dependencies: disker_rig,
+    link_args: ['-Wl,--wrap=clock_gettime', '-Wl,--wrap=getrandom'],
+  ),
+  suite: 'disker',
+  timeout: 600,
+)
