@@ -58,7 +58,7 @@ static enum store_role choose_role(struct store_reader *reader, const struct sto
 {
     struct store_client *client = reader->client;
     for (struct open_entry_search search = { client->store->open, key }; open_entries_next(&search);) {
-        if (!is_under_way(search.entry, LEADS_FOR_HEAD) || open_entry_is_superseded(search.entry))
+        if (!is_under_way(search.entry, LEADS_FOR_HEAD) || open_entry_is_overtaken(search.entry))
             continue;
         reset(reader);
         reader->head_is_leaders = subscription_join(reader, &search);

@@ -1,7 +1,6 @@
 #include "store/entry_locks.h"
 
 enum {
-    BUCKET_COUNT = 32768,
     TRIES = 64
 };
 
@@ -14,7 +13,7 @@ struct bucket {
  * A memory hit only reads a count of changes. */
 struct entry_locks {
     alignas(CACHE_LINE_BYTES) _Atomic uint64_t last_stamp;
-    alignas(CACHE_LINE_BYTES) struct bucket buckets[BUCKET_COUNT];
+    alignas(CACHE_LINE_BYTES) struct bucket buckets[ENTRY_LOCK_COUNT];
 };
 
 size_t entry_locks_bytes(void)
@@ -42,7 +41,7 @@ uint64_t entry_locks_current_stamp(const struct entry_locks *locks)
     return atomic_load(&locks->last_stamp);
 }
 
-#define BUCKET_OF(locks, key_high) (&(locks)->buckets[(key_high) % BUCKET_COUNT])
+#define BUCKET_OF(locks, key_high) (&(locks)->buckets[(key_high) % ENTRY_LOCK_COUNT])
 
 bool entry_lock_try(struct entry_locks *locks, const struct store_key *key, unsigned worker)
 {
@@ -82,7 +81,7 @@ bool entry_is_unchanged(const struct entry_locks *locks, const struct store_key 
 
 void entry_locks_forget_worker(struct entry_locks *locks, unsigned worker)
 {
-    for (struct bucket *bucket = locks->buckets; bucket < locks->buckets + BUCKET_COUNT; bucket++) {
+    for (struct bucket *bucket = locks->buckets; bucket < locks->buckets + ENTRY_LOCK_COUNT; bucket++) {
         if (atomic_load(&bucket->holder) != worker + 1)
             continue;
         atomic_fetch_add(&bucket->changes, atomic_load(&bucket->changes) % 2);

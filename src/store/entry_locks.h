@@ -8,6 +8,10 @@
 #include "ipc/shared.h"
 #include "store/item.h"
 
+enum {
+    ENTRY_LOCK_COUNT = 32768
+};
+
 /* Lives in shared memory. */
 struct entry_locks;
 
