@@ -4,6 +4,7 @@
 #include "base/diag.h"
 #include "disker/requests.h"
 #include "disker/store_file.h"
+#include "disker/tier_runs.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -20,7 +21,35 @@ struct disker {
     struct requests requests;
     int signals;
     bool stopping;
+    struct {
+        uint64_t reads, writes, errors, admitted_bytes, written_bytes;
+    } counted; /* how much of this process's counts is in the shared ones */
 };
+
+static void count(_Atomic uint64_t *counter, uint64_t *counted, uint64_t total)
+{
+    if (total != *counted)
+        atomic_fetch_add_explicit(counter, total - *counted, memory_order_relaxed);
+    *counted = total;
+}
+
+static void publish_statistics(struct disker *disker)
+{
+    struct disk_status *status = disker->disk->status;
+    struct disk_counters *counters = &status->counters;
+    struct volume_statistics now = volume_statistics(disker->volume);
+    atomic_store_explicit(&counters->used_bytes, now.bytes_used, memory_order_relaxed);
+    atomic_store_explicit(&counters->items, now.items, memory_order_relaxed);
+    atomic_store_explicit(&counters->expected_wait_ms, now.expected_wait_ms, memory_order_relaxed);
+    count(&counters->reads, &disker->counted.reads, disker->requests.reads);
+    count(&counters->writes, &disker->counted.writes, disker->requests.writes);
+    count(&counters->errors, &disker->counted.errors, now.io_errors + now.damaged_records);
+    count(&counters->admitted_bytes, &disker->counted.admitted_bytes, now.bytes_admitted);
+    count(&counters->written_bytes, &disker->counted.written_bytes, now.bytes_written);
+    /* Workers read this line often. */
+    if (atomic_load(&status->failing) == now.healthy)
+        atomic_store(&status->failing, !now.healthy);
+}
 
 static void serve_while_loading(void *context)
 {
@@ -77,11 +106,12 @@ static bool serve(struct disker *disker)
             volume_wind_down(disker->volume);
         int timeout_ms = volume_advance(disker->volume);
         bool finished_some = disker->device->poll(disker->device);
+        publish_statistics(disker);
         requests_ring(&disker->requests);
         if (finished_some)
             continue;
         if (drained && volume_is_idle(disker->volume) && !requests_have_come(&disker->requests))
-            return true;
+            return !has_missed_a_release(disker);
         sleep_until_needed(disker, timeout_ms);
     }
     return false;
@@ -99,6 +129,17 @@ static bool empty_if_due(struct disker *disker)
     return true;
 }
 
+static bool open_file(struct disker *disker, struct store *store, unsigned disk)
+{
+    if (store_file_open(&disker->file, &disker->disk->settings) && tier_runs_join(store, disk, &disker->file) &&
+        empty_if_due(disker))
+        return true;
+    /* Nobody should wait for a faster tier, nor need it keep up with releases. */
+    if (store_disk_is_faster_tier(store, disk))
+        atomic_store(&disker->disk->status->missed_release, true);
+    return false;
+}
+
 int disker_run(struct store *store, unsigned disk)
 {
     struct disker disker = { .disk = &store->disks[disk] };
@@ -108,8 +149,7 @@ int disker_run(struct store *store, unsigned disk)
     disker.signals = signalfd(-1, &stop, SFD_CLOEXEC);
     if (disker.signals < 0)
         diag_fatal("cannot watch for signals: %s", strerror(errno));
-    if (!store_file_open(&disker.file, &disker.disk->settings) ||
-        !empty_if_due(&disker))
+    if (!open_file(&disker, store, disk))
         _exit(1);
 
     disker.device = device_open_file(disker.file.descriptor, &disker.disk->settings);
@@ -124,14 +164,21 @@ int disker_run(struct store *store, unsigned disk)
     });
     requests_open(&disker.requests, store, disk, disker.volume);
     if (!load(&disker) || !serve(&disker)) {
-        /* The next disker does the emptying, when the kernel has ended all that this one has under way. */
+        /* The next disker does the emptying, when the kernel has ended all that this one has under way.
+         * At a stop there is no next one. */
         atomic_store(&disker.disk->status->missed_release, true);
+        if (disker.stopping)
+            empty_if_due(&disker);
         _exit(1);
     }
     requests_close(&disker.requests);
+    /* A device that hangs still has operations under way, and cannot be closed. */
+    if (!volume_statistics(disker.volume).healthy)
+        _exit(0);
     volume_close(disker.volume);
     disker.device->close(disker.device);
     store_file_close(&disker.file);
+    tier_runs_leave(store, disk);
     close(disker.signals);
     return 0;
 }

@@ -22,6 +22,7 @@ disker = declare_dependency(
     'segments.c',
     'store_file.c',
     'thread_device.c',
+    'tier_runs.c',
     'uring_device.c',
     'volume.c',
     'writes.c',

@@ -2,12 +2,16 @@
 
 #include "base/heap.h"
 
+/* A smaller body is cheaper to write again than to read separately. */
+#define KEPT_BODY_BYTES_MIN (8 * KIB)
+
 struct job {
     struct requests *requests;
     unsigned worker;
-    uint64_t position;
     struct disk_request request;
+    struct disk_reply reply;
     struct volume_read read;
+    uint64_t barrier;
     TAILQ_ENTRY(job) link;
 };
 
@@ -22,23 +26,22 @@ static void push_reply(struct requests *requests, unsigned worker, const struct 
     requests->must_ring[worker] = true;
 }
 
-static void answer(struct job *job, struct disk_reply reply)
+static void answer(struct job *job, enum disk_outcome outcome)
 {
-    reply.position = job->position;
-    reply.call = job->request.call;
-    push_reply(job->requests, job->worker, &reply);
+    job->reply.outcome = (uint8_t)outcome;
+    push_reply(job->requests, job->worker, &job->reply);
     atomic_fetch_add(&job->requests->disk->channels[job->worker].answered, 1);
     free(job);
 }
 
 static void on_read(struct volume_read *read, const struct store_record *record)
 {
-    struct disk_reply reply = { .outcome = record ? DISK_DONE : DISK_FAILED };
+    struct job *job = CONTAINER_OF(read, struct job, read);
     if (record) {
-        reply.item = record->item;
-        reply.payload_offset = (uint16_t)(record->metadata - read->page);
+        job->reply.item = record->item;
+        job->reply.payload_offset = (uint16_t)(record->data - record->item.metadata_bytes - read->page);
     }
-    answer(CONTAINER_OF(read, struct job, read), reply);
+    answer(job, record ? DISK_DONE : read->missed_for_delay ? DISK_LATE : DISK_FAILED);
 }
 
 static char *page_of(const struct job *job, uint32_t page)
@@ -46,32 +49,56 @@ static char *page_of(const struct job *job, uint32_t page)
     return page < IO_PAGES_PER_WORKER ? store_page(job->requests->store, job->worker, page) : NULL;
 }
 
-static bool is_sound(const struct job *job)
+static bool is_acceptable(const struct job *job)
 {
     const struct disk_request *request = &job->request;
-    if (request->operation == DISK_READ)
+    if (request->operation == DISK_READ || request->operation == DISK_WALK)
         return page_of(job, request->data_page);
     return request->operation == DISK_WRITE && store_item_is_sound(&request->item) &&
+           request->stamp > atomic_load(&job->requests->disk->status->missed_stamp) &&
            (request->item.metadata_bytes == 0 || page_of(job, request->metadata_page)) &&
            (request->item.data_bytes == 0 || page_of(job, request->data_page));
+}
+
+static bool find(const struct requests *requests, const struct store_item *item, struct place *place)
+{
+    return requests->loaded && slot_map_get(&requests->disk->map, store_item_id(item), place);
+}
+
+static void start_read(struct job *job)
+{
+    struct requests *requests = job->requests;
+    const struct disk_request *request = &job->request;
+    job->read =
+        (struct volume_read){ .wanted = request->item, .page = page_of(job, request->data_page), .on_done = on_read };
+    requests->reads++;
+    if (request->operation == DISK_READ) {
+        struct place place;
+        job->reply.was_hit = find(requests, &request->item, &place) && place.weight > 0;
+        volume_read(requests->volume, &job->read);
+        return;
+    }
+    job->reply.cursor = request->cursor;
+    if (!volume_read_next_head(requests->volume, &job->reply.cursor, &job->read)) {
+        job->reply.cursor = DISK_WALK_END;
+        answer(job, DISK_FAILED);
+    }
 }
 
 /* Returns false if the job has to wait; otherwise it is answered and freed, now or later. */
 static bool carry_out(struct job *job)
 {
     const struct disk_request *request = &job->request;
-    if (request->operation == DISK_READ) {
-        job->read = (struct volume_read){ .wanted = request->item,
-                                          .page = page_of(job, request->data_page),
-                                          .on_done = on_read };
-        volume_read(job->requests->volume, &job->read);
+    if (request->operation != DISK_WRITE) {
+        start_read(job);
         return true;
     }
     struct store_record record = { request->item, page_of(job, request->metadata_page),
                                    page_of(job, request->data_page) };
     enum volume_outcome outcome = volume_write(job->requests->volume, &record);
+    job->requests->writes += outcome == VOLUME_STORED;
     if (outcome != VOLUME_LATER)
-        answer(job, (struct disk_reply){ .outcome = outcome == VOLUME_STORED ? DISK_DONE : DISK_FAILED });
+        answer(job, outcome == VOLUME_STORED ? DISK_DONE : DISK_FAILED);
     return outcome != VOLUME_LATER;
 }
 
@@ -87,19 +114,60 @@ static void stop_waiting(struct requests *requests, struct job *job)
     --*waiting_like(requests, &job->request.item.key);
 }
 
-/* A release never waits, since it takes no room: it cancels the heads that it would have had to wait for. */
-static void release(struct requests *requests, const struct store_key *key)
+static bool writes_head(const struct job *job)
 {
+    return job->request.operation == DISK_WRITE && job->request.item.slice == STORE_HEAD;
+}
+
+/* Heads that still wait are answered as if they had been stored and then removed. Returns whether there were any. */
+static bool cancel_heads(struct requests *requests, const struct store_key *key, uint64_t version_or_0)
+{
+    bool any = false;
     struct job *job = *waiting_like(requests, key) ? TAILQ_FIRST(&requests->waiting) : NULL;
     for (struct job *next; job; job = next) {
         next = TAILQ_NEXT(job, link);
         const struct store_item *item = &job->request.item;
-        if (job->request.operation == DISK_WRITE && item->slice == STORE_HEAD && store_key_equals(&item->key, key)) {
+        if (writes_head(job) && store_key_equals(&item->key, key) && (!version_or_0 || item->version == version_or_0)) {
             stop_waiting(requests, job);
-            answer(job, (struct disk_reply){ .outcome = DISK_FAILED });
+            answer(job, DISK_DONE);
+            any = true;
         }
     }
-    volume_release(requests->volume, key);
+    return any;
+}
+
+/* A release never waits, since it takes no room. While the map is loading, any head may be there. */
+static void release(struct job *job)
+{
+    struct requests *requests = job->requests;
+    const struct store_item *head = &job->request.item;
+    struct place place;
+    bool is_there = !requests->loaded ||
+                    (find(requests, head, &place) && (!head->version || place.version_tag == (uint16_t)head->version));
+    job->reply.had_head = cancel_heads(requests, &head->key, head->version) || is_there;
+    if (is_there)
+        volume_release(requests->volume, &head->key);
+}
+
+/* Whether head is a refresh whose body is worth keeping where it lies, in the old head or as slice 0. */
+static bool has_body_already(const struct requests *requests, const struct store_item *head, const struct place *old)
+{
+    struct store_item slice = store_slice_named(head, 0);
+    struct place place;
+    return old->version_tag == (uint16_t)head->version && head->data_bytes >= KEPT_BODY_BYTES_MIN &&
+           head->data_bytes <= head->slice_bytes && (old->has_body || find(requests, &slice, &place));
+}
+
+static void supersede(struct job *job)
+{
+    struct requests *requests = job->requests;
+    struct store_item *head = &job->request.item;
+    struct place old;
+    bool has_old = find(requests, head, &old);
+    job->reply.had_head = cancel_heads(requests, &head->key, 0) || has_old;
+    if (has_old && has_body_already(requests, head, &old))
+        head->data_bytes = 0;
+    volume_supersede(requests->volume, head);
 }
 
 static void take(struct requests *requests, unsigned worker)
@@ -108,20 +176,38 @@ static void take(struct requests *requests, unsigned worker)
     struct job *job = heap_allocate(sizeof(*job));
     job->requests = requests;
     job->worker = worker;
-    job->position = queue_popped(&channel->request_queue);
     job->request = *QUEUE_FRONT(&channel->request_queue, channel->requests);
+    job->reply = (struct disk_reply){ .position = queue_popped(&channel->request_queue), .call = job->request.call };
+    uint32_t operation = job->request.operation;
+    /* What a request removes is gone before it leaves the queue, so that a kill cannot bring it back. */
+    if (operation == DISK_RELEASE || operation == DISK_PURGE)
+        release(job);
+    else if (writes_head(job))
+        supersede(job);
     queue_pop(&channel->request_queue, 1);
 
     uint32_t *waiting = waiting_like(requests, &job->request.item.key);
-    bool writes_wait = job->request.operation == DISK_WRITE && !TAILQ_EMPTY(&requests->waiting);
-    if (job->request.operation == DISK_RELEASE) {
-        release(requests, &job->request.item.key);
-        answer(job, (struct disk_reply){ .outcome = DISK_DONE });
-    } else if (!is_sound(job)) {
-        answer(job, (struct disk_reply){ .outcome = DISK_FAILED });
+    bool writes_wait = operation == DISK_WRITE && !TAILQ_EMPTY(&requests->waiting);
+    if (operation == DISK_RELEASE) {
+        answer(job, DISK_DONE);
+    } else if (operation == DISK_PURGE) {
+        job->barrier = volume_barrier(requests->volume);
+        TAILQ_INSERT_TAIL(&requests->purges, job, link);
+    } else if (!is_acceptable(job)) {
+        answer(job, DISK_FAILED);
     } else if (!requests->loaded || *waiting || writes_wait || !carry_out(job)) {
         TAILQ_INSERT_TAIL(&requests->waiting, job, link);
         ++*waiting;
+    }
+}
+
+static void answer_purges(struct requests *requests)
+{
+    for (struct job *job = TAILQ_FIRST(&requests->purges), *next;
+         job && requests->loaded && volume_has_passed(requests->volume, job->barrier); job = next) {
+        next = TAILQ_NEXT(job, link);
+        TAILQ_REMOVE(&requests->purges, job, link);
+        answer(job, DISK_DONE);
     }
 }
 
@@ -167,6 +253,7 @@ void requests_serve(struct requests *requests)
 
 void requests_ring(struct requests *requests)
 {
+    answer_purges(requests);
     for (unsigned worker = 0; worker < requests->store->worker_count; worker++) {
         if (requests->must_ring[worker])
             doorbell_ring(&requests->store->workers[worker].doorbell);
@@ -188,6 +275,7 @@ void requests_open(struct requests *requests, struct store *store, unsigned disk
         .must_ring = heap_zeroed(store->worker_count, sizeof(bool)),
     };
     TAILQ_INIT(&requests->waiting);
+    TAILQ_INIT(&requests->purges);
     for (unsigned worker = 0; worker < store->worker_count; worker++) {
         struct disk_channel *channel = &requests->disk->channels[worker];
         uint64_t taken = queue_popped(&channel->request_queue);
@@ -199,9 +287,11 @@ void requests_open(struct requests *requests, struct store *store, unsigned disk
 
 void requests_close(struct requests *requests)
 {
+    answer_purges(requests);
+    TAILQ_CONCAT(&requests->waiting, &requests->purges, link);
     for (struct job *job = TAILQ_FIRST(&requests->waiting), *next; job; job = next) {
         next = TAILQ_NEXT(job, link);
-        answer(job, (struct disk_reply){ .outcome = DISK_FAILED });
+        answer(job, DISK_FAILED);
     }
     requests_ring(requests);
     free(requests->must_ring);

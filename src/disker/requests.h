@@ -13,9 +13,10 @@ struct requests {
     struct store *store;
     struct store_disk *disk;
     struct volume *volume;
-    bool loaded; /* until then, only releases are carried out */
-    TAILQ_HEAD(, job) waiting;
+    bool loaded;                           /* until then, only releases are carried out */
+    TAILQ_HEAD(jobs, job) waiting, purges; /* the purges wait for their barriers */
     uint32_t waiting_by_key[WAITING_FILTER_SLOTS];
+    uint64_t reads, writes;
     bool *must_ring; /* for each worker */
 };
 
@@ -26,7 +27,7 @@ void requests_close(struct requests *requests);
 /* Serves what has come and what can stop waiting. */
 void requests_serve(struct requests *requests);
 
-/* Wakes the workers that have new replies. */
+/* Answers the purges that have become durable, and wakes the workers that have new replies. */
 void requests_ring(struct requests *requests);
 
 bool requests_have_come(const struct requests *requests);

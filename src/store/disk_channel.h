@@ -39,6 +39,7 @@ struct disk_request {
 enum disk_outcome {
     DISK_DONE,
     DISK_FAILED, /* not found, or not stored */
+    DISK_LATE,   /* not read, since the device is too far behind */
     DISK_LOST,   /* a new disker's first word: no request before position will be answered */
 };
 
@@ -63,18 +64,19 @@ struct disk_channel {
 
 /* Written by the disker. The counts go on over its restarts. */
 struct disk_counters {
-    _Atomic uint64_t used_bytes, items;
+    _Atomic uint64_t used_bytes, items, expected_wait_ms;
     _Atomic uint64_t reads, writes, errors, admitted_bytes, written_bytes;
 };
 
 struct disk_status {
     struct doorbell doorbell;
     alignas(CACHE_LINE_BYTES) _Atomic int64_t loading_since_ms; /* 0 once the map is whole */
-    atomic_bool missed_release; /* one could not be sent, so the disk must be emptied before it is read again */
-    atomic_bool failing;        /* it refuses writes just now */
-    _Atomic uint32_t deaths;    /* of its diskers; each may have lost what it had just taken */
-    /* See tier_runs.h. */
-    _Atomic uint64_t previous_run, present_run;
-    atomic_bool is_written_off; /* a faster tier that is sure to be emptied before it is used again */
+    /* A release could not be sent or kept. The disk must be emptied before it is read again, and must not take the
+     * writes that were sent before that release. */
+    atomic_bool missed_release;
+    _Atomic uint64_t missed_stamp;
+    atomic_bool failing;           /* it refuses writes just now */
+    _Atomic uint32_t deaths;       /* of its diskers; each may have lost what it had just taken */
+    _Atomic uint64_t previous_run; /* 0 until a disker has opened it; see disker/tier_runs.h */
     alignas(CACHE_LINE_BYTES) struct disk_counters counters;
 };

@@ -89,7 +89,11 @@ void disk_link_release(struct disk_link *link, const struct store_key *key, uint
     };
     if (!disk_link_send(link, call, stamp)) {
         free(call);
-        atomic_store(&link->disk->status->missed_release, true);
+        struct disk_status *status = link->disk->status;
+        uint64_t seen = atomic_load(&status->missed_stamp);
+        while (seen < stamp && !atomic_compare_exchange_weak(&status->missed_stamp, &seen, stamp))
+            continue;
+        atomic_store(&status->missed_release, true);
         link->must_ring = true;
     }
 }

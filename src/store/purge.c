@@ -80,6 +80,12 @@ static void release(struct store_purge *purge)
     memory_tier_remove(&store->memory, &head);
     uint64_t stamp = entry_locks_next_stamp(store->locks);
     for (unsigned disk = 0; disk < store->disk_count; disk++) {
+        /* A faster tier is emptied after a crash, so it is not waited for. */
+        if (store_disk_is_faster_tier(store, disk)) {
+            if (!purge->released)
+                disk_link_release(&client->links[disk], &purge->key, 0, stamp);
+            continue;
+        }
         if ((purge->released && !(purge->unsent >> disk & 1)) || send_to(purge, disk, stamp))
             continue;
         if (!purge->released)
@@ -90,32 +96,19 @@ static void release(struct store_purge *purge)
     purge->released = true;
 }
 
-/* A faster tier that is out of service is emptied before it is used again. */
-static uint64_t disks_that_matter(const struct store_purge *purge)
-{
-    const struct store *store = purge->client->store;
-    uint64_t disks = 0;
-    for (unsigned i = 0; i < store->disk_count; i++)
-        if (!store_disk_is_faster_tier(store, i) || !atomic_load(&store->disks[i].status->is_written_off))
-            disks |= UINT64_C(1) << i;
-    return disks;
-}
-
 enum store_result store_purge_step(struct store_purge *purge)
 {
     struct entry_locks *locks = purge->client->store->locks;
-    uint64_t matter = disks_that_matter(purge);
-    if ((!purge->released || purge->unsent & matter) && entry_lock_try(locks, &purge->key, purge->client->worker)) {
+    if ((!purge->released || purge->unsent) && entry_lock_try(locks, &purge->key, purge->client->worker)) {
         release(purge);
         entry_lock_release(locks, &purge->key);
     }
-    bool must_retry = !purge->released || purge->unsent & matter;
-    if (!must_retry && !(purge->unanswered & matter))
+    bool must_retry = !purge->released || purge->unsent;
+    if (!must_retry && !purge->unanswered)
         return purge->failed ? STORE_FAILED : STORE_READY;
     if (clock_steady_ms() >= purge->deadline_ms)
         return STORE_FAILED;
-    /* Nobody rings when a tier is written off. */
-    alarm_set(&purge->alarm, must_retry ? STORE_RETRY_MS : 50 * STORE_RETRY_MS);
+    alarm_set(&purge->alarm, must_retry ? STORE_RETRY_MS : purge->deadline_ms - clock_steady_ms());
     return STORE_WAIT;
 }
 

@@ -140,6 +140,8 @@ static enum store_result head_from_disks(struct store_reader *reader, struct sto
             return view_read(reader, &reader->reads[0], true, head);
         } else if (disk_read_is_lost(read)) {
             reader->disks_to_ask |= UINT64_C(1) << read->disk;
+        } else if (read->call.reply.outcome == DISK_LATE) {
+            reader->unsure |= !store_disk_is_faster_tier(store, read->disk);
         }
     }
 }
@@ -237,13 +239,12 @@ static enum store_result slice_from_disks(struct store_reader *reader, uint64_t 
         if (!read || !read->answered) {
             if (wait_for(reader, is_faster ? DISK_PATIENCE_MS : SLICE_PATIENCE_MS, read != NULL) == STORE_WAIT)
                 return STORE_WAIT;
-            if (!is_faster) {
-                reader->unreadable_slice = (uint32_t)number;
-                break;
-            }
         } else if (disk_read_record(read, record)) {
             return view_read(reader, slot, number != reader->counted_slice, record);
         }
+        reader->unreadable_slice = (uint32_t)number;
+        if (!read)
+            break;
         shunned |= UINT64_C(1) << read->disk;
     }
     disk_read_drop(slot);
@@ -265,6 +266,8 @@ static enum store_result find_slice(struct store_reader *reader, uint64_t number
             disk_read_drop(before);
     }
     reader->counted_slice = (uint32_t)number;
+    if (reader->unreadable_slice == number)
+        reader->unreadable_slice = STORE_HEAD;
     return STORE_READY;
 }
 

@@ -19,6 +19,7 @@ struct disk_statistics store_disk_statistics(const struct store *store, unsigned
         .used_bytes = atomic_load(&counters->used_bytes),
         .items = atomic_load(&counters->items),
         .items_max = own->map.capacity,
+        .expected_wait_ms = atomic_load(&counters->expected_wait_ms),
         .reads = atomic_load(&counters->reads),
         .writes = atomic_load(&counters->writes),
         .errors = atomic_load(&counters->errors),

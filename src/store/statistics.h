@@ -13,7 +13,7 @@ enum disk_health {
 struct disk_statistics {
     enum disk_health health;
     uint64_t bytes, used_bytes, items, items_max;
-    uint64_t queued_requests;
+    uint64_t queued_requests, expected_wait_ms;
     uint64_t reads, writes, errors, admitted_bytes, written_bytes, restarts;
 };
 

@@ -75,6 +75,10 @@ enum store_result store_walk_next(struct store_walk *walk, struct store_record *
             return STORE_FAILED;
         }
         alarm_clear(&walk->alarm);
+        if (walk->read->call.reply.outcome == DISK_LATE) {
+            leave_disk(walk);
+            return STORE_FAILED;
+        }
         walk->cursor = MAX(walk->read->call.reply.cursor, walk->cursor + 1);
         if (disk_read_record(walk->read, head) && head->item.slice == STORE_HEAD)
             return STORE_READY;

@@ -149,6 +149,17 @@ static void place_in_memory(struct store_writer *writer, const struct placement_
     }
 }
 
+static const char *why_no_disk(const struct store_writer *writer, struct placement_needs needs)
+{
+    const struct store *store = writer->client->store;
+    needs.any_size = true;
+    if (placement_possible_disks(store, &needs))
+        return "too-small";
+    /* If every disk is read-only, memory has the last word. */
+    return placement_possible_disks(store, &(struct placement_needs){ .any_size = true }) ? "too-large"
+                                                                                          : writer->problem;
+}
+
 static void place_on_disk(struct store_writer *writer, struct placement_needs needs)
 {
     const struct store_client *client = writer->client;
@@ -160,10 +171,7 @@ static void place_on_disk(struct store_writer *writer, struct placement_needs ne
     if (writer->disk >= 0)
         possible &= UINT64_C(1) << writer->disk;
     if (!possible) {
-        needs.any_size = true;
-        writer_leave_disk(writer, writer->disk < 0 && home < 0 && placement_possible_disks(client->store, &needs)
-                                      ? "too-small"
-                                      : "too-large");
+        writer_leave_disk(writer, writer->disk < 0 && home < 0 ? why_no_disk(writer, needs) : "too-large");
         return;
     }
     uint64_t settled = writer->disk < 0 ? placement_settled_disks(client->store, &needs) & possible : 0;

@@ -148,6 +148,11 @@ void rig_turn(void)
     turn(1);
 }
 
+void rig_hurry(void)
+{
+    turn(0);
+}
+
 void rig_wait(void)
 {
     clock_update();

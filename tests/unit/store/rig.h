@@ -62,6 +62,8 @@ void rig_await_worker(pid_t process);
 void rig_wait(void);
 /* Turns the loop once, for at most a millisecond. */
 void rig_turn(void);
+/* Turns it once without waiting. */
+void rig_hurry(void);
 /* Turns the loop until the diskers have answered everything. */
 void rig_settle(void);
 
