@@ -18,6 +18,14 @@ static const char *add_host(struct text *out, struct span host, struct url *url)
     size_t start = out->length;
     if (host.length && host.data[host.length - 1] == '.')
         host.length--;
+    /* Without brackets a host has no colon, so this is a plain dotted quad. It has its canonical spelling already, and
+     * is common enough to skip the rest for. */
+    if (host.length && ascii_is_digit(host.data[0]) && address_parse(host, &url->address)) {
+        url->host_is_address = true;
+        text_add(out, host);
+        url->host = span_skip(text_span(out), start);
+        return NULL;
+    }
     bool is_name = is_host_name(host);
     url->host_is_address =
         (is_name || span_starts_with(host, SPAN("["))) && address_parse_any_spelling(host, &url->address);

@@ -7,6 +7,8 @@ static const struct {
     { "https://example.org:443", "https://example.org/" },
     { "http://example.org:?q", "http://example.org/?q" },
     { "http://example.org:08080/%7e/../\xc3\xa9", "http://example.org:8080/%7e/../\xc3\xa9" },
+    { "http://10.0.0.1.:80", "http://10.0.0.1/" },
+    { "http://010.0.0.1/", "http://8.0.0.1/" },
     { "http://0x7f.1/", "http://127.0.0.1/" },
     { "http://[0:0::1]:81/", "http://[::1]:81/" },
     { "http://[::ffff:10.0.0.1]/", "http://10.0.0.1/" },

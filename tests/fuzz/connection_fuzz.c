@@ -1,0 +1,138 @@
+/* Runs a real worker, with an empty memory cache, over one client connection. The input is what the client sends and,
+ * after each form feed, what the origin sends on its next connection. The linker replaces connecting with a socket
+ * pair and makes name lookups fail, so nothing leaves the process. */
+#include "base/diag.h"
+#include "fuzz.h"
+#include "http/http1_head.h"
+#include "net/pool.h"
+#include "net/resolver.h"
+#include "proxy/client/http1_client.h"
+#include "proxy/worker.h"
+
+#include <ares.h>
+#include <errno.h>
+#include <stdio.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+enum {
+    PEERS_MAX = 32
+};
+
+/* The far end of a connection. The first is the client. */
+static struct peer {
+    int descriptor;
+    struct buffer received;
+} peers[PEERS_MAX];
+static size_t peer_count;
+static struct span script;
+
+/* Returns the worker's end. The peer has said all that it has to say, and still listens. */
+static int add_peer(void)
+{
+    int ends[2];
+    struct span words = span_cut(&script, '\f');
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) != 0 ||
+        write(ends[0], words.data, words.length) != (ssize_t)words.length || shutdown(ends[0], SHUT_WR) != 0)
+        diag_fatal("cannot play a peer: %s", strerror(errno));
+    peers[peer_count++].descriptor = ends[0];
+    return ends[1];
+}
+
+int __wrap_connect(int descriptor, const struct sockaddr *address, socklen_t length);
+void __wrap_ares_getaddrinfo(ares_channel channel, const char *name, const char *service,
+                             const struct ares_addrinfo_hints *hints, ares_addrinfo_callback done, void *context);
+void __wrap_ares_gethostbyaddr(ares_channel channel, const void *address, int length, int family,
+                               ares_host_callback done, void *context);
+
+int __wrap_connect(int descriptor, const struct sockaddr *address, socklen_t length)
+{
+    if (peer_count == PEERS_MAX || script.length == 0) {
+        errno = ECONNREFUSED;
+        return -1;
+    }
+    int end = add_peer();
+    dup2(end, descriptor);
+    return close(end);
+}
+
+void __wrap_ares_getaddrinfo(ares_channel channel, const char *name, const char *service,
+                             const struct ares_addrinfo_hints *hints, ares_addrinfo_callback done, void *context)
+{
+    done(context, ARES_ENOTFOUND, 0, NULL);
+}
+
+void __wrap_ares_gethostbyaddr(ares_channel channel, const void *address, int length, int family,
+                               ares_host_callback done, void *context)
+{
+    done(context, ARES_ENOTFOUND, 0, NULL);
+}
+
+static void open_worker(void)
+{
+    int file = memfd_create("rockpool.conf", 0);
+    dprintf(file, "http_port 3128\nhttp_access allow all\naccess_log none\nvisible_hostname fuzz\n");
+    char path[32];
+    snprintf(path, sizeof(path), "/proc/self/fd/%d", file);
+    worker.config = config_load(path, "rockpool");
+    assert(worker.config);
+    loop_open();
+    resolver_open(worker.config);
+}
+
+static void listen_to_peers(void)
+{
+    char bytes[4096];
+    for (size_t i = 0; i < peer_count; i++)
+        for (ssize_t count; (count = read(peers[i].descriptor, bytes, sizeof(bytes))) > 0;)
+            buffer_append(&peers[i].received, (struct span){ bytes, (size_t)count });
+}
+
+/* Whatever came in, the first head that goes out to each side is clear. */
+static void check_received(struct span text, bool is_request, struct arena *arena)
+{
+    size_t searched = 0;
+    struct http_head head;
+    struct http1_framing framing;
+    struct http1_error error;
+    text = span_first(text, http1_head_length(text, &searched));
+    bool clear = is_request ? http1_parse_request(text, arena, &head, &framing, &error)
+                            : http1_parse_response(text, false, arena, &head, &framing, &error);
+    assert(clear && !http_head_has(&head, HTTP_PROXY_AUTHORIZATION) && !http_head_has(&head, HTTP_KEEP_ALIVE));
+}
+
+void fuzz_one(struct span input, struct arena *arena)
+{
+    if (!worker.config)
+        open_worker();
+    static const struct store_settings settings = {
+        .workers = 1,
+        .memory_bytes = 4 * MIB,
+        .object_bytes_max = UINT64_MAX,
+        .memory_object_bytes_max = 512 * KIB,
+    };
+    struct store *store = store_create(&settings);
+    store_client_open(&worker.store, store, 0);
+    pool_open(worker.config->server_idle_pconn_timeout_ms);
+
+    script = input;
+    http1_client_start(connection_adopt(add_peer(), &(struct endpoint){ .port = 1 }, NULL));
+    /* All peers have ended their input, so a transaction that stays is stuck, and shows as a timeout. */
+    while (!LIST_EMPTY(&worker.activities)) {
+        store_client_prepare_turn(&worker.store);
+        loop_turn();
+        listen_to_peers();
+    }
+    pool_close();
+    store_client_close(&worker.store);
+    store_destroy(store);
+
+    bool may_tunnel = memmem(input.data, input.length, "CONNECT", strlen("CONNECT"));
+    while (peer_count) {
+        struct peer *peer = &peers[--peer_count];
+        if (buffer_length(&peer->received) && (peer_count == 0 || !may_tunnel))
+            check_received(buffer_span(&peer->received), peer_count > 0, arena);
+        buffer_clear(&peer->received);
+        close(peer->descriptor);
+    }
+}
