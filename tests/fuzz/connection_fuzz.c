@@ -1,7 +1,8 @@
-/* Runs a real worker, with an empty memory cache, over one client connection. The input is what the client sends and,
+/* Runs a real worker, with a memory cache, over one client connection. The input is what the client sends and,
  * after each form feed, what the origin sends on its next connection. The linker replaces connecting with a socket
  * pair and makes name lookups fail, so nothing leaves the process. */
 #include "base/diag.h"
+#include "base/hash.h"
 #include "fuzz.h"
 #include "http/http1_head.h"
 #include "net/pool.h"
@@ -26,6 +27,7 @@ static struct peer {
 } peers[PEERS_MAX];
 static size_t peer_count;
 static struct span script;
+static uint64_t input_number;
 
 /* Returns the worker's end. The peer has said all that it has to say, and still listens. */
 static int add_peer(void)
@@ -68,6 +70,16 @@ void __wrap_ares_gethostbyaddr(ares_channel channel, const void *address, int le
     done(context, ARES_ENOTFOUND, 0, NULL);
 }
 
+struct store_key __real_store_key_of(enum store_key_space space, struct span name);
+struct store_key __wrap_store_key_of(enum store_key_space space, struct span name);
+
+/* No input finds what another stored, so a failure can be repeated alone. A new store each time would be too slow. */
+struct store_key __wrap_store_key_of(enum store_key_space space, struct span name)
+{
+    struct store_key key = __real_store_key_of(space, name);
+    return (struct store_key){ key.low ^ hash64(name, input_number), key.high + input_number };
+}
+
 static void open_worker(void)
 {
     int file = memfd_create("rockpool.conf", 0);
@@ -78,6 +90,13 @@ static void open_worker(void)
     assert(worker.config);
     loop_open();
     resolver_open(worker.config);
+    static const struct store_settings settings = {
+        .workers = 1,
+        .memory_bytes = 4 * MIB,
+        .object_bytes_max = UINT64_MAX,
+        .memory_object_bytes_max = 512 * KIB,
+    };
+    store_client_open(&worker.store, store_create(&settings), 0);
 }
 
 static void listen_to_peers(void)
@@ -105,14 +124,7 @@ void fuzz_one(struct span input, struct arena *arena)
 {
     if (!worker.config)
         open_worker();
-    static const struct store_settings settings = {
-        .workers = 1,
-        .memory_bytes = 4 * MIB,
-        .object_bytes_max = UINT64_MAX,
-        .memory_object_bytes_max = 512 * KIB,
-    };
-    struct store *store = store_create(&settings);
-    store_client_open(&worker.store, store, 0);
+    input_number++;
     pool_open(worker.config->server_idle_pconn_timeout_ms);
 
     script = input;
@@ -124,8 +136,6 @@ void fuzz_one(struct span input, struct arena *arena)
         listen_to_peers();
     }
     pool_close();
-    store_client_close(&worker.store);
-    store_destroy(store);
 
     bool may_tunnel = memmem(input.data, input.length, "CONNECT", strlen("CONNECT"));
     while (peer_count) {

@@ -6,7 +6,7 @@ fuzz_targets = {
     '-Wl,--wrap=files_read_text,--wrap=glob64,--wrap=globfree64,--wrap=stat64,--wrap=getaddrinfo',
   ])],
   'connection': [proxy, declare_dependency(link_args: [
-    '-Wl,--wrap=connect,--wrap=ares_getaddrinfo,--wrap=ares_gethostbyaddr',
+    '-Wl,--wrap=connect,--wrap=ares_getaddrinfo,--wrap=ares_gethostbyaddr,--wrap=store_key_of',
   ])],
   'date': [http],
   'disk_record': [store, http, declare_dependency(link_args: '-Wl,--wrap=hash64')],
