@@ -1,1 +1,3 @@
 subdir('benchmark')
+subdir('replay')
+subdir('rockpoolctl')

@@ -11,10 +11,11 @@
 enum {
     CHECKSUM_BYTES = 8,
     SLOT_BYTES_MIN = 512,
+    FILE_HEADER_BYTES = 512, /* one sector, which few disks can tear */
     SEGMENT_HEADER_BYTES = 64,
 };
 
-#define FILE_HEADERS_BYTES ((uint64_t)FILE_HEADER_COPIES * BLOCK_BYTES)
+#define HEADER_BLOCKS_BYTES ((uint64_t)FILE_HEADER_COPIES * BLOCK_BYTES)
 #define SLOT_BYTES_MAX (128 * KIB)
 #define SEGMENT_BYTES_MIN (128 * KIB)
 #define SEGMENT_BYTES_MAX (64 * MIB)
@@ -42,9 +43,9 @@ struct geometry geometry_for(uint64_t file_bytes, uint32_t slot_bytes, uint64_t 
 
     geometry.segment_count = (uint32_t)(file_bytes / geometry.segment_bytes);
     uint64_t least_area = format_saved_table_bytes(&geometry) + round_up(items * SAVED_ITEM_BYTES, BLOCK_BYTES);
-    geometry.first_segment_offset = round_up(FILE_HEADERS_BYTES + SAVED_MAP_AREAS * least_area, MIB);
+    geometry.first_segment_offset = round_up(HEADER_BLOCKS_BYTES + SAVED_MAP_AREAS * least_area, MIB);
     geometry.map_area_bytes =
-        round_down((geometry.first_segment_offset - FILE_HEADERS_BYTES) / SAVED_MAP_AREAS, BLOCK_BYTES);
+        round_down((geometry.first_segment_offset - HEADER_BLOCKS_BYTES) / SAVED_MAP_AREAS, BLOCK_BYTES);
     geometry.segment_count =
         (uint32_t)((file_bytes - MIN(file_bytes, geometry.first_segment_offset)) / geometry.segment_bytes);
     return geometry;
@@ -61,7 +62,7 @@ bool geometry_is_sound(const struct geometry *geometry)
            geometry->map_area_bytes >= format_saved_table_bytes(geometry) &&
            geometry->map_area_bytes % BLOCK_BYTES == 0 &&
            geometry->map_area_bytes < geometry->first_segment_offset / SAVED_MAP_AREAS &&
-           geometry_map_offset(geometry, 0) >= FILE_HEADERS_BYTES &&
+           geometry_map_offset(geometry, 0) >= HEADER_BLOCKS_BYTES &&
            geometry->first_segment_offset % BLOCK_BYTES == 0 &&
            geometry->first_segment_offset <= geometry->file_bytes &&
            all_segments <= geometry->file_bytes - geometry->first_segment_offset;
@@ -100,14 +101,14 @@ void format_encode_file_header(char block[BLOCK_BYTES], const struct file_header
     put_le64(block + 88, header->map.serial);
     put_le64(block + 104, header->run_id);
     put_le64(block + 96, header->map_needed_until);
-    seal(block, BLOCK_BYTES, SPAN(FILE_MAGIC), 0);
+    seal(block, FILE_HEADER_BYTES, SPAN(FILE_MAGIC), 0);
 }
 
 enum file_header_state format_decode_file_header(const char block[BLOCK_BYTES], struct file_header *header)
 {
     if (!span_starts_with((struct span){ block, BLOCK_BYTES }, SPAN(FILE_MAGIC)))
         return FILE_HEADER_FOREIGN;
-    if (!is_sealed(block, BLOCK_BYTES, SPAN(FILE_MAGIC), 0))
+    if (!is_sealed(block, FILE_HEADER_BYTES, SPAN(FILE_MAGIC), 0))
         return FILE_HEADER_DAMAGED;
     uint32_t flags = get_le32(block + 64);
     *header = (struct file_header){

@@ -1,0 +1,1 @@
+replay = executable('replay', 'replay.c', dependencies: disker)

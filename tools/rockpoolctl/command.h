@@ -1,0 +1,23 @@
+/* What main.c and the subcommands agree on. A new subcommand is a file, a line here and a row in main.c's table. */
+#pragma once
+
+#include "config/config.h"
+
+enum {
+    EXIT_USAGE = 2
+};
+
+struct invocation {
+    const char *config_path; /* from -f; NULL for the default */
+    int argument_count;      /* the words after the subcommand's name */
+    char **arguments;
+};
+
+/* Returns NULL after reporting why. */
+struct config *invocation_load_config(const struct invocation *invocation);
+
+/* Reports a mistake on the command line, and exits. */
+_Noreturn void invocation_reject(const char *problem, const char *word);
+
+/* Each returns the exit status. */
+int command_db(const struct invocation *invocation);

@@ -1,0 +1,103 @@
+/* The command line of rockpoolctl: the options that all subcommands share, and the table of them. */
+#include "command.h"
+
+#include "base/clock.h"
+#include "base/diag.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#define DEFAULT_CONFIG_PATH "/etc/rockpool/rockpool.conf"
+
+static const struct command {
+    const char *name;
+    int (*run)(const struct invocation *invocation);
+    const char *help;
+} commands[] = {
+    { "db", command_db,
+      "  db inspect [--json] [STORE...]  describe a store: its geometry, state and contents\n"
+      "  db verify [--json] [STORE...]   read and check every record; exit with 1 if any is damaged\n"
+      "  db list [--json] [STORE...]     print a line for each entry\n"
+      "      STORE is a cache_dir's folder, file or device; without one, those of the configuration\n" },
+};
+
+static _Noreturn void print_help(FILE *out, const struct command *only, int status)
+{
+    fputs("Usage: rockpoolctl [-f FILE] COMMAND...\n\n", out);
+    for (const struct command *command = commands; command < commands + COUNT_OF(commands); command++)
+        if (!only || only == command)
+            fputs(command->help, out);
+    fputs("\n"
+          "  -f FILE        read this configuration, not " DEFAULT_CONFIG_PATH "\n"
+          "  -v, --version  print the version\n"
+          "  -h, --help     print this help\n",
+          out);
+    exit(status);
+}
+
+void invocation_reject(const char *problem, const char *word)
+{
+    diag_error("%s '%s'; see rockpoolctl -h", problem, word);
+    exit(EXIT_USAGE);
+}
+
+struct config *invocation_load_config(const struct invocation *invocation)
+{
+    const char *path = invocation->config_path;
+    return config_load(!path && access(DEFAULT_CONFIG_PATH, F_OK) == 0 ? DEFAULT_CONFIG_PATH : path, "rockpool");
+}
+
+static const struct command *command_named(const char *name)
+{
+    for (const struct command *command = commands; command < commands + COUNT_OF(commands); command++)
+        if (strcmp(command->name, name) == 0)
+            return command;
+    invocation_reject(name[0] == '-' ? "there is no option" : "there is no command", name);
+}
+
+static bool is_either(const char *word, const char *one, const char *other)
+{
+    return strcmp(word, one) == 0 || strcmp(word, other) == 0;
+}
+
+/* The shared options may stand anywhere before "--". The other words are left to the subcommand. */
+static const struct command *parse(char **words, struct invocation *invocation)
+{
+    const struct command *command = NULL;
+    bool options_ended = false;
+    for (char **word = words; *word; word++) {
+        options_ended |= strcmp(*word, "--") == 0;
+        if (!options_ended && is_either(*word, "-h", "--help")) {
+            print_help(stdout, command, EXIT_SUCCESS);
+        } else if (!command && is_either(*word, "-v", "--version")) {
+            puts("rockpoolctl " ROCKPOOL_VERSION);
+            exit(EXIT_SUCCESS);
+        } else if (!options_ended && strcmp(*word, "-f") == 0) {
+            if (!word[1])
+                invocation_reject("a file must follow", *word);
+            invocation->config_path = *++word;
+        } else if (command) {
+            words[invocation->argument_count++] = *word;
+        } else {
+            command = command_named(*word);
+        }
+    }
+    if (!command)
+        print_help(stderr, NULL, EXIT_USAGE);
+    invocation->arguments = words;
+    words[invocation->argument_count] = NULL;
+    return command;
+}
+
+int main(int argument_count, char **arguments)
+{
+    clock_update();
+    struct invocation invocation = { 0 };
+    int status = parse(arguments + 1, &invocation)->run(&invocation);
+    if (fflush(stdout) == 0 && !ferror(stdout))
+        return status;
+    diag_error("cannot write the output: %s", strerror(errno));
+    return EXIT_FAILURE;
+}
