@@ -18,6 +18,7 @@ struct cursor {
     struct patient_read reads[READS_AHEAD];
     struct listing listing;
     size_t next_line;
+    uint64_t torn_from; /* the first sequence number whose writes a crash may have cut short */
     bool has_holes;
 };
 
@@ -87,7 +88,7 @@ static bool refill(struct replay *replay, struct cursor *cursor)
     return true;
 }
 
-static void replay_release(struct volume *volume, const struct listed *line, bool is_from_scan)
+static void replay_release(struct volume *volume, const struct listed *line, bool may_be_torn)
 {
     struct place head;
     if (!slot_map_get(volume->map, line->head_id, &head))
@@ -96,8 +97,8 @@ static void replay_release(struct volume *volume, const struct listed *line, boo
     if (!is_the_one && !(line->flags & LISTED_ENDS_EARLIER))
         return;
     items_remove(volume, line->head_id, &head);
-    /* Of a release that a scan found, a crash may have left one copy only. */
-    if (!is_the_one || is_from_scan)
+    /* Of a release from just before a crash, one copy only may be left. */
+    if (!is_the_one || may_be_torn)
         releases_note(volume, line->head_id, head.slot);
 }
 
@@ -137,6 +138,17 @@ static struct segment *first_to_replay(const struct recovery *recovery, enum seg
     return segment;
 }
 
+static uint64_t first_that_may_be_torn(const struct volume *volume, enum segment_log log)
+{
+    uint64_t sequence = UINT64_MAX,
+             left = divide_up(volume->writes.buffered_bytes_max, volume->geometry.segment_bytes) + 2;
+    for (const struct segment *segment = TAILQ_LAST(&volume->logs[log], segment_list); segment && left > 0; left--) {
+        sequence = segment->header.sequence;
+        segment = TAILQ_PREV(segment, segment_list, link);
+    }
+    return sequence;
+}
+
 static void resume(struct replay *replay, struct cursor *cursor)
 {
     /* Behind a hole there may be a directory, which would hide what is appended now. */
@@ -154,6 +166,7 @@ static bool replay_logs(struct replay *replay)
     for (enum segment_log log = 0; log < LOG_COUNT; log++) {
         struct cursor *cursor = &replay->cursors[log];
         cursor->next = cursor->next_to_ask = first_to_replay(replay->recovery, log);
+        cursor->torn_from = first_that_may_be_torn(volume, log);
         if (!refill(replay, cursor))
             return false;
     }
@@ -161,7 +174,8 @@ static bool replay_logs(struct replay *replay)
         const struct listed *line = &cursor->listing.lines[cursor->next_line++];
         volume->appender.last_serial = MAX(volume->appender.last_serial, line->serial);
         if (line->serial > replay->saved_serial && line->kind == LISTED_RELEASE)
-            replay_release(volume, line, cursor->listing.scanned_end);
+            replay_release(volume, line,
+                           cursor->listing.scanned_end || cursor->segment->header.sequence >= cursor->torn_from);
         else if (line->serial > replay->saved_serial)
             replay_item(volume, line);
         if (!refill(replay, cursor))

@@ -7,21 +7,15 @@
 #include "base/heap.h"
 #include "store/disk_channel.h"
 
-enum {
-    PREFETCH_BYTES = 8 * SAVED_ITEM_BYTES
-};
-
 static bool add_items(struct volume *volume, struct span lines)
 {
     const struct geometry *geometry = &volume->geometry;
     for (size_t at = 0; at < lines.length; at += SAVED_ITEM_BYTES) {
-        if (at + PREFETCH_BYTES < lines.length)
-            slot_map_prefetch(volume->map, get_le64(lines.data + at + PREFETCH_BYTES));
         uint64_t id = get_le64(lines.data + at);
         struct place place = place_unpack(get_le64(lines.data + at + 8));
         if (id >> 32 == 0 || geometry_segment_of(geometry, place.slot) >= geometry->segment_count ||
             place.sectors == 0 || place.sectors > IO_PAGE_BYTES / SECTOR_BYTES ||
-            !slot_map_set(volume->map, id, &place))
+            (!slot_map_contains(volume->map, id) && !slot_map_restore(volume->map, id, &place)))
             return false;
     }
     return true;

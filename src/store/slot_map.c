@@ -18,6 +18,7 @@ _Static_assert(sizeof(struct slot_bucket) <= (size_t)24 * WAYS_USED, "the map ta
 
 enum {
     SECTORS_SHIFT = 32,
+    SECOND_BUCKET_SHIFT = 42,
     HEAD_SHIFT = 43,
     BODY_SHIFT = 44,
     NEWER_SLICES_SHIFT = 45,
@@ -74,7 +75,7 @@ static struct position find(const struct slot_map *map, uint64_t id)
     for (unsigned choice = 0; choice < 2; choice++) {
         struct slot_bucket *bucket = bucket_of(map, id, choice);
         for (unsigned way = 0; way < WAYS; way++)
-            /* Acquire: pairs with the release in slot_map_set(), so the rest of the way is filled in. */
+            /* Acquire: pairs with the release in fill(), so the rest of the way is filled in. */
             if (atomic_load_explicit(&bucket->high[way], memory_order_acquire) == id >> 32 &&
                 atomic_load_explicit(&bucket->low[way], memory_order_relaxed) == (uint32_t)id)
                 return (struct position){ bucket, way };
@@ -106,7 +107,8 @@ static struct position find_free(const struct slot_map *map, uint64_t id)
 uint64_t place_pack(const struct place *place)
 {
     assert(place->sectors <= SECTORS_MASK && place->weight <= WEIGHT_MAX);
-    return place->slot | (uint64_t)place->sectors << SECTORS_SHIFT | (uint64_t)place->is_head << HEAD_SHIFT |
+    return place->slot | (uint64_t)place->sectors << SECTORS_SHIFT |
+           (uint64_t)place->in_second_bucket << SECOND_BUCKET_SHIFT | (uint64_t)place->is_head << HEAD_SHIFT |
            (uint64_t)place->has_body << BODY_SHIFT | (uint64_t)place->has_newer_slices << NEWER_SLICES_SHIFT |
            (uint64_t)place->weight << WEIGHT_SHIFT | (uint64_t)place->version_tag << TAG_SHIFT;
 }
@@ -118,16 +120,11 @@ struct place place_unpack(uint64_t word)
         .sectors = word >> SECTORS_SHIFT & SECTORS_MASK,
         .version_tag = (uint16_t)(word >> TAG_SHIFT),
         .weight = word >> WEIGHT_SHIFT & WEIGHT_MAX,
+        .in_second_bucket = word >> SECOND_BUCKET_SHIFT & 1,
         .is_head = word >> HEAD_SHIFT & 1,
         .has_body = word >> BODY_SHIFT & 1,
         .has_newer_slices = word >> NEWER_SLICES_SHIFT & 1,
     };
-}
-
-void slot_map_prefetch(const struct slot_map *map, uint64_t id)
-{
-    __builtin_prefetch(bucket_of(map, id, 0));
-    __builtin_prefetch(bucket_of(map, id, 1));
 }
 
 bool slot_map_contains(const struct slot_map *map, uint64_t id)
@@ -151,6 +148,13 @@ bool slot_map_get(const struct slot_map *map, uint64_t id, struct place *place)
     return true;
 }
 
+static void fill(struct position at, uint64_t id, const struct place *place)
+{
+    atomic_store_explicit(&at.bucket->places[at.way], place_pack(place), memory_order_relaxed);
+    atomic_store_explicit(&at.bucket->low[at.way], (uint32_t)id, memory_order_relaxed);
+    atomic_store_explicit(&at.bucket->high[at.way], (uint32_t)(id >> 32), memory_order_release);
+}
+
 bool slot_map_set(struct slot_map *map, uint64_t id, const struct place *place)
 {
     struct position at = find(map, id);
@@ -160,9 +164,19 @@ bool slot_map_set(struct slot_map *map, uint64_t id, const struct place *place)
             return false;
         map->count++;
     }
-    atomic_store_explicit(&at.bucket->places[at.way], place_pack(place), memory_order_relaxed);
-    atomic_store_explicit(&at.bucket->low[at.way], (uint32_t)id, memory_order_relaxed);
-    atomic_store_explicit(&at.bucket->high[at.way], (uint32_t)(id >> 32), memory_order_release);
+    fill(at, id, place);
+    return true;
+}
+
+bool slot_map_restore(struct slot_map *map, uint64_t id, const struct place *place)
+{
+    struct position at = { bucket_of(map, id, place->in_second_bucket), 0 };
+    while (at.way < WAYS && atomic_load_explicit(&at.bucket->high[at.way], memory_order_relaxed))
+        at.way++;
+    if (at.way == WAYS || map->count == map->capacity)
+        return slot_map_set(map, id, place);
+    map->count++;
+    fill(at, id, place);
     return true;
 }
 
@@ -190,6 +204,7 @@ bool slot_map_next(const struct slot_map *map, uint64_t *cursor, uint64_t stop, 
             continue;
         *id = high << 32 | atomic_load_explicit(&bucket->low[at % WAYS], memory_order_relaxed);
         *place = place_unpack(atomic_load_explicit(&bucket->places[at % WAYS], memory_order_relaxed));
+        place->in_second_bucket = bucket != bucket_of(map, *id, 0);
         *cursor = at + 1;
         return true;
     }

@@ -11,9 +11,10 @@
 
 struct place {
     uint32_t slot;
-    uint32_t sectors;     /* the record's length in units of SECTOR_BYTES */
-    uint16_t version_tag; /* of a head: tells its slices from those of older versions */
-    uint8_t weight;       /* see eviction.h */
+    uint32_t sectors;      /* the record's length in units of SECTOR_BYTES */
+    uint16_t version_tag;  /* of a head: tells its slices from those of older versions */
+    uint8_t weight;        /* see eviction.h */
+    bool in_second_bucket; /* set by slot_map_next() only */
     bool is_head;
     bool has_body;         /* of a head: the body rides in it */
     bool has_newer_slices; /* of a head: it must stay for their sake */
@@ -54,8 +55,9 @@ void slot_map_remove(struct slot_map *map, uint64_t id);
 bool slot_map_next(const struct slot_map *map, uint64_t *cursor, uint64_t stop, uint64_t *id, struct place *place);
 uint64_t slot_map_end(const struct slot_map *map);
 
-/* Says that id will soon be looked up. */
-void slot_map_prefetch(const struct slot_map *map, uint64_t id);
+/* Adds an item that is not in the map to the bucket in which slot_map_next() found it. So all that was in a map fits
+ * in another of the same size, and is filled in from front to back. */
+bool slot_map_restore(struct slot_map *map, uint64_t id, const struct place *place);
 
 /* A place as one word. This is part of the disk format. */
 uint64_t place_pack(const struct place *place);

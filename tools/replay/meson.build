@@ -1,1 +1,2 @@
-replay = executable('replay', 'replay.c', dependencies: disker)
+executable('replay', 'replay.c', dependencies: disker)
+executable('time_start', 'time_start.c', dependencies: disker)

@@ -3,15 +3,21 @@ disker_rig = declare_dependency(
   link_with: static_library('disker_rig', 'rig.c', dependencies: [disker, unit]),
 )
 
-foreach name : ['volume']
-  test(name, executable(name + '_test', name + '_test.c', dependencies: disker_rig), suite: 'disker', timeout: 600)
+simulated_clock = declare_dependency(sources: 'simulated_clock.c', link_args: '-Wl,--wrap=clock_gettime')
+simulation = declare_dependency(
+  dependencies: simulated_clock,
+  sources: ['model.c', 'simulated_device.c'],
+  link_args: '-Wl,--wrap=getrandom',
+)
+
+foreach name, needs : { 'damage': [], 'device': simulated_clock, 'simulation': simulation, 'store_file': [], 'volume': [] }
+  program = executable(name + '_test', name + '_test.c', dependencies: [disker_rig, needs])
+  test(name, program, suite: 'disker', timeout: 600)
 endforeach
 
-test('simulation',
-  executable('simulation_test', 'simulation_test.c', 'simulated_device.c', 'model.c',
-    dependencies: disker_rig,
-    link_args: ['-Wl,--wrap=clock_gettime', '-Wl,--wrap=getrandom'],
-  ),
+test('rockpoolctl',
+  executable('rockpoolctl_test', 'rockpoolctl_test.c', dependencies: [disker_rig, http, jansson]),
+  env: { 'ROCKPOOLCTL': rockpoolctl.full_path() },
+  depends: rockpoolctl,
   suite: 'disker',
-  timeout: 600,
 )

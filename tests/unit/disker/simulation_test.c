@@ -5,9 +5,9 @@
  * ROCKPOOL_SEEDS=FIRST-LAST chooses the seeds. */
 #include "model.h"
 #include "rig.h"
+#include "simulated_clock.h"
 #include "simulated_device.h"
 
-#include "base/clock.h"
 #include "base/diag.h"
 #include "base/heap.h"
 #include "disker/volume_state.h"
@@ -15,7 +15,6 @@
 
 #include <inttypes.h>
 #include <stdio.h>
-#include <time.h>
 
 #define SEGMENT_BYTES (128 * KIB)
 #define MAP_AREA_BYTES (28 * KIB)
@@ -42,7 +41,7 @@ struct checked_read {
 };
 
 static struct run {
-    uint64_t seed, random, now_ms;
+    uint64_t seed, random;
     unsigned action;
     bool has_faults;
     unsigned fragile_copy; /* of each header: a fault in both is more than the format promises to bear */
@@ -64,15 +63,8 @@ static struct {
 
 static uint64_t first_seed = 1, last_seed = SEEDS_DEFAULT;
 
-/* The linker sends calls of clock_gettime() and getrandom() here. */
-int __wrap_clock_gettime(clockid_t clock, struct timespec *now);
+/* The linker sends calls of getrandom() here. */
 ssize_t __wrap_getrandom(void *out, size_t length, unsigned flags);
-
-int __wrap_clock_gettime(clockid_t clock, struct timespec *now)
-{
-    *now = (struct timespec){ (time_t)(run.now_ms / 1000), (long)(run.now_ms % 1000 * 1000000) };
-    return 0;
-}
 
 ssize_t __wrap_getrandom(void *out, size_t length, unsigned flags)
 {
@@ -91,12 +83,6 @@ static uint64_t some_key(void)
     return below(1 + below(run.key_count));
 }
 
-static void pass_time(uint64_t milliseconds)
-{
-    run.now_ms += milliseconds;
-    clock_update();
-}
-
 /* Returns false if nothing more would happen for a second. */
 static bool step(void)
 {
@@ -109,7 +95,7 @@ static bool step(void)
         return true;
     if (due_ms < 0 || due_ms > 1000)
         return false;
-    pass_time((uint64_t)due_ms);
+    simulated_clock_pass((uint64_t)due_ms);
     return true;
 }
 
@@ -399,7 +385,7 @@ static void purge(void)
 
 static void wait_a_little(void)
 {
-    pass_time(below(20) ? below(300) : 30000);
+    simulated_clock_pass(below(20) ? below(300) : 30000);
 }
 
 static uint64_t fragile_offset(void)
@@ -474,8 +460,8 @@ static void act(void)
 
 static void simulate(uint64_t seed)
 {
-    run = (struct run){ .seed = seed, .random = seed, .now_ms = 1000, .has_faults = seed % 3 != 0 };
-    clock_update();
+    run = (struct run){ .seed = seed, .random = seed, .has_faults = seed % 3 != 0 };
+    simulated_clock_set(1000);
     run.fragile_copy = (unsigned)below(2);
     run.write_bytes = 4096U << below(6);
     run.map_capacity = below(4) ? 1500 : 100;
