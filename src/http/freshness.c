@@ -36,6 +36,9 @@ struct freshness freshness_of(const struct http_head *response, const struct cac
         date = now;
     /* RFC 9111 4.2.3. */
     int64_t corrected_age = age_field(response) + MAX(received_ms - requested_ms, 0) / 1000;
+    /* RFC 9110 13.2.1: conditions apply to successes only. The date of an error page could draw a 304 for the
+     * resource that has since appeared, and so renew the error for ever. */
+    bool is_success = response->status / 100 == 2;
     return (struct freshness){
         .received_ms = received_ms,
         .initial_age = MAX(now - date, corrected_age),
@@ -49,8 +52,9 @@ struct freshness freshness_of(const struct http_head *response, const struct cac
                      http_head_lists(response, HTTP_PRAGMA, SPAN("no-cache"))),
         .must_revalidate =
             control->must_revalidate || control->proxy_revalidate || control->s_maxage != HTTP_SECONDS_NONE,
-        .has_validator = http_head_has(response, HTTP_ETAG) || http_head_has(response, HTTP_LAST_MODIFIED),
-        .has_strong_validator = validation_strong_validator(response, now).length > 0,
+        .has_validator =
+            is_success && (http_head_has(response, HTTP_ETAG) || http_head_has(response, HTTP_LAST_MODIFIED)),
+        .has_strong_validator = is_success && validation_strong_validator(response, now).length > 0,
         .immutable = control->immutable,
         .is_error = response->status >= 400,
         .never_guessed = !control->public && !http_status_is(response->status, STATUS_GUESSABLE),

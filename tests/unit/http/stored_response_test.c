@@ -33,7 +33,7 @@ START_TEST(what_belongs_to_one_client_is_left_out)
 END_TEST
 
 /* Written from docs/stored-responses.md. */
-static const char documented_response[] = "\x01\x01\x40\0\x94\x01\x1f\0"
+static const char documented_response[] = "\x01\x01\x40\0\xc8\x00\x1f\0"
                                           "\x00\x68\xe5\xcf\x8b\x01\0\0"
                                           "\x05\0\0\0\0\0\0\0"
                                           "\x3c\0\0\0\0\0\0\0"
@@ -54,7 +54,7 @@ static const char documented_response[] = "\x01\x01\x40\0\x94\x01\x1f\0"
 START_TEST(a_response_has_the_documented_bytes)
 {
     struct span documented = { documented_response, sizeof(documented_response) - 1 };
-    ck_assert(span_equals(documented, encode(404,
+    ck_assert(span_equals(documented, encode(200,
                                              "Cache-Control: s-maxage=60,no-cache,immutable,stale-while-revalidate=7\n"
                                              "ETag: \"abc\"\nContent-Type: a/b\nAge: 5",
                                              (struct storing_options){ .selection = SPAN("a:1\n") })));
@@ -64,7 +64,7 @@ START_TEST(a_response_has_the_documented_bytes)
     ck_assert(got->received_ms == NOW_MS && got->initial_age == 5 && got->lifetime == 60 && got->date == NOW);
     ck_assert(got->last_modified == HTTP_DATE_NONE && got->stale_while_revalidate == 7 && got->stale_if_error == -1);
     ck_assert(got->no_cache && got->must_revalidate && got->has_validator && got->has_strong_validator);
-    ck_assert(got->immutable && got->is_error && !got->never_guessed);
+    ck_assert(got->immutable && !got->is_error && !got->never_guessed);
     ck_assert_span_eq(stored.url, "http://h/");
     ck_assert_span_eq(stored.content_type, "a/b");
     ck_assert_span_eq(stored.selection, "a:1\n");
@@ -73,6 +73,15 @@ START_TEST(a_response_has_the_documented_bytes)
     ck_assert(!vary_marker_decode(documented, &marker));
     while (documented.length--)
         ck_assert(!stored_response_decode(documented, &stored));
+}
+END_TEST
+
+START_TEST(an_error_is_stored_without_a_validator)
+{
+    struct stored_response stored;
+    ck_assert(stored_response_decode(encode(503, "ETag: \"a\"", (struct storing_options){ 0 }), &stored));
+    ck_assert(stored.freshness.is_error && stored.freshness.never_guessed);
+    ck_assert(!stored.freshness.has_validator && !stored.freshness.has_strong_validator);
 }
 END_TEST
 
@@ -114,6 +123,7 @@ void unit_add_tests(TCase *tests)
 {
     ADD_TABLE_TEST(tests, what_belongs_to_one_client_is_left_out, field_sets);
     tcase_add_test(tests, a_response_has_the_documented_bytes);
+    tcase_add_test(tests, an_error_is_stored_without_a_validator);
     tcase_add_test(tests, additions_of_a_later_release_are_ignored);
     tcase_add_test(tests, a_marker_has_the_documented_bytes);
 }
