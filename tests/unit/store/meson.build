@@ -5,3 +5,13 @@ foreach name : ['collapse', 'disks', 'entry', 'kill', 'model', 'partial']
   test(name, executable(name + '_test', name + '_test.c', dependencies: [disker, unit], link_with: rig),
     suite: 'store', timeout: 600)
 endforeach
+
+if has_thread_tests
+  sources = ['threads_test.c', '../../../src/ipc/shared.c']
+  foreach name : ['entry_locks', 'eviction', 'item', 'memory_segments', 'memory_tier', 'open_entries', 'pins']
+    sources += '../../../src/store/' + name + '.c'
+  endforeach
+  program = executable('store_threads_test', sources, kwargs: thread_test_options)
+  test('store_threads', setarch, args: ['-R', program], env: ['TSAN_OPTIONS=halt_on_error=1'], suite: 'store',
+    timeout: 600)
+endif
