@@ -151,8 +151,10 @@ struct open_entry *store_client_open_entry(struct store_client *client, const st
 void store_client_close_entry(struct store_client *client, struct open_entry *entry)
 {
     /* A head that a disker has yet to take must stay known. The next worker closes its entry. */
-    if (client->closing && open_entry_head_disk(entry) >= 0)
+    if (client->closing && open_entry_head_disk(entry) >= 0) {
+        atomic_store(&entry->leader_state, LEADER_GONE);
         return;
+    }
     open_entry_remove(client->store->open, entry);
     client->free_entries[client->free_entry_count++] = open_entry_number(client->store->open, entry);
 }

@@ -2,9 +2,6 @@
 
 #include "base/hash.h"
 
-/* With this much waiting for a disk, new entries are not sent to it. */
-#define BACKLOG_BYTES_MAX (32 * MIB)
-
 /* No one writer may fill more than half a disk, though a partial entry may be larger than that. */
 static bool may_take(const struct disk_settings *disk, const struct placement_needs *needs)
 {
@@ -63,7 +60,7 @@ int placement_choose(const struct store_client *client, const struct store_key *
         if (atomic_load(&link->disk->status->failing) || atomic_load(&link->disk->status->missed_release))
             continue;
         working |= disks & -disks;
-        if (link->write_bytes < BACKLOG_BYTES_MAX && disk_link_is_responsive(link) && !disk_link_writes_are_late(link))
+        if (link->write_bytes < DISK_BACKLOG_BYTES && disk_link_is_responsive(link) && !disk_link_writes_are_late(link))
             prompt |= disks & -disks;
     }
     return spread(client->store, key, prompt || !may_wait ? prompt : working);

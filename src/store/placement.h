@@ -3,6 +3,9 @@
 
 #include "store/client.h"
 
+/* With this much of a worker's waiting for a disk, it is sent no new entries; with twice that, nothing. */
+#define DISK_BACKLOG_BYTES (32 * MIB)
+
 struct placement_needs {
     uint64_t least_bytes, most_bytes; /* between which the size of the body lies */
     uint64_t written_bytes;           /* that go to the disk now, at least */

@@ -51,7 +51,7 @@ static uint64_t next_border(struct store_reader *reader, uint64_t offset)
     uint64_t number = offset / reader->head.slice_bytes;
     struct store_item slice = store_slice_named(&reader->head, number), relayed = store_slice_relayed(slice);
     bool present = number != reader->unreadable_slice &&
-                   (presence_disk_with_slice(reader->client, &slice, 0) >= 0 || memory_tier_contains(memory, &slice) ||
+                   (memory_tier_contains(memory, &slice) || presence_disk_with_slice(reader->client, &slice, 0) >= 0 ||
                     (reader->followed && memory_tier_contains(memory, &relayed)));
     return present ? (number + 1) * reader->head.slice_bytes : offset;
 }

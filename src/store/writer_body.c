@@ -37,13 +37,12 @@ void writer_leave_disk(struct store_writer *writer, const char *problem)
     writer->to_memory &= !writer->insistent;
 }
 
-/* patience_ms counts down from 0. */
 bool writer_may_wait(struct store_writer *writer, bool will_be_woken)
 {
     if (writer->waiting_since_ms)
-        writer->patience_ms -= clock_steady_ms() - writer->waiting_since_ms;
+        writer->waited_ms += clock_steady_ms() - writer->waiting_since_ms;
     writer->waiting_since_ms = clock_steady_ms();
-    int64_t left_ms = writer->patience_ms + (writer->insistent ? INSISTENT_PATIENCE_MS : PATIENCE_MS);
+    int64_t left_ms = (writer->insistent ? INSISTENT_PATIENCE_MS : PATIENCE_MS) - writer->waited_ms;
     if (left_ms > 0)
         alarm_set(&writer->alarm, will_be_woken ? left_ms : STORE_RETRY_MS);
     return left_ms > 0;
@@ -52,7 +51,7 @@ bool writer_may_wait(struct store_writer *writer, bool will_be_woken)
 void writer_stop_waiting(struct store_writer *writer)
 {
     if (writer->waiting_since_ms)
-        writer->patience_ms -= clock_steady_ms() - writer->waiting_since_ms;
+        writer->waited_ms += clock_steady_ms() - writer->waiting_since_ms;
     writer->waiting_since_ms = 0;
     alarm_clear(&writer->alarm);
 }
@@ -75,7 +74,7 @@ static void on_written(struct disk_call *call)
         writer_stop_waiting(writer);
         task_wake(writer->owner);
     }
-    writer->patience_ms = writer->insistent ? 0 : MIN(writer->patience_ms + PATIENCE_MS_PER_SLICE, 0);
+    writer->waited_ms = writer->insistent ? 0 : MAX(writer->waited_ms - PATIENCE_MS_PER_SLICE, 0);
     writer_free_if_done(writer);
 }
 
@@ -196,7 +195,9 @@ static bool must_wait_for_disk(struct store_writer *writer)
 {
     if (!writer->to_disk || writer->disk < 0)
         return false;
-    if (writer->calls < SLICES_UNDER_WAY_MAX && disk_link_has_room(&writer->client->links[writer->disk], DISK_WRITE))
+    const struct disk_link *link = &writer->client->links[writer->disk];
+    if (writer->calls < SLICES_UNDER_WAY_MAX && link->write_bytes < 2 * DISK_BACKLOG_BYTES &&
+        disk_link_has_room(link, DISK_WRITE))
         return false;
     if (writer_may_wait(writer, writer->calls > 0))
         return true;
@@ -247,6 +248,8 @@ bool writer_end_slice(struct store_writer *writer)
     writer->data_page = page.page;
     writer->data_bytes = 0;
     atomic_store(&writer->entry->window_start, writer->offset);
+    /* Pairs with the fence in subscription.c: a follower that has copied newer bytes sees that the window has moved. */
+    atomic_thread_fence(memory_order_release);
     return true;
 }
 

@@ -46,7 +46,7 @@ struct store_writer {
     struct held_slice *held; /* from first on, until the size tells which disk they go to */
     size_t held_count;
     unsigned calls;
-    int64_t patience_ms, waiting_since_ms;
+    int64_t waited_ms, waiting_since_ms;
     struct alarm alarm;
     bool lingers;
     LIST_ENTRY(store_writer) among_lingering;

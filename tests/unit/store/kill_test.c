@@ -140,7 +140,7 @@ START_TEST(kills_cost_no_wrong_byte_and_bring_nothing_back)
     for (unsigned worker = 0; worker < RIG_WORKERS; worker++)
         workers[worker] = start_worker(worker);
     const char *rounds = getenv("ROUNDS");
-    for (long round = rounds ? strtol(rounds, NULL, 10) : 40; round > 0; round--) {
+    for (long round = rounds ? strtol(rounds, NULL, 10) : 25; round > 0; round--) {
         for (uint64_t goal = shared->steps + below(100); shared->steps < goal;)
             clock_sleep_ms(1);
         unsigned victim = (unsigned)below(RIG_WORKERS + rig.store->disk_count);

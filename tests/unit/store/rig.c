@@ -180,6 +180,12 @@ static void turn_while(bool (*condition)(void))
 void rig_settle(void)
 {
     turn_while(has_calls_under_way);
+    /* A disker publishes its statistics after it has answered, but before it takes a later request. */
+    for (unsigned disk = 0; disk < rig.store->disk_count; disk++)
+        if (rig.diskers[disk])
+            disk_link_release(&rig_worker(0)->links[disk], &(struct store_key){ 0 }, 0,
+                              entry_locks_next_stamp(rig.store->locks));
+    turn_while(has_calls_under_way);
 }
 
 static bool holds_something(void)
