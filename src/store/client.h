@@ -27,6 +27,7 @@ struct store_client {
     LIST_HEAD(, subscription) subscriptions;
     LIST_HEAD(, store_writer) lingering; /* closed, but followers have yet to copy from their pages */
     struct worker_set to_tell;
+    const void *viewer; /* the reader or walk that last viewed the memory tier */
     bool closing;
     struct event doorbell;
     struct task collect, trim;

@@ -49,14 +49,27 @@ static void copy_up(struct store_client *client, unsigned disk, const struct sto
         free_copy(&copy->call);
 }
 
+/* Of a body that is too large for memory, only the slices that small ranges keep asking for go there. */
+static bool belongs_in_memory(const struct store_reader *reader, const struct disk_read *read)
+{
+    const struct store *store = reader->client->store;
+    const struct store_item *item = &read->call.reply.item;
+    if (store->memory.segment_count == 0 || item->data_bytes > store->memory_object_bytes_max)
+        return false;
+    if (item->slice == STORE_HEAD || reader->head.body_bytes <= store->memory_object_bytes_max)
+        return true;
+    bool is_only_slice = reader->counted_slice == STORE_HEAD &&
+                         MIN(reader->limit, reader->head.body_bytes) <= (item->slice + UINT64_C(1)) * item->slice_bytes;
+    return is_only_slice && read->call.reply.was_hit;
+}
+
 void promote(const struct store_reader *reader, const struct disk_read *read, const struct store_record *record)
 {
     struct store_client *client = reader->client;
     struct store *store = client->store;
     const struct store_item *item = &record->item;
     bool is_head = item->slice == STORE_HEAD;
-    bool to_memory = store->memory.segment_count &&
-                     (is_head ? item->data_bytes : reader->head.body_bytes) <= store->memory_object_bytes_max;
+    bool to_memory = belongs_in_memory(reader, read);
     int faster = read->call.reply.was_hit ? placement_faster_disk(client, &reader->head, read->disk) : -1;
     if (!to_memory && faster < 0)
         return;

@@ -37,9 +37,15 @@ static bool has_pages_to_spare(const struct store_reader *reader)
     return reader->client->pages.free_count > IO_PAGES_PER_WORKER * 3 / 4;
 }
 
+static void end_memory_view(const struct store_reader *reader)
+{
+    if (reader->client->viewer == reader)
+        memory_tier_end_view(&reader->client->store->memory);
+}
+
 void store_reader_pause(struct store_reader *reader)
 {
-    memory_tier_end_view(&reader->client->store->memory);
+    end_memory_view(reader);
     /* A slice is kept if it can be, since the caller may come back for the rest of it. */
     if (reader->viewed && ((*reader->viewed)->call.request.item.slice == STORE_HEAD || !has_pages_to_spare(reader)))
         disk_read_drop(reader->viewed);
@@ -50,7 +56,7 @@ void store_reader_close(struct store_reader *reader)
 {
     if (!reader->client)
         return;
-    memory_tier_end_view(&reader->client->store->memory);
+    end_memory_view(reader);
     for (unsigned i = 0; i < READS_PER_READER; i++)
         disk_read_drop(&reader->reads[i]);
     subscription_leave(reader);
@@ -77,6 +83,7 @@ static bool view_in_memory(struct store_reader *reader, const struct store_item 
                            struct store_record *record)
 {
     struct store *store = reader->client->store;
+    reader->client->viewer = reader;
     if (!memory_tier_view(&store->memory, wanted, is_hit, record))
         return false;
     if (is_hit)
@@ -111,6 +118,7 @@ static enum store_result view_read(struct store_reader *reader, struct disk_read
         promote(reader, *slot, record);
     }
     reader->viewed = slot;
+    reader->from_memory = false;
     return stop_waiting(reader, STORE_READY);
 }
 

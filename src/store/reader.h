@@ -1,7 +1,7 @@
 /* Reads one entry: from memory, through a disker, or from a leader that is still fetching it (collapse.h).
  *
- * What a call returns is a view. It lasts until the next call on any reader of this worker, and store_reader_pause()
- * must end it before the caller returns to the event loop. */
+ * What a call returns is a view. It lasts until any reader of this worker asks for a head or a body, and
+ * store_reader_pause() must end it before the caller returns to the event loop. */
 #pragma once
 
 #include "store/client.h"
@@ -15,8 +15,8 @@ struct store_reader {
     struct store_client *client; /* NULL while closed */
     struct task *owner;
     struct store_item head; /* whole once it has been found; a follower's may have STORE_SIZE_UNKNOWN for a while */
-    bool from_memory;
-    bool unsure; /* no head was found, but a disk that may have one did not answer in time */
+    bool from_memory;       /* all that has been read so far */
+    bool unsure;            /* no head was found, but a disk that may have one did not answer in time */
 
     uint64_t change_mark; /* from before the search */
     uint64_t disks_to_ask;

@@ -15,7 +15,8 @@ void store_walk_open(struct store_walk *walk, struct store_client *client, struc
 
 void store_walk_pause(struct store_walk *walk)
 {
-    memory_tier_end_view(&walk->client->store->memory);
+    if (walk->client->viewer == walk)
+        memory_tier_end_view(&walk->client->store->memory);
 }
 
 void store_walk_close(struct store_walk *walk)
@@ -31,6 +32,7 @@ void store_walk_close(struct store_walk *walk)
 static enum store_result next_in_memory(struct store_walk *walk, struct store_record *head)
 {
     struct memory_tier *memory = &walk->client->store->memory;
+    walk->client->viewer = walk;
     uint64_t end = MIN(walk->memory_slot + MEMORY_SLOTS_PER_TURN, memory_tier_slot_count(memory));
     while (walk->memory_slot < end)
         if (memory_tier_view_slot(memory, walk->memory_slot++, head) && head->item.slice == STORE_HEAD)

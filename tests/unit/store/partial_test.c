@@ -79,6 +79,11 @@ START_TEST(a_few_bytes_of_a_huge_object_cost_one_read)
     rig_settle();
     ck_assert_uint_eq(store_disk_statistics(rig.store, 0).reads, 3);
     store_reader_close(&lookup.reader);
+    for (unsigned hit = 2; hit <= 3; hit++) {
+        ck_assert(look_up(&lookup, hit, 1) && read_body(&lookup, size - 100, size) == size);
+        ck_assert_int_eq(lookup.reader.from_memory, hit == 3);
+        store_reader_close(&lookup.reader);
+    }
     rig_close();
 }
 END_TEST
