@@ -179,6 +179,9 @@ static void trust(const char *authority_file)
     if (!job.tls || !SSL_CTX_load_verify_file(job.tls, authority_file))
         errx(2, "cannot load the CA from %s", authority_file);
     SSL_CTX_set_verify(job.tls, SSL_VERIFY_PEER, NULL);
+    /* The browsers' key exchange, whatever the machine's openssl.cnf prefers. */
+    if (!SSL_CTX_set1_groups_list(job.tls, "X25519:P-256"))
+        errx(2, "OpenSSL has no X25519");
     SSL_CTX_set_read_ahead(job.tls, 1);
 }
 

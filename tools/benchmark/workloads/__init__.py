@@ -12,7 +12,7 @@ GROUPS: dict[str, list[Workload]] = {
         ColdHits("disk-cold", "Disk hit, 16 KB, cold page cache", direct_io=False),
         ColdHits("disk-direct", "Disk hit, 16 KB, io=direct", direct_io=True),
         Latency(), Mix(), Workers(), ManyConnections(), Download(), Tunnel(),
-        Restart("restart-100k", count=100_000, size=16384, peers=("nginx",), seconds_max=1),
+        Restart("restart-100k", count=100_000, size=16384, seconds_max=1),
         Restart("restart-1m", count=1_000_000, size=1024),
     ],
 }

@@ -70,10 +70,11 @@ class ColdHits(Workload):
 
 class Restart(Workload):
     """The time from the start of the program until a sample from all over the store has been served."""
+    peers = ()
     setup = Setup(memory_mb=8, disk_mb=4096)
 
-    def __init__(self, name: str, count: int, size: int, peers: tuple[str, ...] = (), seconds_max: float = 0) -> None:
-        self.name, self.count, self.size, self.peers = name, count, size, peers
+    def __init__(self, name: str, count: int, size: int, seconds_max: float = 0) -> None:
+        self.name, self.count, self.size = name, count, size
         self.title = f"Restart with {count:,} objects"
         targets = (Target(seconds_max),) if seconds_max else ()
         self.after_stop, self.after_kill = (
