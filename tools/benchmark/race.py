@@ -57,6 +57,7 @@ def race(workload: Workload, plan: Plan, folder: Path, results: Results) -> None
             for setup in workload.setups(plan.seconds):
                 running.append(cache := CACHES[name](folder, origin, setup))
                 cleanup.callback(cache.remove)
+                print(f"{workload.name}: preparing {name}", file=sys.stderr)
                 with dropped_on_failure(cache):
                     cache.configure()
                     cache.start()

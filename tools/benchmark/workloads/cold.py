@@ -2,6 +2,7 @@
 import contextlib
 import json
 import os
+import random
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 from .. import load, system
 from ..caches.cache import Cache, Setup
 from ..results import Metric, Target
-from ..system import KB, MB, Failure
+from ..system import KB, Failure
 from ..trial import Trial, fill, sample
 from .core import CONNECTIONS, shuffled
 from .workload import Workload
@@ -18,25 +19,28 @@ from .workload import Workload
 FLUSH_SECONDS = 1.5
 
 
-def longest_written_range(path: Path) -> range:
-    """Holes are read without the device, so they would flatter fio."""
-    ranges, end = [range(0)], 0
+def written_blocks(path: Path, size: int) -> list[int]:
+    """The offsets of blocks without holes. Those are read without the device, so they would flatter fio."""
+    offsets: list[int] = []
+    end = 0
     with path.open("rb") as file, contextlib.suppress(OSError):  # ENXIO after the last data
         while True:
             start = os.lseek(file.fileno(), end, os.SEEK_DATA)
             end = os.lseek(file.fileno(), start, os.SEEK_HOLE)
-            ranges.append(range(start, end))
-    return max(ranges, key=len)
+            offsets += range(start, end - size + 1, size)
+    return offsets
 
 
-def fio_reads_per_second(path: Path, size: int, trial: Trial) -> float:
-    written = longest_written_range(path)
-    if len(written) < 16 * MB:
-        raise Failure(f"{path.name} has no written range that is long enough for fio")
-    report = system.run(["fio", "--name=reads", "--readonly", f"--filename={path}", "--rw=randread", f"--bs={size}",
-                         f"--offset={written.start}", f"--size={len(written)}", "--direct=1", "--ioengine=libaio",
-                         f"--iodepth={CONNECTIONS}", "--time_based", f"--runtime={trial.seconds}",
-                         "--output-format=json"], trial.cache.cores)
+def fio_reads_per_second(cache: Cache, size: int) -> float:
+    path = cache.store / "rockpool.db"
+    offsets = written_blocks(path, size)
+    if not offsets:
+        raise Failure(f"{path.name} holds nothing for fio to read")
+    random.Random(1).shuffle(offsets)
+    steps = ["add", "open", *(f"read {offset} {size}" for offset in offsets), "close"]
+    reads = cache.write("fio-reads", "fio version 2 iolog\n" + "".join(f"{path} {step}\n" for step in steps))
+    report = system.run(["fio", "--name=reads", "--readonly", f"--read_iolog={reads}", f"--bs={size}", "--direct=1",
+                         "--ioengine=libaio", f"--iodepth={CONNECTIONS}", "--output-format=json"], cache.cores)
     return float(json.loads(report)["jobs"][0]["read"]["iops"])
 
 
@@ -65,7 +69,7 @@ class ColdHits(Workload):
         trial.record(self.metric, totals.requests / totals.seconds)
         if cache.name == "rockpool":
             system.drop_from_page_cache(cache.store)
-            trial.record(self.metric, fio_reads_per_second(cache.store / "rockpool.db", self.size, trial), "fio")
+            trial.record(self.metric, fio_reads_per_second(cache, self.size), "fio")
 
 
 class Restart(Workload):
