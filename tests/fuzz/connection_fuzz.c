@@ -89,7 +89,7 @@ static void open_worker(void)
     worker.config = config_load(path, "rockpool");
     assert(worker.config);
     loop_open();
-    resolver_open(worker.config);
+    resolver_configure(&(struct resolver_settings){ 0 });
     static const struct store_settings settings = {
         .workers = 1,
         .memory_bytes = 4 * MIB,
