@@ -17,7 +17,9 @@ static uint64_t credit_limit(const struct volume *volume)
 void reclaim_note_admission(struct volume *volume, uint32_t record_bytes)
 {
     struct reclaimer *reclaimer = &volume->reclaimer;
-    reclaimer->debt_bytes -= MIN(reclaimer->debt_bytes, record_bytes);
+    /* What padding, directories and saved maps add to the writing comes out of the credit. */
+    uint64_t earned = record_bytes - record_bytes / 16;
+    reclaimer->debt_bytes -= MIN(reclaimer->debt_bytes, earned);
     reclaimer->rounds_without_admission = 0;
 }
 

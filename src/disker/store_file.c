@@ -165,6 +165,15 @@ static bool create(struct store_file *file, const struct disk_settings *settings
     return false;
 }
 
+/* A file that is cut short while in use may lose its header, and then grow again by a write that was under way. */
+static bool has_lost_its_start(const struct store_file *file, enum file_header_state state, uint64_t length)
+{
+    if (state == FILE_HEADER_DAMAGED)
+        return length < BLOCK_BYTES;
+    return state == FILE_HEADER_FOREIGN &&
+           (length == 0 || lseek(file->descriptor, 0, SEEK_DATA) >= BLOCK_BYTES * FILE_HEADER_COPIES);
+}
+
 static bool prepare(struct store_file *file, const struct disk_settings *settings)
 {
     off_t end = lseek(file->descriptor, 0, SEEK_END);
@@ -177,7 +186,8 @@ static bool prepare(struct store_file *file, const struct disk_settings *setting
         return false;
     }
     enum file_header_state state = read_header(file);
-    if (file->is_device ? state == FILE_HEADER_FOREIGN && device_is_blank(file, length) : length == 0)
+    if (file->is_device ? state == FILE_HEADER_FOREIGN && device_is_blank(file, length)
+                        : has_lost_its_start(file, state, length))
         return create(file, settings);
     if (!check_state(file, state) || !check_settings(file, settings))
         return false;

@@ -101,6 +101,17 @@ START_TEST(a_second_user_is_refused)
 }
 END_TEST
 
+START_TEST(a_file_that_was_cut_within_its_header_is_made_anew)
+{
+    store_ten_and_stop();
+    ck_assert_int_eq(ftruncate(raw_file, _i == 2 ? 100 : 0), 0);
+    if (_i == 1)
+        ck_assert_int_eq(pwrite(raw_file, "late write", 10, 4 * MIB), 10);
+    ck_assert(rig_start(&rig));
+    ck_assert_uint_eq(rig_count_range(&rig, 0, 10), 0);
+}
+END_TEST
+
 START_TEST(changed_options_keep_the_entries)
 {
     store_ten_and_stop();
@@ -163,6 +174,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, a_changed_size_is_refused);
     tcase_add_test(tests, an_unknown_version_is_refused);
     tcase_add_test(tests, a_second_user_is_refused);
+    tcase_add_loop_test(tests, a_file_that_was_cut_within_its_header_is_made_anew, 0, 3);
     tcase_add_test(tests, changed_options_keep_the_entries);
     if (access("/dev/loop-control", R_OK | W_OK) != 0 || access("/dev/loop0", R_OK | W_OK) != 0) {
         puts("Block devices are not tested: this user cannot set up a loop device.");
