@@ -49,7 +49,9 @@ static struct run *start(const struct disk_settings *settings, const char *occas
 static void step(const struct run *run)
 {
     clock_update();
-    if (volume_advance(run->volume) != 0)
+    if (volume_advance(run->volume) == 0)
+        run->device->poll(run->device);
+    else
         device_wait(run->device);
 }
 
