@@ -77,6 +77,7 @@ void volume_supersede(struct volume *volume, const struct store_item *head)
     if (!old.has_body || head->data_bytes || old.version_tag != (uint16_t)head->version)
         return;
     struct listed body = { .kind = LISTED_KEPT_BODY,
+                           .flags = LISTED_HAS_BODY,
                            .slot = old.slot,
                            .record_bytes = old.sectors * SECTOR_BYTES,
                            .key = head->key,

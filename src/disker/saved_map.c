@@ -14,8 +14,10 @@ static bool add_items(struct volume *volume, struct span lines)
         uint64_t id = get_le64(lines.data + at);
         struct place place = place_unpack(get_le64(lines.data + at + 8));
         if (id >> 32 == 0 || geometry_segment_of(geometry, place.slot) >= geometry->segment_count ||
-            place.sectors == 0 || place.sectors > IO_PAGE_BYTES / SECTOR_BYTES ||
-            (!slot_map_contains(volume->map, id) && !slot_map_restore(volume->map, id, &place)))
+            place.sectors == 0 || place.sectors > IO_PAGE_BYTES / SECTOR_BYTES)
+            return false;
+        /* A kept body can replace a slice while the map is being saved, so only it may come a second time. */
+        if (!(place.has_body && !place.is_head ? slot_map_set : slot_map_restore)(volume->map, id, &place))
             return false;
     }
     return true;

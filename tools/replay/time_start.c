@@ -9,6 +9,7 @@
 #include <signal.h>
 #include <stdio.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
 static const char usage[] = "Usage: time_start FOLDER MEGABYTES OBJECTS OBJECT_BYTES\n"
@@ -33,6 +34,7 @@ static struct run *start(const struct disk_settings *settings, const char *occas
     fdatasync(run.file.descriptor);
     posix_fadvise(run.file.descriptor, 0, 0, POSIX_FADV_DONTNEED);
     clock_update();
+    clock_t started_cpu = clock();
     int64_t started_ms = clock_steady_ms();
     slot_map_create(&run.map, slot_map_capacity_for(settings->bytes, 0));
     run.device = device_open_file(run.file.descriptor, settings);
@@ -41,7 +43,8 @@ static struct run *start(const struct disk_settings *settings, const char *occas
     if (!volume_load(run.volume, do_nothing, NULL))
         diag_fatal("cannot load %s", run.file.path);
     clock_update();
-    printf("%-22s %8" PRIu64 " items in %4" PRId64 " ms\n", occasion, run.map.count, clock_steady_ms() - started_ms);
+    printf("%-22s %8" PRIu64 " items in %4" PRId64 " ms, %4ld ms of CPU\n", occasion, run.map.count,
+           clock_steady_ms() - started_ms, (clock() - started_cpu) / (CLOCKS_PER_SEC / 1000));
     fflush(stdout);
     return &run;
 }
