@@ -53,6 +53,7 @@ void saved_map_load(struct recovery *recovery)
     const struct saved_map *saved = &volume->header.wanted.map;
     if (!saved->exists || volume->ignores_saved_map || saved->items > volume->map->capacity)
         return;
+    slot_map_expect(volume->map, saved->items);
     char *encoded = heap_allocate(format_saved_table_bytes(&volume->geometry));
     if (read_pieces(recovery, saved, encoded)) {
         recovery->table = heap_zeroed(volume->geometry.segment_count, sizeof(*recovery->table));

@@ -28,7 +28,8 @@ void volume_close(struct volume *volume);
 
 /* Rebuilds the map from the device, and returns when it has. meanwhile is called every so often, also while the device
  * hangs; it may call volume_release(), volume_supersede(), volume_barrier() and volume_statistics().
- * Returns false if what was released cannot be known. The volume must then be emptied. */
+ * Returns false if what was released cannot be known. The volume must then be emptied; writes may still be under way.
+ */
 bool volume_load(struct volume *volume, void (*meanwhile)(void *context), void *context);
 
 /* Does what is due: flushing, syncing, reclaiming and saving the map. Call after anything else was called or has

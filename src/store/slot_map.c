@@ -3,6 +3,9 @@
 #include "base/hash.h"
 #include "store/eviction.h"
 
+#include <sys/mman.h>
+#include <unistd.h>
+
 enum {
     WAYS = 16,
     WAYS_USED = 11
@@ -62,6 +65,12 @@ void slot_map_clear(struct slot_map *map)
 {
     shared_discard(map->buckets, slot_map_bytes(map));
     map->count = 0;
+}
+
+void slot_map_expect(struct slot_map *map, uint64_t items)
+{
+    if (items >= slot_map_bytes(map) / (size_t)getpagesize())
+        madvise(map->buckets, slot_map_bytes(map), MADV_POPULATE_WRITE);
 }
 
 static struct slot_bucket *bucket_of(const struct slot_map *map, uint64_t id, unsigned choice)

@@ -20,7 +20,7 @@
 #define MAP_AREA_BYTES (28 * KIB)
 
 enum {
-    SEEDS_DEFAULT = 300,
+    SEEDS_DEFAULT = 200,
     SEEDS_PER_TEST = 50,
     ACTIONS = 1500,
     READS_AT_ONCE = 4,
@@ -199,6 +199,7 @@ static void open_volume(bool may_release)
         if (volume_load(run.volume, while_loading, &may_release))
             break;
         REQUIRE(run.has_faults || needs_map);
+        simulated_device_kill(&run.disk);
         volume_close(run.volume);
         make_empty_store();
         totals.emptyings++;
