@@ -20,7 +20,11 @@
 #define MAP_AREA_BYTES (28 * KIB)
 
 enum {
-    SEEDS_DEFAULT = 200,
+#ifdef __SANITIZE_ADDRESS__
+    SEEDS_DEFAULT = 100, /* each takes ten times as long */
+#else
+    SEEDS_DEFAULT = 400,
+#endif
     SEEDS_PER_TEST = 50,
     ACTIONS = 1500,
     READS_AT_ONCE = 4,
