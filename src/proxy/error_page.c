@@ -1,7 +1,7 @@
 #include "proxy/error_page.h"
 
 #include "base/clock.h"
-#include "proxy/reply.h"
+#include "http/status.h"
 
 enum {
     URL_SHOWN_BYTES_MAX = 512,
@@ -15,34 +15,6 @@ static const struct {
     FAILURES(FAILURE)
 #undef FAILURE
 };
-
-static struct span reason_phrase(unsigned status)
-{
-    static const struct {
-        unsigned status;
-        const char *phrase;
-    } phrases[] = {
-        { 200, "OK" },
-        { 400, "Bad Request" },
-        { 403, "Forbidden" },
-        { 404, "Not Found" },
-        { 408, "Request Timeout" },
-        { 412, "Precondition Failed" },
-        { 414, "URI Too Long" },
-        { 416, "Range Not Satisfiable" },
-        { 417, "Expectation Failed" },
-        { 431, "Request Header Fields Too Large" },
-        { 501, "Not Implemented" },
-        { 502, "Bad Gateway" },
-        { 503, "Service Unavailable" },
-        { 504, "Gateway Timeout" },
-        { 505, "HTTP Version Not Supported" },
-    };
-    for (size_t i = 0; i < COUNT_OF(phrases); i++)
-        if (phrases[i].status == status)
-            return span_of(phrases[i].phrase);
-    return SPAN_EMPTY;
-}
 
 enum step_result own_reply_send(struct transaction *transaction, unsigned status, struct span fields,
                                 struct span content_type, struct span body)
@@ -59,7 +31,7 @@ enum step_result own_reply_send(struct transaction *transaction, unsigned status
     struct reply reply = {
         .status = status,
         .minor_version = 1,
-        .reason = reason_phrase(status),
+        .reason = http_status_reason(status),
         .content_type = content_type,
         .fields = text_span(&lines),
         .length = body.length,
@@ -79,7 +51,7 @@ enum step_result error_page_send(struct transaction *transaction, enum failure_k
                     "<meta name=color-scheme content=\"light dark\">\n<title>%u %.*s</title>\n"
                     "<body style=\"font:1rem/1.5 system-ui;max-width:40rem;margin:3rem auto;padding:0 1rem\">\n"
                     "<h1>%s</h1>\n<p style=overflow-wrap:anywhere><code>",
-                    status, SPAN_ARGS(reason_phrase(status)), pages[kind].title);
+                    status, SPAN_ARGS(http_status_reason(status)), pages[kind].title);
     text_add_html(&page, span_first(transaction->url.text, URL_SHOWN_BYTES_MAX));
     text_add(&page, SPAN("</code>\n<p>"));
     text_add_html(&page, span_first(span_of(cause), URL_SHOWN_BYTES_MAX));

@@ -1,5 +1,6 @@
 #include "proxy/reply.h"
 
+#include "proxy/transaction.h"
 #include "proxy/via.h"
 
 enum {
@@ -115,4 +116,9 @@ struct connection *reply_take_over(struct transaction *transaction, const struct
     struct stream_head head = head_of(reply, &own_fields);
     transaction->outcome.status = reply->status;
     return transaction->stream->operations->take_over(transaction->stream, &head, transaction_task(transaction));
+}
+
+bool reply_is_congested(const struct transaction *transaction)
+{
+    return transaction->stream && stream_state(transaction->stream) != STREAM_READY;
 }

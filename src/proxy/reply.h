@@ -2,7 +2,9 @@
  * Every call is allowed on a transaction without a client. */
 #pragma once
 
-#include "proxy/transaction.h"
+#include "proxy/stream.h"
+
+struct transaction;
 
 #define REPLY_NO_AGE INT64_C(-1)
 
@@ -30,7 +32,4 @@ void reply_interim(struct transaction *transaction, const struct reply *reply);
 /* Accepts a CONNECT or an upgrade, and returns the client's connection. The transaction must have a client. */
 struct connection *reply_take_over(struct transaction *transaction, const struct reply *reply);
 
-static inline bool reply_is_congested(const struct transaction *transaction)
-{
-    return transaction->stream && stream_state(transaction->stream) != STREAM_READY;
-}
+bool reply_is_congested(const struct transaction *transaction);

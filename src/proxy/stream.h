@@ -29,6 +29,8 @@ struct stream {
     struct task *task; /* the transaction's; woken by every event */
     struct endpoint client;
     uint64_t sent_bytes; /* heads included */
+    /* Field lines: the request's are there once its body is whole, and the response's are set before its last send. */
+    struct span request_trailers, response_trailers;
 };
 
 struct stream_operations {

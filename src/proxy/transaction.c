@@ -1,6 +1,7 @@
 #include "proxy/transaction.h"
 
 #include "base/clock.h"
+#include "http/forwarding.h"
 #include "proxy/error_page.h"
 #include "proxy/forward/fetch.h"
 #include "proxy/forward/tunnel.h"
@@ -37,7 +38,7 @@ static bool may_go_on(struct transaction *transaction)
 {
     if (transaction->stream && stream_state(transaction->stream) == STREAM_GONE)
         transaction_part_from_client(transaction);
-    return worker.phase != WORKER_ABORTING && (transaction->stream || cache_use_outlives_client(transaction));
+    return worker.phase != WORKER_ABORTING && (transaction->stream || cache_use_outlives_client(&transaction->cache));
 }
 
 static void run_steps(struct transaction *transaction)
@@ -78,11 +79,28 @@ struct transaction *transaction_create(struct stream *stream)
     return transaction;
 }
 
+struct transaction *transaction_copy(const struct transaction *original)
+{
+    struct transaction *copy = transaction_create(NULL);
+    struct arena *arena = &copy->arena;
+    copy->outcome.client = original->outcome.client;
+    copy->request.method = arena_copy(arena, original->request.method);
+    copy->request.minor_version = original->request.minor_version;
+    HTTP_EACH_FIELD (field, &original->request)
+        http_head_add(&copy->request, arena, arena_copy(arena, field->name), arena_copy(arena, field->value));
+    url_parse_absolute(original->url.text, arena, &copy->url);
+    copy->request.target = copy->url.text;
+    if (original->destination && original->destination->done) {
+        copy->destination = arena_allocate(arena, sizeof(*copy->destination));
+        *copy->destination = *original->destination;
+    }
+    return copy;
+}
+
 static struct span upgrade_asked_for(const struct transaction *transaction)
 {
     const struct http_head *request = &transaction->request;
-    bool asks = http_head_lists(request, HTTP_UPGRADE, SPAN("websocket")) &&
-                http_head_lists(request, HTTP_CONNECTION, SPAN("upgrade"));
+    bool asks = forwarding_upgrades_to(request, SPAN("websocket"));
     return asks && request->minor_version > 0 && !transaction->request_has_body ? SPAN("websocket") : SPAN_EMPTY;
 }
 
@@ -96,6 +114,7 @@ static enum step_result step_read_target(struct transaction *transaction)
                               : url_parse_absolute(target, &transaction->arena, &transaction->url);
     if (problem)
         return error_page_send(transaction, FAILURE_BAD_URL, 400, problem);
+    forwarding_add_url_credentials(&transaction->request, &transaction->url, &transaction->arena);
     transaction->upgrade = upgrade_asked_for(transaction);
     return transaction_go(transaction, step_check_access);
 }

@@ -3,8 +3,8 @@
  *
  *   policy/access.c    may the client ask for this?
  *   cache/lookup.c     is it stored, and may that be used?
- *   cache/deliver.c    send a response that is stored, or being stored
- *   forward/relay.c    ask the origin, and pass its answer on
+ *   cache/miss.c       if not, ask the origin
+ *   cache/deliver.c    send the response
  *   forward/tunnel.c   carry bytes both ways */
 #pragma once
 
@@ -50,6 +50,9 @@ struct transaction {
 struct transaction *transaction_create(struct stream *stream);
 void transaction_start(struct transaction *transaction);
 void transaction_refuse(struct transaction *transaction, unsigned status, const char *reason);
+
+/* The same request without a client or a body. It runs once it has been given a step and its task is woken. */
+struct transaction *transaction_copy(const struct transaction *original);
 
 static inline struct task *transaction_task(struct transaction *transaction)
 {

@@ -3,80 +3,233 @@
 #include "base/clock.h"
 #include "http/validation.h"
 #include "proxy/cache/deliver.h"
+#include "proxy/cache/miss.h"
+#include "proxy/cache/purge.h"
 #include "proxy/error_page.h"
-#include "proxy/forward/relay.h"
 
-static enum step_result forward(struct transaction *transaction, const char *why, const struct request_changes *changes)
+/* A request whose leaders keep vanishing, or whose entry keeps changing, goes to the origin by itself in the end. */
+enum { SEARCHES_MAX = 8 };
+
+static transaction_step step_find_head;
+
+static enum step_result search(struct transaction *transaction, struct store_key key)
+{
+    struct cache_use *cache = &transaction->cache;
+    cache_use_drop_entry(cache);
+    cache->key = key;
+    store_reader_open(&cache->reader, &worker.store, key, transaction_task(transaction));
+    return transaction_go(transaction, step_find_head);
+}
+
+static enum step_result search_from_the_url(struct transaction *transaction)
+{
+    struct cache_use *cache = &transaction->cache;
+    cache->marker = NULL;
+    cache->selection = SPAN_EMPTY;
+    return search(transaction, cache->url_key);
+}
+
+static struct store_writer **writer_of_key(struct cache_use *cache)
+{
+    return cache->marker ? &cache->variant_writer : &cache->url_writer;
+}
+
+static enum step_result fetch_alone(struct transaction *transaction)
+{
+    struct cache_use *cache = &transaction->cache;
+    *writer_of_key(cache) = store_writer_open(&worker.store, cache->key, transaction_task(transaction));
+    return miss_start(transaction);
+}
+
+static enum step_result step_collapse(struct transaction *transaction)
+{
+    struct cache_use *cache = &transaction->cache;
+    enum store_role role = store_collapse(&cache->reader, writer_of_key(cache));
+    if (role == STORE_ROLE_WAIT)
+        return STEP_WAIT;
+    if (role == STORE_LEADS || role == STORE_ALONE) {
+        cache->stays_alone = role == STORE_ALONE;
+        return miss_start(transaction);
+    }
+    cache->has_entry = false;
+    cache->follows = role == STORE_FOLLOWS;
+    return cache->follows && cache->in_background ? STEP_FINISHED : transaction_go(transaction, step_find_head);
+}
+
+static bool may_collapse(const struct transaction *transaction)
+{
+    const struct cache_use *cache = &transaction->cache;
+    if (cache->stays_alone || cache->searches > SEARCHES_MAX || !cache->reader.client)
+        return false;
+    return cache->in_background ||
+           (transaction->config->collapsed_forwarding && transaction_method_is(transaction, SPAN("GET")) &&
+            !cache->request_control.no_store && !(cache->has_entry && cache->stored.freshness.no_cache));
+}
+
+/* why is the fwd parameter of Cache-Status. */
+static enum step_result go_to_origin(struct transaction *transaction, const char *why)
 {
     struct cache_use *cache = &transaction->cache;
     if (cache->request_control.only_if_cached)
         return error_page_send(transaction, FAILURE_NOT_CACHED, 504, "The request says only-if-cached.");
-    if (!cache->is_revalidating)
-        store_reader_close(&cache->reader);
-    if (transaction_method_is(transaction, SPAN("GET")))
-        cache->writer = store_writer_open(&worker.store, cache->key, transaction_task(transaction));
-    return relay_start(transaction, why, changes);
+    transaction->outcome.forwarded_because = why;
+    if (cache->has_entry)
+        cache_use_keep(transaction);
+    cache->searches++;
+    return may_collapse(transaction) ? transaction_go(transaction, step_collapse) : fetch_alone(transaction);
 }
 
-static enum step_result revalidate(struct transaction *transaction, const char *why, struct span metadata)
+static const char *miss_reason(const struct cache_use *cache)
+{
+    return cache->marker ? "vary-miss" : "uri-miss";
+}
+
+enum step_result step_give_up_entry(struct transaction *transaction)
 {
     struct cache_use *cache = &transaction->cache;
-    if (!cache->stored.freshness.has_validator || !transaction_method_is(transaction, SPAN("GET")))
-        return forward(transaction, why, &(struct request_changes){ 0 });
-    stored_response_decode(arena_copy(&transaction->arena, metadata), &cache->stored);
-    cache->inline_body = arena_copy(&transaction->arena, cache->inline_body);
-    cache->is_revalidating = true;
-    struct http_head stored = stored_response_head(&cache->stored, &transaction->arena);
-    struct text conditions = text_in_arena(&transaction->arena, cache->stored.fields.length + 64);
-    validation_write_conditions(&stored, &conditions);
-    return forward(transaction, why,
-                   &(struct request_changes){ .left_out = VALIDATION_FIELDS, .added_fields = text_span(&conditions) });
+    struct outcome *outcome = &transaction->outcome;
+    outcome->code = LOG_TCP_MISS;
+    outcome->hit = outcome->collapsed = outcome->stored = false;
+    cache->stays_alone |= cache->follows;
+    download_let_go(&cache->download);
+    cache_use_drop_entry(cache);
+    store_reader_open(&cache->reader, &worker.store, cache->key, transaction_task(transaction));
+    return go_to_origin(transaction, miss_reason(cache));
 }
 
-static enum step_result step_look_up(struct transaction *transaction)
+static enum step_result serve(struct transaction *transaction, enum log_code code)
+{
+    struct cache_use *cache = &transaction->cache;
+    struct outcome *outcome = &transaction->outcome;
+    if (cache->in_background)
+        return STEP_FINISHED;
+    outcome->code = code;
+    outcome->collapsed = cache->follows;
+    outcome->hit = !cache->follows;
+    outcome->ttl = freshness_lifetime(&cache->stored.freshness, cache->rule) -
+                   freshness_age(&cache->stored.freshness, clock_wall_ms());
+    return deliver_stored(transaction);
+}
+
+static void revalidate_in_background(struct transaction *transaction)
+{
+    struct transaction *background = transaction_copy(transaction);
+    background->request.method = SPAN("GET");
+    http_head_remove(&background->request, PRECONDITION_FIELDS | HTTP_FIELD(HTTP_RANGE) | HTTP_FIELD(HTTP_IF_RANGE) |
+                                               HTTP_FIELD(HTTP_CACHE_CONTROL));
+    background->cache.in_background = true;
+    background->step = step_consult_cache;
+    task_wake(transaction_task(background));
+}
+
+/* What the origin sent while this request was waiting is as new as its own answer could be. But a response that may
+ * never be reused may be meant for the leader's client alone. */
+static bool came_for_us(const struct transaction *transaction)
+{
+    const struct cache_use *cache = &transaction->cache;
+    const struct freshness *freshness = &cache->stored.freshness;
+    int64_t waited_ms = clock_steady_ms() - transaction->outcome.started_ms;
+    return cache->follows && freshness->received_ms >= clock_wall_ms() - waited_ms && !freshness->no_cache &&
+           freshness_lifetime(freshness, cache->rule) > 0;
+}
+
+static enum step_result judge(struct transaction *transaction)
+{
+    struct cache_use *cache = &transaction->cache;
+    const struct freshness *freshness = &cache->stored.freshness;
+    enum reuse reuse =
+        caching_judge_reuse(freshness, &transaction->request, &cache->request_control, cache->rule, clock_wall_ms());
+    if (cache->follows && (reuse == REUSE_FRESH || came_for_us(transaction)))
+        return serve(transaction, LOG_TCP_CF_HIT);
+    if (cache->follows) {
+        cache->stays_alone = true;
+        return search_from_the_url(transaction);
+    }
+    if (reuse == REUSE_FRESH)
+        return serve(transaction, cache->reader.from_memory ? LOG_TCP_MEM_HIT : LOG_TCP_HIT);
+    if (reuse == REUSE_STALE && !cache->in_background &&
+        caching_may_serve_stale(freshness, &cache->request_control, cache->rule, STALE_WHILE_REVALIDATING,
+                                clock_wall_ms())) {
+        revalidate_in_background(transaction);
+        return serve(transaction, LOG_TCP_STALE_HIT);
+    }
+    return go_to_origin(transaction, reuse == REUSE_STALE ? "stale" : "request");
+}
+
+void lookup_select_variant(struct transaction *transaction)
+{
+    struct cache_use *cache = &transaction->cache;
+    uint64_t id = vary_variant_id(cache->marker, cache->selection);
+    cache->key = store_key_of(STORE_KEY_VARIANT, vary_variant_key(cache->marker, id, &transaction->arena));
+}
+
+static bool take_marker(struct transaction *transaction, struct span metadata)
+{
+    struct cache_use *cache = &transaction->cache;
+    struct vary_marker *marker = arena_allocate(&transaction->arena, sizeof(*marker));
+    if (cache->marker || !vary_marker_decode(arena_copy(&transaction->arena, metadata), marker) ||
+        !span_equals(marker->url, cache->name))
+        return false;
+    cache->marker = marker;
+    cache->selection = vary_select(marker->names, &transaction->request, &transaction->arena);
+    lookup_select_variant(transaction);
+    return true;
+}
+
+static enum step_result after_leader_failed(struct transaction *transaction)
+{
+    struct cache_use *cache = &transaction->cache;
+    cache->stays_alone |= store_reader_leader_state(&cache->reader) == LEADER_DECLINED;
+    return search_from_the_url(transaction);
+}
+
+static enum step_result step_find_head(struct transaction *transaction)
 {
     struct cache_use *cache = &transaction->cache;
     struct store_record head;
     enum store_result result = store_reader_head(&cache->reader, &head);
     if (result == STORE_WAIT)
         return STEP_WAIT;
-    if (result == STORE_FAILED || !stored_response_decode(store_record_metadata(&head), &cache->stored) ||
-        !span_equals(cache->stored.url, transaction->url.text) ||
-        (store_slice_count(&head.item) && !store_reader_hold_body(&cache->reader)))
-        return forward(transaction, "uri-miss", &(struct request_changes){ 0 });
-    cache->inline_body = store_record_data(&head);
+    if (result == STORE_FAILED)
+        return cache->follows ? after_leader_failed(transaction) : go_to_origin(transaction, miss_reason(cache));
 
-    const struct freshness *freshness = &cache->stored.freshness;
-    switch (
-        caching_judge_reuse(freshness, &transaction->request, &cache->request_control, cache->rule, clock_wall_ms())) {
-    case REUSE_STALE:
-        return revalidate(transaction, "stale", store_record_metadata(&head));
-    case REUSE_CLIENT_CHECK:
-        return revalidate(transaction, "request", store_record_metadata(&head));
-    case REUSE_CLIENT_RELOAD:
-        transaction->outcome.code = LOG_TCP_CLIENT_REFRESH_MISS;
-        return forward(transaction, "request", &(struct request_changes){ 0 });
-    default:
-        break;
-    }
-    transaction->outcome.code = cache->reader.from_memory ? LOG_TCP_MEM_HIT : LOG_TCP_HIT;
-    transaction->outcome.hit = true;
-    transaction->outcome.ttl = freshness_lifetime(freshness, cache->rule) - freshness_age(freshness, clock_wall_ms());
-    return deliver_start(transaction);
+    cache->metadata = store_record_metadata(&head);
+    bool is_response = stored_response_decode(cache->metadata, &cache->stored);
+    if (!is_response && take_marker(transaction, cache->metadata))
+        return search(transaction, cache->key);
+    /* Keys are hashes, so the names decide. */
+    if (!is_response || !span_equals(cache->stored.url, cache->name) ||
+        !span_equals(cache->stored.selection, cache->selection))
+        return step_give_up_entry(transaction);
+    cache->has_entry = true;
+    cache->is_kept = false;
+    cache->head.status = 0;
+    cache->size = head.item.body_bytes;
+    cache->inline_body = store_record_data(&head);
+    return judge(transaction);
 }
 
 enum step_result step_consult_cache(struct transaction *transaction)
 {
-    const http_field_set not_understood =
-        HTTP_FIELD(HTTP_RANGE) | HTTP_FIELD(HTTP_IF_MATCH) | HTTP_FIELD(HTTP_IF_UNMODIFIED_SINCE);
     struct cache_use *cache = &transaction->cache;
-    cache->key = store_key_of(STORE_KEY_URL, transaction->url.text);
+    const struct http_head *request = &transaction->request;
+    cache->name = transaction->url.text;
+    cache->key = cache->url_key = store_key_of(STORE_KEY_URL, cache->name);
+    cache->request_control = cache_control_of_request(request);
+    cache->rule = config_refresh_rule(transaction->config, cache->name);
+    if (transaction_method_is(transaction, SPAN("PURGE")))
+        return purge_start(transaction);
     if (!transaction_method_is(transaction, SPAN("GET")) && !transaction_method_is(transaction, SPAN("HEAD")))
-        return relay_start(transaction, "method", &(struct request_changes){ 0 });
-    if (transaction->request.present & not_understood || transaction->request_has_body || transaction->upgrade.length)
-        return relay_start(transaction, "bypass", &(struct request_changes){ 0 });
-    cache->request_control = cache_control_of_request(&transaction->request);
-    cache->rule = config_refresh_rule(transaction->config, transaction->url.text);
-    store_reader_open(&cache->reader, &worker.store, cache->key, transaction_task(transaction));
-    return transaction_go(transaction, step_look_up);
+        return miss_pass(transaction, "method");
+    if (transaction->request_has_body || transaction->upgrade.length)
+        return miss_pass(transaction, "bypass");
+
+    cache->ranges = range_parse(request, &transaction->arena);
+    if (cache->ranges.too_many)
+        return error_page_send(transaction, FAILURE_BAD_REQUEST, 416, "The request has more than 512 ranges.");
+    if (cache->request_control.no_cache && !cache->rule->ignore_reload) {
+        cache->stays_alone = true;
+        transaction->outcome.code = LOG_TCP_CLIENT_REFRESH_MISS;
+    }
+    return search_from_the_url(transaction);
 }

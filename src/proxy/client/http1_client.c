@@ -93,6 +93,7 @@ static enum body_state peek_body(struct stream *stream, struct span *data)
     if (connection->input_ended)
         http1_body_end_of_input(&client->body);
     *data = http1_body_peek(&client->body, &connection->input);
+    stream->request_trailers = client->body.trailers;
     if (client->body.state == HTTP1_BODY_OPEN)
         return BODY_OPEN;
     return client->body.state == HTTP1_BODY_WHOLE ? BODY_WHOLE : BODY_BROKEN;
@@ -158,8 +159,13 @@ static void send_response(struct stream *stream, const struct stream_head *head,
     if (head)
         write_framing(client, head, &framing_fields);
     struct http1_piece body;
-    http1_body_frame(&body, data, client->framing == FRAMING_CHUNKED, last);
+    bool chunked = client->framing == FRAMING_CHUNKED, has_trailers = last && chunked && stream->response_trailers.length;
+    http1_body_frame(&body, data, chunked, last && !has_trailers);
     transmit(client, head, text_span(&framing_fields), &body);
+    if (has_trailers) {
+        http1_body_frame_trailers(&body, stream->response_trailers);
+        transmit(client, NULL, SPAN_EMPTY, &body);
+    }
     client->response_ended = last;
 }
 
@@ -203,6 +209,7 @@ static struct transaction *begin_transaction(struct http1_client *client)
     enter(client, CLIENT_IN_TRANSACTION);
     client->has_had_request = true;
     client->stream.sent_bytes = 0;
+    client->stream.response_trailers = SPAN_EMPTY;
     client->framing = FRAMING_SIZED;
     client->response_ended = false;
     return transaction_create(&client->stream);
@@ -236,6 +243,7 @@ static void take_request(struct http1_client *client, size_t head_bytes)
     transaction->request_length = framing.length;
     transaction->request_has_body = framing.body != HTTP1_BODY_NONE;
     http1_body_start(&client->body, &framing);
+    http1_body_keep_trailers(&client->body, &transaction->arena);
     http1_body_decode(&client->body, input);
     if (client->body.state == HTTP1_BODY_WHOLE)
         connection_expect_pause(client->connection);
@@ -266,10 +274,7 @@ static bool read_head(struct http1_client *client)
 {
     struct connection *connection = client->connection;
     struct span input = buffer_span(&connection->input);
-    /* RFC 9112 2.2: empty lines before a request are ignored. */
-    size_t blank = 0;
-    while (blank < input.length && (input.data[blank] == '\r' || input.data[blank] == '\n'))
-        blank++;
+    size_t blank = http1_empty_lines_length(input);
     if (blank) {
         buffer_consume(&connection->input, blank);
         input = buffer_span(&connection->input);

@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/heap.h"
+#include "http/forwarding.h"
 #include "net/pool.h"
 #include "proxy/reply.h"
 
@@ -35,6 +36,7 @@ void fetch_close(struct fetch *fetch)
     }
     dial_close(&fetch->dial);
     alarm_close(&fetch->silence);
+    arena_release(&fetch->trailer_arena);
     free(fetch);
 }
 
@@ -73,8 +75,13 @@ void fetch_upload(struct fetch *fetch, struct transaction *transaction)
         if (state == BODY_BROKEN || (state == BODY_OPEN && data.length == 0))
             return;
         struct http1_piece piece;
-        http1_body_frame(&piece, data, transaction->request_length == HTTP_LENGTH_UNKNOWN, state == BODY_WHOLE);
+        bool chunked = transaction->request_length == HTTP_LENGTH_UNKNOWN;
+        http1_body_frame(&piece, data, chunked, false);
         connection_send(connection, piece.parts, COUNT_OF(piece.parts));
+        if (chunked && state == BODY_WHOLE) {
+            http1_body_frame_trailers(&piece, stream->request_trailers);
+            connection_send(connection, piece.parts, COUNT_OF(piece.parts));
+        }
         stream->operations->consume_body(stream, data.length);
         alarm_clear(&fetch->silence);
         fetch->uploading = state == BODY_OPEN;
@@ -109,11 +116,8 @@ static enum fetch_progress accept_final(struct fetch *fetch, struct transaction 
     fetch->length = framing->length;
     fetch->keep_alive = framing->keep_alive && !logs_in_the_connection(&transaction->request);
     http1_body_start(&fetch->body, framing);
-    if (!http_head_has(&fetch->response, HTTP_DATE)) { /* RFC 9110 6.6.1 */
-        struct text date = text_in_arena(&transaction->arena, HTTP_DATE_BYTES);
-        http_date_format(&date, fetch->received_ms / 1000);
-        http_head_add(&fetch->response, &transaction->arena, SPAN("Date"), text_span(&date));
-    }
+    http1_body_keep_trailers(&fetch->body, &fetch->trailer_arena);
+    forwarding_add_date(&fetch->response, fetch->received_ms / 1000, &transaction->arena);
     transaction->outcome.forwarded_status = fetch->response.status;
     return FETCH_READY;
 }
@@ -129,11 +133,11 @@ static enum fetch_progress take_head(struct fetch *fetch, struct transaction *tr
     struct http_head *response = &fetch->response;
     struct http1_framing framing;
     struct http1_error error;
-    bool answers_head = transaction_method_is(transaction, SPAN("HEAD")) && fetch->changes.method.length == 0;
+    bool answers_head = transaction_method_is(transaction, SPAN("HEAD"));
     if (!http1_parse_response(text, answers_head, &transaction->arena, response, &framing, &error))
         return fail(fetch, FAILURE_BAD_RESPONSE, 502, error.reason);
     if (response->status == 101 &&
-        (transaction->upgrade.length == 0 || !http_head_lists(response, HTTP_UPGRADE, transaction->upgrade)))
+        (transaction->upgrade.length == 0 || !forwarding_upgrades_to(response, transaction->upgrade)))
         return fail(fetch, FAILURE_BAD_RESPONSE, 502, "It switches to a protocol that was not asked for.");
     http_head_remove_hop_by_hop(response);
     if (response->status >= 200 || response->status == 101)

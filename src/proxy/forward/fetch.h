@@ -27,6 +27,7 @@ struct fetch {
     unsigned interim_count;
     bool may_repeat, uploading, keep_alive;
     struct http1_body body;
+    struct arena trailer_arena;
 };
 
 struct fetch *fetch_open(struct transaction *transaction, const struct request_changes *changes);

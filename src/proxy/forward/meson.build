@@ -1,7 +1,6 @@
 proxy_sources += files(
   'dial.c',
   'fetch.c',
-  'relay.c',
   'request_head.c',
   'tunnel.c',
 )

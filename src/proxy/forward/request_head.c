@@ -1,5 +1,6 @@
 #include "proxy/forward/request_head.h"
 
+#include "http/forwarding.h"
 #include "proxy/via.h"
 
 enum {
@@ -28,9 +29,9 @@ struct span request_head_write(struct transaction *transaction, const struct req
     struct text out =
         text_in_arena(&transaction->arena, request->method.length + url->text.length + http_head_fields_bytes(request) +
                                                changes->added_fields.length + FIXED_PARTS_BYTES_MAX);
-    text_add(&out, changes->method.length ? changes->method : request->method);
+    text_add(&out, request->method);
     text_add_byte(&out, ' ');
-    text_add(&out, url->path);
+    text_add(&out, forwarding_origin_target(request, url));
     text_add(&out, SPAN(" HTTP/1.1\r\n"));
     /* RFC 9112 3.2.2: the URL names the site, whatever the client's Host said. */
     http_write_field(&out, SPAN("Host"), url->authority);

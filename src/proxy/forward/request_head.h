@@ -5,7 +5,6 @@
 
 /* How the cache's request differs from the client's. Zeroed, it does not. */
 struct request_changes {
-    struct span method;
     http_field_set left_out;
     struct span added_fields; /* whole lines */
 };

@@ -1,7 +1,7 @@
 /* Carries bytes both ways between a client and a server, after CONNECT or an upgrade. Each direction ends by itself. */
 #pragma once
 
-#include "proxy/reply.h"
+#include "proxy/transaction.h"
 
 transaction_step step_open_tunnel;
 

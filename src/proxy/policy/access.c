@@ -1,5 +1,6 @@
 #include "proxy/policy/access.h"
 
+#include "http/forwarding.h"
 #include "proxy/cache/lookup.h"
 #include "proxy/error_page.h"
 #include "proxy/forward/tunnel.h"
@@ -19,6 +20,16 @@ static enum verdict decide(struct transaction *transaction, const struct dns_ans
     return rules_decide(&transaction->config->http_access, &facts);
 }
 
+/* RFC 9110 7.6.2. */
+static enum step_result answer_as_last_hop(struct transaction *transaction)
+{
+    if (transaction_method_is(transaction, SPAN("TRACE")))
+        return own_reply_send(transaction, 200, SPAN_EMPTY, SPAN("message/http"),
+                              forwarding_trace_body(&transaction->request, &transaction->arena));
+    return own_reply_send(transaction, 200, SPAN("Allow: GET, HEAD, POST, PUT, DELETE, CONNECT, OPTIONS, TRACE\r\n"),
+                          SPAN_EMPTY, SPAN_EMPTY);
+}
+
 static enum step_result dispatch(struct transaction *transaction)
 {
     transaction->outcome.code = LOG_TCP_MISS;
@@ -31,6 +42,8 @@ static enum step_result dispatch(struct transaction *transaction)
         return transaction_go(transaction, step_open_tunnel);
     if (!span_equals(transaction->url.scheme, SPAN("http")))
         return error_page_send(transaction, FAILURE_UNSUPPORTED, 501, "Only http URLs are fetched; use CONNECT.");
+    if (!forwarding_count_hop(&transaction->request, &transaction->arena))
+        return answer_as_last_hop(transaction);
     return transaction_go(transaction, step_consult_cache);
 }
 

@@ -1,0 +1,10 @@
+/* Sends the parts that deliver.c has planned. Each byte comes from the download if that is about to bring it,
+ * and otherwise from the store. */
+#pragma once
+
+#include "proxy/transaction.h"
+
+transaction_step step_send_body;
+
+/* Call before any of a whole body is sent that may vanish halfway, because its fetch is in other hands. */
+void body_prepare_to_resume(struct cache_use *cache);

@@ -1,0 +1,24 @@
+/* A response's body on its way from the origin, offered to the store before anyone else sees it.
+ * Its client pulls it along. Once let go, it goes on by itself for as long as that is worth it. */
+#pragma once
+
+#include "proxy/stream.h"
+#include "store/collapse.h"
+
+struct download {
+    struct fetch *fetch;         /* NULL if there is no download */
+    struct store_writer *writer; /* may be NULL */
+    uint64_t offset, end;        /* in the whole body: its next byte, and its end or HTTP_LENGTH_UNKNOWN */
+    size_t written_ahead;        /* how much from offset on the writer has */
+    bool keeps_parts;            /* what has come is stored even if the rest does not */
+    bool goes_to_the_end;        /* even if nobody waits for it */
+};
+
+/* As fetch_peek(). The last bytes come only once they are stored, so that the client's next request is a hit. */
+enum body_state download_peek(struct download *download, struct span *data);
+void download_consume(struct download *download, size_t bytes);
+
+bool download_is_storing(const struct download *download);
+
+/* Leaves *download empty. Does nothing to an empty one. */
+void download_let_go(struct download *download);
