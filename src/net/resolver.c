@@ -164,12 +164,6 @@ void resolver_configure(const struct resolver_settings *new_settings)
     }
 }
 
-void resolver_open(const struct config *config)
-{
-    resolver_configure(&(struct resolver_settings){
-        .servers = config->nameservers, .server_count = config->nameserver_count, .hosts = &config->hosts });
-}
-
 void resolver_close(void)
 {
     if (is_open)

@@ -3,7 +3,8 @@
 #pragma once
 
 #include "base/loop.h"
-#include "config/config.h"
+#include "config/hosts.h"
+#include "http/url.h"
 #include "net/dns.h"
 
 struct resolver_settings {
@@ -32,9 +33,6 @@ struct reverse_resolution {
 /* Opens the resolver, or gives it new settings: the cache is emptied, and queries under way go to the new servers.
  * hosts and append_domain are borrowed until the next call. */
 void resolver_configure(const struct resolver_settings *settings);
-
-/* The same with only the servers and hosts of config. */
-void resolver_open(const struct config *config);
 
 /* Fails the resolutions that are under way. */
 void resolver_close(void);

@@ -102,7 +102,10 @@ void reply_continue(struct transaction *transaction, struct span data, bool last
 
 void reply_interim(struct transaction *transaction, const struct reply *reply)
 {
-    struct stream_head head = head_of(reply, &(struct text){ 0 });
+    char storage[VIA_BYTES_MAX];
+    struct text own_fields = TEXT_IN(storage);
+    via_write(&own_fields, transaction->config, reply->minor_version);
+    struct stream_head head = head_of(reply, &own_fields);
     if (transaction->stream)
         stream_send(transaction->stream, &head, SPAN_EMPTY, false);
 }

@@ -115,6 +115,9 @@ static enum step_result step_read_target(struct transaction *transaction)
     if (problem)
         return error_page_send(transaction, FAILURE_BAD_URL, 400, problem);
     forwarding_add_url_credentials(&transaction->request, &transaction->url, &transaction->arena);
+    if (transaction->request.minor_version == 0) /* RFC 9110 10.1.1 */
+        http_head_remove(&transaction->request, HTTP_FIELD(HTTP_EXPECT));
+    transaction->takes_trailers = http_head_lists(&transaction->request, HTTP_TE, SPAN("trailers"));
     transaction->upgrade = upgrade_asked_for(transaction);
     return transaction_go(transaction, step_check_access);
 }

@@ -34,7 +34,7 @@ struct transaction {
 
     struct http_head request;
     uint64_t request_length; /* as Content-Length gave it, or HTTP_LENGTH_UNKNOWN */
-    bool request_has_body;
+    bool request_has_body, takes_trailers;
     struct span upgrade; /* the protocol that the client may switch to */
     struct url url;
     struct resolution *destination; /* looked up once, so that the rules and the connection agree on it */

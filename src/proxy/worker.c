@@ -86,7 +86,9 @@ int worker_run(const struct worker_setup *setup)
     worker.access_logs = setup->access_logs;
     loop_open();
     store_client_open(&worker.store, setup->store, setup->number);
-    resolver_open(worker.config);
+    resolver_configure(&(struct resolver_settings){ .servers = worker.config->nameservers,
+                                                    .server_count = worker.config->nameserver_count,
+                                                    .hosts = &worker.config->hosts });
     pool_open(worker.config->server_idle_pconn_timeout_ms);
     open_control(setup);
 

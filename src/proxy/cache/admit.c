@@ -158,10 +158,9 @@ static enum step_result step_commit_listing(struct transaction *transaction)
     if (result != STORE_READY)
         return result == STORE_WAIT ? STEP_WAIT : reread_marker(transaction);
     if (admission->drops_variant)
-        invalidate_key(transaction,
-                       store_key_of(STORE_KEY_VARIANT, vary_variant_key(transaction->cache.marker,
-                                                                        admission->dropped_variant,
-                                                                        &transaction->arena)));
+        invalidate_key(transaction, store_key_of(STORE_KEY_VARIANT,
+                                                 vary_variant_key(transaction->cache.marker, admission->dropped_variant,
+                                                                  &transaction->arena)));
     return finish(transaction);
 }
 
@@ -286,9 +285,9 @@ enum step_result admit_answer(struct transaction *transaction, transaction_step 
     const struct fetch *fetch = transaction->fetch;
     const struct http_head *response = &fetch->response;
     begin(transaction, next);
-    bool is_part_of_entry = response->status == 206 && cache->has_entry && store_slice_count(&cache->reader.head) &&
-                            validation_same_version(cache_use_head(transaction), &cache->stored.freshness, cache->size,
-                                                    response);
+    bool is_part_of_entry =
+        response->status == 206 && cache->has_entry && store_slice_count(&cache->reader.head) &&
+        validation_same_version(cache_use_head(transaction), &cache->stored.freshness, cache->size, response);
     struct cache_control control = cache_control_of_response(response);
     struct freshness freshness = freshness_of(response, &control, fetch->requested_ms, fetch->received_ms);
     struct span names;

@@ -188,7 +188,8 @@ enum step_result deliver_answer(struct transaction *transaction)
     struct reply reply = reply_from_head(transaction, &cache->head, cache->size, 0);
     take_fetch(transaction);
     plan_whole(&cache->delivery, &reply);
-    if (cache->sent_conditions && validation_client_has(&transaction->request, &cache->head, &cache->stored.freshness)) {
+    if (cache->sent_conditions &&
+        validation_client_has(&transaction->request, &cache->head, &cache->stored.freshness)) {
         cache->download.goes_to_the_end = true;
         return send_not_modified(transaction);
     }

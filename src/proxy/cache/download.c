@@ -6,7 +6,10 @@
 /* A download that has lost its clients is still finished if no more than this is left. */
 #define NEARLY_DONE_BYTES (16 * KIB)
 
-enum { PIECES_PER_TURN = 4, FOLLOWER_CHECK_MS = 1000 };
+enum {
+    PIECES_PER_TURN = 4,
+    FOLLOWER_CHECK_MS = 1000
+};
 
 /* Returns false while it must wait. */
 static bool end_storing(struct download *download, bool commits)

@@ -8,7 +8,9 @@
 #include "proxy/error_page.h"
 
 /* A request whose leaders keep vanishing, or whose entry keeps changing, goes to the origin by itself in the end. */
-enum { SEARCHES_MAX = 8 };
+enum {
+    SEARCHES_MAX = 8
+};
 
 static transaction_step step_find_head;
 

@@ -70,10 +70,10 @@ enum step_result miss_start(struct transaction *transaction)
     if (!cache->has_entry)
         cache_use_drop_entry(cache);
 
-    cache->sent_conditions = cache->has_entry && cache->stored.freshness.has_validator &&
-                             caching_judge_reuse(&cache->stored.freshness, &transaction->request,
-                                                 &cache->request_control, cache->rule,
-                                                 clock_wall_ms()) != REUSE_CLIENT_RELOAD;
+    cache->sent_conditions =
+        cache->has_entry && cache->stored.freshness.has_validator &&
+        caching_judge_reuse(&cache->stored.freshness, &transaction->request, &cache->request_control, cache->rule,
+                            clock_wall_ms()) != REUSE_CLIENT_RELOAD;
     cache->sent_range = should_widen(transaction);
     struct request_changes changes = { 0 };
     struct text added = text_in_arena(&transaction->arena, (cache->has_entry ? cache->stored.fields.length : 0) + 256);
@@ -173,8 +173,8 @@ static enum step_result take_answer_to_passed_request(struct transaction *transa
     size_t count = caching_invalidated_urls(&transaction->request, &transaction->url, &transaction->fetch->response,
                                             &transaction->arena, urls);
     for (size_t i = 0; i < count; i++)
-        invalidate_url(transaction, span_equals(urls[i].text, transaction->url.text) ? transaction->cache.name
-                                                                                    : urls[i].text);
+        invalidate_url(transaction,
+                       span_equals(urls[i].text, transaction->url.text) ? transaction->cache.name : urls[i].text);
     return invalidate_then(transaction, step_admit_answer_to_post);
 }
 

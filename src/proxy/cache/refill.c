@@ -12,7 +12,10 @@
 #include "proxy/forward/fetch.h"
 
 /* At one gap: how often to wait for another's fetch, and how often to try at all. */
-enum { TRIES_AS_FOLLOWER = 6, TRIES_MAX = 8 };
+enum {
+    TRIES_AS_FOLLOWER = 6,
+    TRIES_MAX = 8
+};
 
 #define CLIENTS_CONDITIONS (PRECONDITION_FIELDS | HTTP_FIELD(HTTP_RANGE) | HTTP_FIELD(HTTP_IF_RANGE))
 
@@ -80,8 +83,8 @@ static enum step_result step_await_range(struct transaction *transaction)
         cache->delivery.whole.end = range.size;
     }
     /* An origin may ignore Range, or give another than was asked for. */
-    bool as_planned = cache->download.writer && range.bytes.start == cache->download.offset &&
-                      range.bytes.end == cache->download.end;
+    bool as_planned =
+        cache->download.writer && range.bytes.start == cache->download.offset && range.bytes.end == cache->download.end;
     if (!as_planned && cache->has_entry && cache->size != HTTP_LENGTH_UNKNOWN)
         admit_into_entry(transaction, range.bytes);
     take_fetch(transaction, range.bytes);
@@ -92,8 +95,8 @@ static enum step_result step_await_range(struct transaction *transaction)
 static enum step_result ask(struct transaction *transaction, struct span added_fields, transaction_step *next)
 {
     fetch_close(transaction->fetch);
-    transaction->fetch =
-        fetch_open(transaction, &(struct request_changes){ .left_out = CLIENTS_CONDITIONS, .added_fields = added_fields });
+    transaction->fetch = fetch_open(
+        transaction, &(struct request_changes){ .left_out = CLIENTS_CONDITIONS, .added_fields = added_fields });
     return transaction_go(transaction, next);
 }
 

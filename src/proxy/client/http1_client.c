@@ -159,7 +159,8 @@ static void send_response(struct stream *stream, const struct stream_head *head,
     if (head)
         write_framing(client, head, &framing_fields);
     struct http1_piece body;
-    bool chunked = client->framing == FRAMING_CHUNKED, has_trailers = last && chunked && stream->response_trailers.length;
+    bool chunked = client->framing == FRAMING_CHUNKED,
+         has_trailers = last && chunked && stream->response_trailers.length;
     http1_body_frame(&body, data, chunked, last && !has_trailers);
     transmit(client, head, text_span(&framing_fields), &body);
     if (has_trailers) {

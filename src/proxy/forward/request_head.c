@@ -19,6 +19,8 @@ static void write_framing(const struct transaction *transaction, struct text *ou
     if (transaction->upgrade.length) {
         http_write_field(out, SPAN("Upgrade"), transaction->upgrade);
         text_add(out, SPAN("Connection: upgrade\r\n"));
+    } else if (transaction->takes_trailers) {
+        text_add(out, SPAN("TE: trailers\r\nConnection: TE\r\n"));
     }
 }
 

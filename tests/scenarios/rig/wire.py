@@ -1,4 +1,5 @@
 """HTTP/1 on a socket, written out by hand so that a test can see and send exactly the bytes it means."""
+import functools
 import random
 import socket
 import struct
@@ -6,6 +7,7 @@ import struct
 from .waiting import PATIENCE_SECONDS
 
 
+@functools.lru_cache(16)
 def noise(size, seed=0):
     """A body in which any misplaced byte shows."""
     return random.Random(f"{size}/{seed}").randbytes(size)
