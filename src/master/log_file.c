@@ -1,5 +1,6 @@
 #include "master/log_file.h"
 
+#include "base/clock.h"
 #include "base/diag.h"
 #include "base/files.h"
 #include "base/heap.h"
@@ -71,6 +72,7 @@ static void write_lines(struct log_file *log, struct span lines, bool is_regular
 static void *write_until_stopped(void *context)
 {
     struct log_file *log = context;
+    atomic_store(&log->started, true);
     struct stat status;
     bool is_regular = fstat(log->descriptor, &status) == 0 && S_ISREG(status.st_mode);
     for (;;) {
@@ -90,7 +92,9 @@ void log_file_start(struct log_file *log)
     int error = pthread_create(&log->thread, NULL, write_until_stopped, log);
     if (error)
         diag_fatal("cannot start a thread for the log %s: %s", log->path, strerror(error));
-    log->started = true;
+    /* A thread holds locks only while it starts, and a child forked at that moment would inherit them. */
+    while (!atomic_load(&log->started))
+        clock_sleep_ms(1);
 }
 
 void log_file_check(struct log_file *log)
@@ -108,7 +112,7 @@ void log_file_close(struct log_file *log)
 {
     if (!log->channel)
         return;
-    if (log->started) {
+    if (atomic_load(&log->started)) {
         atomic_store(&log->stopping, true);
         log_channel_interrupt(log->channel);
         struct timespec deadline;

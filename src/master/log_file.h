@@ -13,8 +13,7 @@ struct log_file {
     struct log_channel *channel;
     char *batch;
     pthread_t thread;
-    bool started;
-    atomic_bool stopping;
+    atomic_bool started, stopping;
     atomic_int error; /* of the last write */
     bool has_warned;
     uint64_t dropped_lines; /* as of the last check */

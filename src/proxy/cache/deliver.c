@@ -80,8 +80,17 @@ static enum step_result send_not_modified(struct transaction *transaction)
     return STEP_FINISHED;
 }
 
+/* What a disker's map lacks says nothing until it has loaded all of it. */
+static bool is_worth_waiting_for_a_map(void)
+{
+    for (unsigned i = 0; i < worker.store.store->disk_count; i++)
+        if (!disk_link_is_loaded(&worker.store.links[i]) && disk_link_is_responsive(&worker.store.links[i]))
+            return true;
+    return false;
+}
+
 /* A gap is dealt with before the response starts, while a changed origin can still be answered with a new one. */
-static enum step_result check_presence(struct transaction *transaction)
+static enum step_result step_check_presence(struct transaction *transaction)
 {
     struct cache_use *cache = &transaction->cache;
     const struct delivery *delivery = &cache->delivery;
@@ -90,9 +99,14 @@ static enum step_result check_presence(struct transaction *transaction)
         /* A leader that cannot be asked for a range brings everything, in its time. */
         if (cache->follows && part.start == 0 && !cache->stored.freshness.has_strong_validator)
             continue;
+        bool was_loading = is_worth_waiting_for_a_map();
         part.start = store_reader_present_end(&cache->reader, part.start, part.end);
-        if (part.start < part.end)
+        if (part.start == part.end)
+            continue;
+        if (!was_loading && !is_worth_waiting_for_a_map())
             return refill_start(transaction, part);
+        alarm_set(&transaction->alarm, STORE_RETRY_MS);
+        return STEP_WAIT;
     }
     return transaction_go(transaction, step_send_body);
 }
@@ -144,7 +158,7 @@ enum step_result deliver_stored(struct transaction *transaction)
     else if (cache->follows)
         body_prepare_to_resume(cache);
     bool needs_slices = !is_inline && reply_has_body(transaction, reply.status);
-    return needs_slices ? check_presence(transaction) : transaction_go(transaction, step_send_body);
+    return transaction_go(transaction, needs_slices ? step_check_presence : step_send_body);
 }
 
 /* A whole body that cannot be asked for in parts passes once, so it can give only parts that are in order. */
