@@ -114,6 +114,15 @@ def test_gap_is_filled_from_an_origin_that_has_come_to_ignore_range(proxy, origi
     assert proxy.get(url).body == BODY and proxy.get(url).hit and len(origin.log) == 2
 
 
+def test_one_clients_refusal_or_no_store_leaves_the_parts_as_they_are(proxy, origin):
+    url = origin.handle("/", lambda request, wire: wire.respond(403) if request["Cookie"]
+                        else origin.answer(request, wire, BODY, ONE))
+    get_range(proxy, url, 0, 9)
+    assert get_range(proxy, url, 500_000, 500_009, {"Cookie": "banned"}).status == 403
+    assert get_range(proxy, url, 500_000, 500_009, {"Cache-Control": "no-store"}).body == BODY[500_000:500_010]
+    assert [get_range(proxy, url, first, first + 9).hit for first in (0, 500_000)] == [True, False]
+
+
 def test_aborted_download_keeps_what_arrived(proxy, origin):
     def half(request, wire):
         wire.send_head(200, {**ONE, "Content-Length": len(BODY)}, then=BODY[:2_000_000])

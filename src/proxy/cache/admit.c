@@ -75,8 +75,7 @@ static const char *adopt(struct transaction *transaction, const struct http_head
 /* Whether a refusal says anything about what other clients would get. */
 static bool speaks_for_the_url(const struct transaction *transaction, unsigned status)
 {
-    return status < 500 && status != 412 && status != 416 && status != 429 &&
-           !transaction->cache.request_control.no_store;
+    return status_speaks_for_the_url(status) && !transaction->cache.request_control.no_store;
 }
 
 static void decline(struct transaction *transaction, const char *reason)
@@ -254,6 +253,17 @@ static enum step_result start_storing(struct transaction *transaction, struct sp
     cache->admission->committing = take(&cache->url_writer);
     write_marker(transaction, cache->marker, NULL);
     return transaction_go(transaction, step_commit);
+}
+
+bool admit_allows_part(struct transaction *transaction)
+{
+    const struct cache_use *cache = &transaction->cache;
+    struct http_head updated =
+        validation_update(cache_use_head(transaction), &transaction->fetch->response, &transaction->arena);
+    struct cache_control control = cache_control_of_response(&updated);
+    return !caching_refusal(&(struct exchange){ &transaction->request, &updated, &cache->request_control, &control,
+                                                &cache->stored.freshness, cache->rule, &transaction->url,
+                                                cache->selection, .stores_parts = true });
 }
 
 void admit_into_entry(struct transaction *transaction, struct byte_range bytes)

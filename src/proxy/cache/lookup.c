@@ -152,7 +152,8 @@ static enum step_result judge(struct transaction *transaction)
     if (reuse == REUSE_STALE && !cache->in_background &&
         caching_may_serve_stale(freshness, &cache->request_control, cache->rule, STALE_WHILE_REVALIDATING,
                                 clock_wall_ms())) {
-        revalidate_in_background(transaction);
+        if (!cache->request_control.no_store && !cache->request_control.only_if_cached)
+            revalidate_in_background(transaction);
         return serve(transaction, LOG_TCP_STALE_HIT);
     }
     return go_to_origin(transaction, reuse == REUSE_STALE ? "stale" : "request");

@@ -70,7 +70,7 @@ static enum step_result step_await_range(struct transaction *transaction)
         return progress == FETCH_WAIT ? STEP_WAIT : take_failure(transaction);
     const struct http_head *response = &fetch->response;
     if (!validation_same_version(cache_use_head(transaction), &cache->stored.freshness, cache->size, response))
-        return give_up(transaction, response->status < 500 && response->status != 429);
+        return give_up(transaction, status_speaks_for_the_url(response->status));
 
     struct content_range range = { { 0, cache->size }, cache->size };
     struct byte_range gap = cache->refill.gap;
@@ -85,8 +85,12 @@ static enum step_result step_await_range(struct transaction *transaction)
     /* An origin may ignore Range, or give another than was asked for. */
     bool as_planned =
         cache->download.writer && range.bytes.start == cache->download.offset && range.bytes.end == cache->download.end;
-    if (!as_planned && cache->has_entry && cache->size != HTTP_LENGTH_UNKNOWN)
+    if (!admit_allows_part(transaction)) {
+        store_writer_close(cache->download.writer);
+        cache->download.writer = NULL;
+    } else if (!as_planned && cache->has_entry && cache->size != HTTP_LENGTH_UNKNOWN) {
         admit_into_entry(transaction, range.bytes);
+    }
     take_fetch(transaction, range.bytes);
     transaction->outcome.stored = download_is_storing(&cache->download);
     return transaction_go(transaction, step_send_body);
