@@ -60,7 +60,7 @@ static void sort_and_drop_repeats(struct listing *listing)
     listing->count = kept;
 }
 
-static void scan(struct listing *listing, const struct volume *volume, const struct segment *segment, struct span whole)
+static void scan(struct listing *listing, struct volume *volume, const struct segment *segment, struct span whole)
 {
     const struct geometry *geometry = &volume->geometry;
     uint32_t first_slot = geometry_first_slot(geometry, segment_number(volume, segment));
@@ -77,8 +77,12 @@ static void scan(struct listing *listing, const struct volume *volume, const str
         end = position + (uint32_t)round_up(record_bytes, geometry->slot_bytes);
 
         struct store_record record;
-        if (!format_decode_payload(bytes, &header, &record))
+        if (!format_decode_payload(bytes, &header, &record)) {
+            /* It may read well another time, and a head that is not in the map misses its release. */
+            if (!volume->loaded && header.kind == RECORD_ITEM && item->slice == STORE_HEAD)
+                releases_note(volume, store_item_id(item), slot);
             continue;
+        }
         if (header.kind == RECORD_RELEASES)
             add_encoded(listing, volume, segment, store_record_data(&record));
         struct listed line = listed_of_record(item, record_bytes, slot, header.serial);
