@@ -1,151 +1,367 @@
+/* The types of ACL: which fact each one looks at. */
 #include "acl/acl.h"
 
-#include "base/heap.h"
-#include "http/message.h"
+#include "acl/address_set.h"
+#include "acl/name_set.h"
+#include "acl/values.h"
 
-#include <stdio.h>
+#include <time.h>
 
-static enum acl_match match_if(bool matches)
+static enum verdict match_client(const struct acl *acl, struct acl_facts *facts)
 {
-    return matches ? ACL_MATCH : ACL_NO_MATCH;
+    return verdict_if(address_set_contains(acl->set, &facts->client));
 }
 
-static const char *add_address(struct acl *acl, struct span value)
+static enum verdict match_client_name(const struct acl *acl, struct acl_facts *facts)
 {
-    if (address_set_add(&acl->addresses, value))
-        return NULL;
-    return "write an address, a network such as 192.0.2.0/24, or a range such as 192.0.2.1-192.0.2.9";
+    return facts->client_name.known ? acl_match_raw_host(acl, facts->client_name.value) : VERDICT_NEEDS_CLIENT_NAME;
 }
 
-static enum acl_match match_source(const struct acl *acl, const struct acl_facts *facts)
+static enum verdict match_client_mac(const struct acl *acl, struct acl_facts *facts)
 {
-    return match_if(address_set_contains(&acl->addresses, &facts->client));
+    if (!facts->client_mac.known)
+        return VERDICT_NEEDS_CLIENT_MAC;
+    return verdict_if(name_set_contains(acl->set, NAME_EXACT, facts->client_mac.value));
 }
 
-static enum acl_match match_destination(const struct acl *acl, const struct acl_facts *facts)
+static enum verdict match_connections(const struct acl *acl, struct acl_facts *facts)
+{
+    return acl_match_number(acl, facts->client_connections);
+}
+
+static enum verdict match_local_address(const struct acl *acl, struct acl_facts *facts)
+{
+    return verdict_if(address_set_contains(acl->set, &facts->local.address));
+}
+
+static enum verdict match_local_port(const struct acl *acl, struct acl_facts *facts)
+{
+    return acl_match_number(acl, facts->local.port);
+}
+
+static enum verdict match_port_name(const struct acl *acl, struct acl_facts *facts)
+{
+    return acl_match_word(acl, facts->port_name);
+}
+
+static enum verdict match_time(const struct acl *acl, struct acl_facts *facts)
+{
+    time_t now = facts->now_ms / 1000;
+    struct tm local;
+    localtime_r(&now, &local);
+    int minutes = local.tm_wday * MINUTES_PER_DAY + local.tm_hour * 60 + local.tm_min;
+    return acl_match_number(acl, (uint64_t)minutes);
+}
+
+static enum verdict match_destination(const struct acl *acl, struct acl_facts *facts)
 {
     if (facts->url->host_is_address)
-        return match_if(address_set_contains(&acl->addresses, &facts->url->address));
+        return verdict_if(address_set_contains(acl->set, &facts->url->address));
+    if (acl->no_lookups)
+        return VERDICT_DENY;
     if (!facts->destination_resolved)
-        return ACL_NEEDS_DESTINATION;
+        return VERDICT_NEEDS_DESTINATION;
     for (size_t i = 0; i < facts->destination_count; i++)
-        if (address_set_contains(&acl->addresses, &facts->destinations[i]))
-            return ACL_MATCH;
-    return ACL_NO_MATCH;
+        if (address_set_contains(acl->set, &facts->destinations[i]))
+            return VERDICT_ALLOW;
+    return VERDICT_DENY;
 }
 
-static const char *add_domain(struct acl *acl, struct span value)
+static enum verdict match_host(const struct acl *acl, struct acl_facts *facts)
 {
-    char storage[ADDRESS_TEXT_BYTES];
-    struct ip_address address;
-    if (span_contains(value, ':') && address_parse(value, &address)) {
-        struct text as_in_url = TEXT_IN(storage);
-        address_format_as_host(&as_in_url, &address);
-        value = text_span(&as_in_url);
+    enum verdict verdict = acl_match_host(acl, facts->url->host);
+    if (verdict != VERDICT_DENY || !facts->url->host_is_address || acl->no_lookups)
+        return verdict;
+    if (!facts->destination_name.known)
+        return VERDICT_NEEDS_DESTINATION_NAME;
+    return acl_match_raw_host(acl, facts->destination_name.value);
+}
+
+static enum verdict match_port(const struct acl *acl, struct acl_facts *facts)
+{
+    return acl_match_number(acl, facts->url->port);
+}
+
+static enum verdict match_scheme(const struct acl *acl, struct acl_facts *facts)
+{
+    return acl_match_word(acl, facts->url->scheme);
+}
+
+static enum verdict match_method(const struct acl *acl, struct acl_facts *facts)
+{
+    return acl_match_word(acl, facts->method);
+}
+
+/* Rules see a URL decoded, so that %61dmin does not get round one about admin. */
+static struct span decode_once(struct decoded_text *last, struct span text, struct arena *arena)
+{
+    if (last->source.data != text.data || last->source.length != text.length)
+        *last = (struct decoded_text){ text, url_decode(text, arena) };
+    return last->decoded;
+}
+
+static enum verdict match_url(const struct acl *acl, struct acl_facts *facts)
+{
+    return acl_match_patterns(acl, decode_once(&facts->decoded_url, facts->url->text, facts->arena));
+}
+
+static enum verdict match_path(const struct acl *acl, struct acl_facts *facts)
+{
+    if (facts->url->path.length == 0)
+        return VERDICT_DENY;
+    return acl_match_patterns(acl, decode_once(&facts->decoded_path, facts->url->path, facts->arena));
+}
+
+static enum verdict match_manager(const struct acl *acl, struct acl_facts *facts)
+{
+    struct span path = decode_once(&facts->decoded_path, facts->url->path, facts->arena);
+    if (facts->is_own_page || span_take_prefix(&path, SPAN("/squid-internal-mgr/")))
+        return VERDICT_ALLOW;
+    return acl->patterns.joined_count ? match_url(acl, facts) : VERDICT_DENY;
+}
+
+/* Each line of the field is tried, so that a second one hides nothing. */
+static enum verdict match_field(const struct acl *acl, const struct http_head *head, struct span name)
+{
+    if (!head)
+        return VERDICT_DENY;
+    HTTP_EACH_FIELD (field, head) {
+        enum verdict verdict = span_equals_nocase(field->name, name) ? acl_match_patterns(acl, field->value) : VERDICT_DENY;
+        if (verdict != VERDICT_DENY)
+            return verdict;
     }
-    return domain_set_add(&acl->domains, value) ? NULL : "write a host name of up to 255 bytes, such as .example.org";
+    return VERDICT_DENY;
 }
 
-static enum acl_match match_domain(const struct acl *acl, const struct acl_facts *facts)
+static enum verdict match_content_type(const struct acl *acl, const struct http_head *head)
 {
-    return match_if(domain_set_contains(&acl->domains, facts->url->host));
+    if (head && !http_head_has(head, HTTP_CONTENT_TYPE))
+        return acl_match_patterns(acl, SPAN_EMPTY);
+    return match_field(acl, head, SPAN("Content-Type"));
 }
 
-static const char *add_ports(struct acl *acl, struct span value)
+static enum verdict match_request_field(const struct acl *acl, struct acl_facts *facts)
 {
-    bool is_range = span_contains(value, '-');
-    struct span first_text = span_cut(&value, '-');
-    uint64_t first, last;
-    if (!span_parse_number(first_text, &first) || !span_parse_number(is_range ? value : first_text, &last) ||
-        first > last || last > UINT16_MAX)
-        return "write a port up to 65535, or a range such as 1025-65535";
-    *ARRAY_APPEND(acl->ports, acl->port_count) = (struct port_range){ (uint16_t)first, (uint16_t)last };
-    return NULL;
+    return match_field(acl, facts->request, acl->field_name);
 }
 
-static enum acl_match match_port(const struct acl *acl, const struct acl_facts *facts)
+static enum verdict match_browser(const struct acl *acl, struct acl_facts *facts)
 {
-    for (size_t i = 0; i < acl->port_count; i++)
-        if (facts->url->port >= acl->ports[i].first && facts->url->port <= acl->ports[i].last)
-            return ACL_MATCH;
-    return ACL_NO_MATCH;
+    return match_field(acl, facts->request, SPAN("User-Agent"));
 }
 
-static const char *add_method(struct acl *acl, struct span value)
+static enum verdict match_referer(const struct acl *acl, struct acl_facts *facts)
 {
-    if (!http_is_token(value))
-        return "write a method such as GET";
-    *ARRAY_APPEND(acl->words, acl->word_count) = heap_string(value);
-    return NULL;
+    return match_field(acl, facts->request, SPAN("Referer"));
 }
 
-static enum acl_match match_method(const struct acl *acl, const struct acl_facts *facts)
+static enum verdict match_request_type(const struct acl *acl, struct acl_facts *facts)
 {
-    for (size_t i = 0; i < acl->word_count; i++)
-        if (span_equals_nocase(span_of(acl->words[i]), facts->method))
-            return ACL_MATCH;
-    return ACL_NO_MATCH;
+    return match_content_type(acl, facts->request);
 }
 
-static const char *add_pattern(struct acl *acl, struct span value)
+static enum verdict match_response_field(const struct acl *acl, struct acl_facts *facts)
 {
-    static char advice[PATTERN_PROBLEM_BYTES + 64];
-    char problem[PATTERN_PROBLEM_BYTES];
-    struct pattern *pattern = pattern_compile(value, acl->ignore_case, problem);
-    if (!pattern) {
-        snprintf(advice, sizeof(advice), "%s; write a regular expression", problem);
-        return advice;
-    }
-    *ARRAY_APPEND(acl->patterns, acl->pattern_count) = pattern;
-    return NULL;
+    return match_field(acl, facts->response, acl->field_name);
 }
 
-/* The subject is decoded first, so that %61dmin does not get round a rule about admin. */
-static enum acl_match match_patterns(const struct acl *acl, struct span subject, struct arena *arena)
+static enum verdict match_response_type(const struct acl *acl, struct acl_facts *facts)
 {
-    subject = url_decode(subject, arena);
-    for (size_t i = 0; i < acl->pattern_count; i++) {
-        enum pattern_result result = pattern_match(acl->patterns[i], subject);
-        if (result != PATTERN_NO_MATCH)
-            return result == PATTERN_MATCH ? ACL_MATCH : ACL_UNDECIDABLE;
-    }
-    return ACL_NO_MATCH;
+    return match_content_type(acl, facts->response);
 }
 
-static enum acl_match match_url(const struct acl *acl, const struct acl_facts *facts)
+static enum verdict match_status(const struct acl *acl, struct acl_facts *facts)
 {
-    return match_patterns(acl, facts->url->text, facts->arena);
+    return facts->response ? acl_match_number(acl, facts->response->status) : VERDICT_DENY;
 }
 
-static enum acl_match match_path(const struct acl *acl, const struct acl_facts *facts)
+static enum verdict match_component(const struct acl *acl, struct acl_facts *facts)
 {
-    return facts->url->path.length ? match_patterns(acl, facts->url->path, facts->arena) : ACL_NO_MATCH;
+    return verdict_if((facts->request && acl_match_number(acl, COMPONENT_REQUEST) == VERDICT_ALLOW) ||
+                      (facts->response && acl_match_number(acl, COMPONENT_RESPONSE) == VERDICT_ALLOW) ||
+                      acl_match_number(acl, COMPONENT_LOG_ENTRY) == VERDICT_ALLOW);
 }
 
-const struct acl_type acl_types[] = {
-    { "src", add_address, match_source },         { "dst", add_address, match_destination },
-    { "dstdomain", add_domain, match_domain },    { "port", add_ports, match_port },
-    { "method", add_method, match_method },       { "url_regex", add_pattern, match_url },
-    { "urlpath_regex", add_pattern, match_path }, { 0 },
+/* rockpool starts no transactions of its own. */
+static enum verdict match_initiator(const struct acl *acl, struct acl_facts *facts)
+{
+    return acl_match_number(acl, INITIATOR_CLIENT);
+}
+
+static enum verdict match_peer(const struct acl *acl, struct acl_facts *facts)
+{
+    return acl_match_word(acl, facts->peer_name);
+}
+
+static enum verdict match_peer_pattern(const struct acl *acl, struct acl_facts *facts)
+{
+    return facts->peer_name.length ? acl_match_patterns(acl, facts->peer_name) : VERDICT_DENY;
+}
+
+static enum verdict match_hierarchy(const struct acl *acl, struct acl_facts *facts)
+{
+    return acl_match_word(acl, facts->hierarchy_code);
+}
+
+static enum verdict match_error(const struct acl *acl, struct acl_facts *facts)
+{
+    return acl_match_word(acl, facts->error_name);
+}
+
+/* VERDICT_ALLOW if there is a valid login. */
+static enum verdict require_login(const struct acl_facts *facts)
+{
+    if (facts->login == LOGIN_VALID || facts->cannot_challenge)
+        return verdict_if(facts->login == LOGIN_VALID);
+    return facts->login == LOGIN_UNCHECKED ? VERDICT_NEEDS_LOGIN : VERDICT_CHALLENGE;
+}
+
+static enum verdict match_user(const struct acl *acl, struct acl_facts *facts)
+{
+    enum verdict verdict = require_login(facts);
+    return verdict == VERDICT_ALLOW ? acl_match_user(acl, facts->user) : verdict;
+}
+
+struct external_answer {
+    struct external_answer *next;
+    const struct acl *acl;
+    enum external_result result;
 };
 
-void acl_finish(struct acl *acl)
+void acl_facts_add_answer(struct acl_facts *facts, const struct acl *acl, enum external_result result)
 {
-    address_set_finish(&acl->addresses);
-    domain_set_finish(&acl->domains);
+    struct external_answer *answer = arena_allocate(facts->arena, sizeof(*answer));
+    *answer = (struct external_answer){ facts->answers, acl, result };
+    facts->answers = answer;
 }
 
-void acl_free(struct acl *acl)
+static enum verdict match_external(const struct acl *acl, struct acl_facts *facts)
 {
-    address_set_free(&acl->addresses);
-    domain_set_free(&acl->domains);
-    for (size_t i = 0; i < acl->word_count; i++)
-        free(acl->words[i]);
-    for (size_t i = 0; i < acl->pattern_count; i++)
-        pattern_free(acl->patterns[i]);
-    free(acl->words);
-    free(acl->patterns);
-    free(acl->ports);
-    free(acl->name);
-    free(acl);
+    enum verdict login = acl->needs_login ? require_login(facts) : VERDICT_ALLOW;
+    if (login != VERDICT_ALLOW)
+        return login;
+    for (const struct external_answer *answer = facts->answers; answer; answer = answer->next)
+        if (answer->acl == acl)
+            return answer->result == EXTERNAL_FAILED ? VERDICT_DOUBT : verdict_if(answer->result == EXTERNAL_OK);
+    return VERDICT_NEEDS_EXTERNAL;
+}
+
+static enum verdict match_external_user(const struct acl *acl, struct acl_facts *facts)
+{
+    return acl_match_user(acl, facts->external_user);
+}
+
+static enum verdict match_tag(const struct acl *acl, struct acl_facts *facts)
+{
+    return acl_match_word(acl, facts->external_tag);
+}
+
+static enum verdict match_step(const struct acl *acl, struct acl_facts *facts)
+{
+    return acl_match_number(acl, facts->bump_step);
+}
+
+static enum verdict match_ssl_error(const struct acl *acl, struct acl_facts *facts)
+{
+    return acl_match_number(acl, (uint64_t)facts->certificate_error);
+}
+
+/* A request with a whole URL goes where that says, whatever name the handshake around it had. */
+static struct span requested_server_name(const struct acl_facts *facts)
+{
+    return facts->url && (facts->url->scheme.length || !facts->server_name.length) ? facts->url->host
+                                                                                   : facts->server_name;
+}
+
+static bool certificate_covers(const struct acl_facts *facts, struct span host)
+{
+    struct span parent = host;
+    span_cut(&parent, '.');
+    for (size_t i = 0; i < facts->certificate_name_count; i++) {
+        struct span name = facts->certificate_names[i];
+        bool is_wildcard = span_take_prefix(&name, SPAN("*."));
+        if (span_equals_nocase(name, is_wildcard ? parent : host))
+            return true;
+    }
+    return false;
+}
+
+static enum verdict match_server_name(const struct acl *acl, struct acl_facts *facts)
+{
+    struct span requested = requested_server_name(facts);
+    enum server_name_source source = acl->server_name_source;
+    if (source == SERVER_NAME_FROM_CLIENT || facts->certificate_name_count == 0)
+        return acl_match_raw_host(acl, source == SERVER_NAME_FROM_SERVER ? SPAN_EMPTY : requested);
+    bool agreed = certificate_covers(facts, requested);
+    if (source == SERVER_NAME_FROM_BOTH)
+        return acl_match_raw_host(acl, agreed ? requested : SPAN_EMPTY);
+    enum verdict verdict = agreed ? acl_match_raw_host(acl, requested) : VERDICT_DENY;
+    for (size_t i = 0; i < facts->certificate_name_count && verdict == VERDICT_DENY; i++)
+        verdict = acl_match_raw_host(acl, facts->certificate_names[i]);
+    return verdict;
+}
+
+static const struct acl_type types[] = {
+    { "src", &address_values, match_client, ACL_TAKES_HOSTS },
+    { "srcdomain", &domain_values, match_client_name },
+    { "srcdom_regex", &host_pattern_values, match_client_name, ACL_WHOLE_LINES },
+    { "arp", &mac_values, match_client_mac },
+    { "maxconn", &limit_values, match_connections },
+    { "localip", &address_values, match_local_address, ACL_TAKES_HOSTS },
+    { "localport", &port_values, match_local_port },
+    { "myportname", &word_values, match_port_name },
+    { "time", &time_values, match_time },
+
+    { "dst", &address_values, match_destination, ACL_ON_URL | ACL_TAKES_HOSTS },
+    { "dstdomain", &domain_values, match_host, ACL_ON_URL },
+    { "dstdom_regex", &host_pattern_values, match_host, ACL_ON_URL | ACL_WHOLE_LINES },
+    { "port", &port_values, match_port, ACL_ON_URL },
+    { "proto", &word_values, match_scheme, ACL_ON_URL },
+    { "method", &method_values, match_method },
+    { "url_regex", &pattern_values, match_url, ACL_ON_URL | ACL_WHOLE_LINES },
+    { "urlpath_regex", &pattern_values, match_path, ACL_ON_URL | ACL_WHOLE_LINES },
+
+    { "req_header", &pattern_values, match_request_field, ACL_WHOLE_LINES | ACL_NAMES_FIELD },
+    { "browser", &pattern_values, match_browser, ACL_WHOLE_LINES },
+    { "referer_regex", &pattern_values, match_referer, ACL_WHOLE_LINES },
+    { "req_mime_type", &pattern_values, match_request_type, ACL_WHOLE_LINES },
+    { "rep_header", &pattern_values, match_response_field, ACL_WHOLE_LINES | ACL_NAMES_FIELD },
+    { "rep_mime_type", &pattern_values, match_response_type, ACL_WHOLE_LINES },
+    { "http_status", &status_values, match_status },
+
+    { "has", &component_values, match_component },
+    { "transaction_initiator", &initiator_values, match_initiator },
+    { "peername", &word_values, match_peer },
+    { "peername_regex", &pattern_values, match_peer_pattern, ACL_WHOLE_LINES },
+    { "hier_code", &word_values, match_hierarchy },
+    { "squid_error", &word_values, match_error },
+
+    { "proxy_auth", &user_values, match_user, ACL_WHOLE_LINES | ACL_ON_LOGIN },
+    { "proxy_auth_regex", &pattern_values, match_user, ACL_WHOLE_LINES | ACL_ON_LOGIN },
+    { "external", &word_values, match_external, ACL_WHOLE_LINES },
+    { "ext_user", &user_values, match_external_user, ACL_WHOLE_LINES },
+    { "ext_user_regex", &pattern_values, match_external_user, ACL_WHOLE_LINES },
+    { "tag", &word_values, match_tag },
+
+    { "at_step", &step_values, match_step },
+    { "ssl_error", &ssl_error_values, match_ssl_error },
+    { "ssl::server_name", &domain_values, match_server_name },
+    { "ssl::server_name_regex", &host_pattern_values, match_server_name, ACL_WHOLE_LINES },
+
+    { "any-of" },
+    { "all-of" },
+};
+
+const struct acl_type acl_manager_type = { "url_regex", &pattern_values, match_manager, ACL_ON_URL | ACL_WHOLE_LINES };
+
+const struct acl_type *acl_type_find(struct span name)
+{
+    if (span_equals_nocase(name, SPAN("myip")))
+        name = SPAN("localip");
+    else if (span_equals_nocase(name, SPAN("myport")))
+        name = SPAN("localport");
+    for (size_t i = 0; i < COUNT_OF(types); i++)
+        if (span_equals_nocase(span_of(types[i].name), name))
+            return &types[i];
+    return NULL;
 }

@@ -1,59 +1,81 @@
-/* One named test of a request, built up by `acl` lines. */
+/* One named test of a transaction, built up by `acl` lines, and the table of its types. */
 #pragma once
 
-#include "acl/address_set.h"
-#include "acl/domain_set.h"
 #include "acl/pattern.h"
-#include "http/url.h"
+#include "acl/rules.h"
+#include "acl/set_draft.h"
 
-/* What the tests look at. Matching does no I/O: where a fact is missing, it asks the caller to find it. */
-struct acl_facts {
-    struct ip_address client;
-    struct span method;
-    const struct url *url;
-    struct arena *arena;
-    bool destination_resolved; /* if so, no destinations means that the name has none */
-    const struct ip_address *destinations;
-    size_t destination_count;
+struct number_range {
+    uint64_t first, last;
 };
 
-enum acl_match {
-    ACL_NO_MATCH,
-    ACL_MATCH,
-    ACL_NEEDS_DESTINATION,
-    ACL_UNDECIDABLE,
-};
-
-struct port_range {
-    uint16_t first, last;
+/* Which name of a TLS server an ACL looks at. */
+enum server_name_source {
+    SERVER_NAME_BEST,
+    SERVER_NAME_FROM_CLIENT,
+    SERVER_NAME_FROM_SERVER,
+    SERVER_NAME_FROM_BOTH,
 };
 
 struct acl {
-    char *name;
+    const char *name;
     const struct acl_type *type;
-    bool ignore_case; /* for patterns added from now on */
-    struct address_set addresses;
-    struct domain_set domains;
-    struct port_range *ports;
-    size_t port_count;
-    char **words;
+    struct stash *stash;
+    bool ignore_case; /* of user names, or of the patterns added from now on */
+    bool no_lookups;
+    bool needs_login;
+    bool values_are_known_good;
+    enum server_name_source server_name_source;
+    struct span field_name;
+
+    /* The values, in the one form that the type uses. */
+    struct set_draft draft;
+    struct span set;
+    struct pattern_list patterns;
+    struct number_range *ranges;
+    size_t range_count;
+    struct span *words;
     size_t word_count;
-    struct pattern **patterns;
-    size_t pattern_count;
+    unsigned pending_days; /* of a time, until its hours are read */
+    struct rules members;  /* of a group, which matches if one of these lines does */
+    const struct external_acl_type *external;
+};
+
+enum acl_trait {
+    ACL_ON_URL = 1 << 0,      /* cannot match without a request */
+    ACL_WHOLE_LINES = 1 << 1, /* a line of a list file is one value, spaces and all */
+    ACL_NAMES_FIELD = 1 << 2, /* the first word names a header field */
+    ACL_ON_LOGIN = 1 << 3,
+    ACL_TAKES_HOSTS = 1 << 4, /* a host name stands for its addresses as of loading */
+};
+
+/* Returns NULL, or what to write instead of value. */
+typedef const char *acl_adder(struct acl *acl, struct span value);
+
+/* VERDICT_ALLOW is a match and VERDICT_DENY none. */
+typedef enum verdict acl_matcher(const struct acl *acl, struct acl_facts *facts);
+
+/* How values are read and held. */
+struct acl_values {
+    acl_adder *add;
+    void (*compile)(struct set_draft *draft); /* for values that make a set; its result becomes acl->set */
+    void (*end_line)(struct acl *acl);
 };
 
 struct acl_type {
     const char *name;
-    /* Returns NULL, or what to write instead of value. */
-    const char *(*add)(struct acl *acl, struct span value);
-    enum acl_match (*match)(const struct acl *acl, const struct acl_facts *facts);
+    const struct acl_values *values; /* NULL for a group */
+    acl_matcher *match;              /* likewise */
+    unsigned traits;
 };
 
-/* Ends with a row without a name. */
-extern const struct acl_type acl_types[];
+/* Takes older names too. Returns NULL if there is no such type. */
+const struct acl_type *acl_type_find(struct span name);
 
-/* Call once, after the last value is added and before the first match. */
-void acl_finish(struct acl *acl);
+/* The type of the built-in ACL of that name. */
+extern const struct acl_type acl_manager_type;
 
-/* Frees the structure too. */
-void acl_free(struct acl *acl);
+static inline enum verdict verdict_if(bool condition)
+{
+    return condition ? VERDICT_ALLOW : VERDICT_DENY;
+}

@@ -1,110 +1,106 @@
 #include "acl/address_set.h"
 
-#include "base/heap.h"
+#include <endian.h>
 
 enum {
     ADDRESS_BITS = 128,
     V4_BITS = 32
 };
 
-static bool bit_is_set(const struct ip_address *address, unsigned bit)
+__extension__ typedef unsigned __int128 address_number;
+
+struct address_range {
+    address_number first, last;
+};
+
+static address_number number_of(const struct ip_address *address)
 {
-    return address->bytes[bit / 8] & (0x80U >> (bit % 8));
+    uint64_t halves[2];
+    memcpy(halves, address->bytes, sizeof(halves));
+    return (address_number)be64toh(halves[0]) << 64 | be64toh(halves[1]);
 }
 
-static void add_network(struct address_set *set, struct address_range range, unsigned prefix_bits)
+/* Gives the bits that the mask leaves to hosts. */
+static bool parse_mask(struct span text, bool v4, address_number *host_bits)
 {
-    for (unsigned bit = prefix_bits; bit < ADDRESS_BITS; bit++) {
-        range.first.bytes[bit / 8] &= (uint8_t) ~(0x80U >> (bit % 8));
-        range.last.bytes[bit / 8] |= (uint8_t)(0x80U >> (bit % 8));
-    }
-    *ARRAY_APPEND(set->ranges, set->count) = range;
-}
-
-static bool parse_mask(struct span text, bool v4, unsigned *prefix_bits)
-{
-    unsigned skipped = v4 ? ADDRESS_BITS - V4_BITS : 0;
-    uint64_t bits;
+    uint64_t bits, width = v4 ? V4_BITS : ADDRESS_BITS;
     if (span_parse_number(text, &bits)) {
-        *prefix_bits = skipped + (unsigned)bits;
-        return bits <= ADDRESS_BITS - skipped;
+        *host_bits = bits >= width ? 0 : ~(address_number)0 >> (ADDRESS_BITS - width + bits);
+        return bits <= width;
     }
     struct ip_address mask;
     if (!v4 || !address_parse(text, &mask) || !address_is_v4(&mask))
         return false;
-    for (*prefix_bits = skipped; *prefix_bits < ADDRESS_BITS && bit_is_set(&mask, *prefix_bits);)
-        ++*prefix_bits;
-    for (unsigned bit = *prefix_bits; bit < ADDRESS_BITS; bit++)
-        if (bit_is_set(&mask, bit))
-            return false;
-    return true;
+    *host_bits = ~number_of(&mask) & UINT32_MAX;
+    return is_power_of_two((uint64_t)*host_bits + 1);
 }
 
-static bool add_range(struct address_set *set, struct span text)
+static bool add_range(struct set_draft *draft, struct span text)
 {
     bool has_mask = span_contains(text, '/');
-    struct span last = span_cut(&text, '/');
-    bool has_last = span_contains(last, '-');
-    struct span first = span_cut(&last, '-');
-    struct address_range range;
-    if (!address_parse(first, &range.first) || !address_parse(has_last ? last : first, &range.last) ||
-        address_is_v4(&range.first) != address_is_v4(&range.last) || address_compare(&range.first, &range.last) > 0)
+    struct span last_text = span_cut(&text, '/');
+    bool has_last = span_contains(last_text, '-');
+    struct span first_text = span_cut(&last_text, '-');
+    struct ip_address first, last;
+    address_number host_bits = 0;
+    if (!address_parse(first_text, &first) || !address_parse(has_last ? last_text : first_text, &last) ||
+        address_is_v4(&first) != address_is_v4(&last) || address_compare(&first, &last) > 0 ||
+        (has_mask && !parse_mask(text, !span_contains(first_text, ':'), &host_bits)))
         return false;
-    unsigned prefix_bits = ADDRESS_BITS;
-    if (has_mask && !parse_mask(text, !span_contains(first, ':'), &prefix_bits))
-        return false;
-    add_network(set, range, prefix_bits);
+    struct address_range *range = set_draft_add(draft, sizeof(*range));
+    *range = (struct address_range){ number_of(&first) & ~host_bits, number_of(&last) | host_bits };
     return true;
 }
 
-bool address_set_add(struct address_set *set, struct span text)
+bool address_set_add(struct set_draft *draft, struct span text)
 {
     /* Squid reads the old spellings of "everything" as all, IPv6 included. */
     if (span_equals_nocase(text, SPAN("all")) || span_equals(text, SPAN("0.0.0.0/0")) ||
-        span_equals(text, SPAN("0.0.0.0/0.0.0.0")) || span_equals(text, SPAN("0/0")))
-        return add_range(set, SPAN("::/0"));
+        span_equals(text, SPAN("0.0.0.0/0.0.0.0")) || span_equals(text, SPAN("0/0")) ||
+        span_equals(text, SPAN("0.0.0.0-255.255.255.255")) || span_equals(text, SPAN("0.0.0.0-0.0.0.0/0")))
+        return add_range(draft, SPAN("::/0"));
     if (span_equals_nocase(text, SPAN("ipv4")))
-        return add_range(set, SPAN("0.0.0.0/0"));
+        return add_range(draft, SPAN("0.0.0.0/0"));
     if (span_equals_nocase(text, SPAN("ipv6")))
-        return add_range(set, SPAN("::-::fffe:ffff:ffff")) &&
-               add_range(set, SPAN("::1:0:0:0-ffff:ffff:ffff:ffff:ffff:ffff:ffff:ffff"));
-    return add_range(set, text);
+        return add_range(draft, SPAN("::-::fffe:ffff:ffff")) &&
+               add_range(draft, SPAN("::1:0:0:0-ffff:ffff:ffff:ffff:ffff:ffff:ffff:ffff"));
+    return add_range(draft, text);
 }
 
-static int compare_starts(const void *a, const void *b)
+static int compare_starts(const void *left, const void *right)
 {
-    return address_compare(&((const struct address_range *)a)->first, &((const struct address_range *)b)->first);
+    const struct address_range *a = left, *b = right;
+    return (a->first > b->first) - (a->first < b->first);
 }
 
-void address_set_finish(struct address_set *set)
+void address_set_compile(struct set_draft *draft)
 {
-    if (set->count == 0)
+    if (draft->count == 0)
         return;
-    qsort(set->ranges, set->count, sizeof(*set->ranges), compare_starts);
-    struct address_range *merged = set->ranges;
-    for (size_t i = 1; i < set->count; i++) {
-        if (address_compare(&set->ranges[i].first, &merged->last) > 0)
-            *++merged = set->ranges[i];
-        else if (address_compare(&set->ranges[i].last, &merged->last) > 0)
-            merged->last = set->ranges[i].last;
+    struct address_range *ranges = (void *)draft->bytes, *merged = ranges;
+    qsort(ranges, draft->count, sizeof(*ranges), compare_starts);
+    for (size_t i = 1; i < draft->count; i++) {
+        if (ranges[i].first > merged->last)
+            *++merged = ranges[i];
+        else
+            merged->last = MAX(merged->last, ranges[i].last);
     }
-    set->count = (size_t)(merged - set->ranges) + 1;
+    draft->count = (size_t)(merged - ranges) + 1;
+    draft->length = draft->count * sizeof(*ranges);
 }
 
-static int compare_with_range(const void *address, const void *element)
+bool address_set_contains(struct span set, const struct ip_address *address)
 {
-    const struct address_range *range = element;
-    if (address_compare(address, &range->first) < 0)
-        return -1;
-    return address_compare(address, &range->last) > 0;
-}
-
-bool address_set_contains(const struct address_set *set, const struct ip_address *address)
-{
-    return set->count && bsearch(address, set->ranges, set->count, sizeof(*set->ranges), compare_with_range);
-}
-
-void address_set_free(struct address_set *set)
-{
-    free(set->ranges);
+    const struct address_range *ranges = (const void *)set.data;
+    address_number number = number_of(address);
+    for (size_t first = 0, end = set.length / sizeof(*ranges); first < end;) {
+        size_t middle = first + (end - first) / 2;
+        if (number < ranges[middle].first)
+            end = middle;
+        else if (number > ranges[middle].last)
+            first = middle + 1;
+        else
+            return true;
+    }
+    return false;
 }

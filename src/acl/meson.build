@@ -1,12 +1,16 @@
-acl_needs = [http, pcre2]
+acl_needs = [http, pcre2, openssl.partial_dependency(compile_args: true, includes: true)]
 acl = declare_dependency(
   dependencies: acl_needs,
   link_with: static_library('acl',
     'acl.c',
     'address_set.c',
-    'domain_set.c',
+    'name_set.c',
+    'number_values.c',
     'pattern.c',
+    'posix_regex.c',
     'rules.c',
+    'stash.c',
+    'text_values.c',
     dependencies: acl_needs,
   ),
 )

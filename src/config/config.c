@@ -1,134 +1,143 @@
-/* Puts a configuration together: the table's defaults, the built-in ACLs, the file, and what depends on the machine. */
+/* Puts a configuration together, packs and unpacks it, and counts its users. */
 #include "config/config.h"
 
-#include "base/diag.h"
-#include "base/files.h"
 #include "base/heap.h"
-#include "config/directives.h"
+#include "config/reading/directives.h"
+#include "config/reading/lines.h"
+#include "config/reading/machine.h"
 
-#include <pwd.h>
-#include <sched.h>
+#include <errno.h>
+#include <time.h>
 #include <unistd.h>
-
-static const char built_in_acls[] = "acl all src all\n"
-                                    "acl localhost src 127.0.0.1 ::1\n"
-                                    "acl to_localhost dst 127.0.0.0/8 0.0.0.0/32 ::1 ::\n"
-                                    "acl to_linklocal dst 169.254.0.0/16 fe80::/10\n"
-                                    "acl manager url_regex ^[^:]+://[^/]+/squid-internal-mgr/\n"
-                                    "acl CONNECT method CONNECT\n";
 
 static const char rules_without_a_file[] = "acl this_machine src 127.0.0.0/8 ::1\n"
                                            "http_access allow this_machine\n"
                                            "http_access deny all\n"
                                            "refresh_pattern -i (/cgi-bin/|\\?) 0 0% 0\n";
 
-#define CACHE_BYTES_WITHOUT_A_FILE (4 * GIB)
+struct loaded_config {
+    struct config config;
+    unsigned references;
+    struct stash stash;
+    struct bundle bundle;
+};
 
-static char *user_cache_folder(const char *service_name)
+/* What a reading starts from. It is the start of the bundle. */
+struct reading {
+    const char *path, *service_name;
+    unsigned assumed_workers;
+};
+
+static struct loaded_config *create(void)
 {
-    const char *folder = getenv("XDG_CACHE_HOME");
-    if (folder && folder[0] == '/')
-        return heap_format("%s/%s", folder, service_name);
-    const char *home = getenv("HOME");
-    if (!home || home[0] != '/') {
-        const struct passwd *user = getpwuid(geteuid());
-        home = user ? user->pw_dir : "/nonexistent";
+    struct loaded_config *loaded = heap_zeroed(1, sizeof(*loaded));
+    loaded->references = 1;
+    return loaded;
+}
+
+/* Returns the number of workers that the reading should have assumed. */
+static unsigned read_all(struct loaded_config *loaded, const struct reading *reading, struct report *report)
+{
+    struct parser parser = {
+        .config = &loaded->config,
+        .stash = &loaded->stash,
+        .bundle = &loaded->bundle,
+        .report = report,
+        .path = reading->path,
+        .service_name = reading->service_name,
+        .assumed_workers = reading->assumed_workers,
+        .stated_workers = 1,
+    };
+    struct span text = parser.path ? machine_read(&parser, "configuration file", parser.path) : span_of(rules_without_a_file);
+    directives_start(&parser);
+    lines_read(&parser, parser.path ? parser.path : "built-in", text);
+    directives_finish(&parser);
+    return parser.saw_process_macro ? parser.stated_workers : reading->assumed_workers;
+}
+
+static int pack(struct reading *reading, struct report *report)
+{
+    struct loaded_config *loaded = create();
+    bundle_start_recording(&loaded->bundle);
+    bundle_record(&loaded->bundle, reading->path ? (struct span){ reading->path, strlen(reading->path) + 1 } : SPAN_EMPTY);
+    bundle_record(&loaded->bundle, span_of(reading->service_name));
+    bundle_record(&loaded->bundle, (struct span){ (const char *)&reading->assumed_workers, sizeof(unsigned) });
+    reading->assumed_workers = read_all(loaded, reading, report);
+    int descriptor = bundle_seal(&loaded->bundle);
+    if (descriptor < 0) {
+        char *message = heap_format("cannot hold the configuration in memory: %s", strerror(errno));
+        report_error(report, (struct place){ 0 }, message);
+        free(message);
     }
-    return heap_format("%s/.cache/%s", home, service_name);
+    config_free(&loaded->config);
+    return descriptor;
 }
 
-static unsigned usable_cores(void)
+int config_pack(const char *path, const char *service_name, diag_sink *sink)
 {
-    cpu_set_t cores;
-    long count = sched_getaffinity(0, sizeof(cores), &cores) == 0 ? CPU_COUNT(&cores) : sysconf(_SC_NPROCESSORS_ONLN);
-    return (unsigned)MIN(MAX(count, 1), WORKERS_MAX);
-}
-
-static void set_machine_defaults(struct config *config, const char *service_name, bool has_file)
-{
-    char name[URL_HOST_BYTES_MAX + 1] = "";
-    gethostname(name, sizeof(name) - 1);
-    config->visible_hostname = heap_string(http_is_token(span_of(name)) ? span_of(name) : SPAN("localhost"));
-    config->workers = usable_cores();
-    config->maximum_object_size = UINT64_MAX;
-
-    char *folder = user_cache_folder(service_name);
-    config->pid_filename = heap_format("%s/%s.pid", has_file && geteuid() == 0 ? "/run" : folder, service_name);
-    if (!has_file) {
-        *ARRAY_APPEND(config->access_logs, config->access_log_count) = heap_format("%s/access.log", folder);
-        *ARRAY_APPEND(config->cache_dirs, config->cache_dir_count) = (struct cache_dir){
-            .folder = heap_string(span_of(folder)), .bytes = CACHE_BYTES_WITHOUT_A_FILE, .max_object_bytes = UINT64_MAX
-        };
+    tzset(); /* so that no worker reads the time zone from disk */
+    struct reading reading = { path, service_name, 1 };
+    struct report report = { 0 };
+    int descriptor = pack(&reading, &report);
+    if (descriptor >= 0 && reading.assumed_workers != 1) {
+        /* The file uses ${process_number}, and only now is it known what that ranges over. */
+        close(descriptor);
+        report_clear(&report);
+        descriptor = pack(&reading, &report);
     }
-    free(folder);
+    if (descriptor >= 0 && report.error_count) {
+        close(descriptor);
+        descriptor = -1;
+    }
+    report_print(&report, sink);
+    report_clear(&report);
+    return descriptor;
 }
 
-static void finish(struct parser *parser)
+struct config *config_unpack(int descriptor)
 {
-    struct config *config = parser->config;
-    if (config->http_port_count == 0)
-        parser_read_text(parser, "built-in", "http_port 127.0.0.1:3128");
-    if (!parser->has_hosts_file)
-        hosts_load(&config->hosts, "/etc/hosts");
-    for (size_t i = 0; i < config->acl_count; i++)
-        acl_finish(config->acls[i]);
-    config->default_refresh_rule = (struct refresh_rule){ .percent = 20, .max_seconds = INT64_C(4320) * 60 };
-    config->default_refresh_rule.max_stale_seconds = MIN(config->max_stale_ms / 1000, HTTP_SECONDS_MAX);
-    for (size_t i = 0; i < config->refresh_pattern_count; i++)
-        config->refresh_patterns[i].rule.max_stale_seconds = config->default_refresh_rule.max_stale_seconds;
+    struct bundle bundle;
+    if (!bundle_start_replay(&bundle, descriptor))
+        return NULL;
+    struct span path = bundle_replay(&bundle);
+    struct reading reading = { path.length ? path.data : NULL, bundle_replay(&bundle).data };
+    span_copy(&reading.assumed_workers, span_first(bundle_replay(&bundle), sizeof(unsigned)));
+
+    struct loaded_config *loaded = create();
+    loaded->bundle = bundle;
+    struct report report = { 0 };
+    read_all(loaded, &reading, &report);
+    assert(report.error_count == 0 && loaded->bundle.offset == bundle.mapping.length);
+    report_clear(&report);
+    return &loaded->config;
 }
 
 struct config *config_load(const char *path, const char *service_name)
 {
-    const char *problem = NULL;
-    char *text = path ? files_read_text(path, &problem) : heap_string(span_of(rules_without_a_file));
-    if (!text) {
-        diag_error("cannot read the configuration file %s: %s", path, problem);
+    int descriptor = config_pack(path, service_name, NULL);
+    if (descriptor < 0)
         return NULL;
-    }
-    struct parser parser = { .config = heap_zeroed(1, sizeof(struct config)) };
-    set_machine_defaults(parser.config, service_name, path != NULL);
-    parser_apply_defaults(&parser);
-    parser_read_text(&parser, "built-in", built_in_acls);
-    parser_read_text(&parser, path ? path : "built-in", text);
-    free(text);
-    finish(&parser);
-    if (parser.errors == 0)
-        return parser.config;
-    config_free(parser.config);
-    return NULL;
+    struct config *config = config_unpack(descriptor);
+    if (!config)
+        diag_error("cannot map the configuration: %s", strerror(errno));
+    close(descriptor);
+    return config;
 }
 
-void config_free(struct config *config)
+const struct config *config_share(const struct config *config)
 {
-    rules_free(&config->http_access);
-    hosts_free(&config->hosts);
-    for (size_t i = 0; i < config->acl_count; i++)
-        acl_free(config->acls[i]);
-    for (size_t i = 0; i < config->cache_dir_count; i++)
-        free(config->cache_dirs[i].folder);
-    for (size_t i = 0; i < config->refresh_pattern_count; i++)
-        pattern_free(config->refresh_patterns[i].pattern);
-    for (size_t i = 0; i < config->access_log_count; i++)
-        free(config->access_logs[i]);
-    free(config->acls);
-    free(config->cache_dirs);
-    free(config->refresh_patterns);
-    free(config->access_logs);
-    free(config->http_ports);
-    free(config->nameservers);
-    free(config->visible_hostname);
-    free(config->pid_filename);
-    free(config->cache_log);
-    free(config);
+    CONTAINER_OF(config, struct loaded_config, config)->references++;
+    return config;
 }
 
-const struct refresh_rule *config_refresh_rule(const struct config *config, struct span url)
+void config_free(const struct config *config)
 {
-    for (size_t i = 0; i < config->refresh_pattern_count; i++) {
-        const struct refresh_pattern *line = &config->refresh_patterns[i];
-        if (!line->pattern || pattern_match(line->pattern, url) == PATTERN_MATCH)
-            return &line->rule;
-    }
-    return &config->default_refresh_rule;
+    struct loaded_config *loaded = CONTAINER_OF(config, struct loaded_config, config);
+    if (--loaded->references)
+        return;
+    hosts_free(&loaded->config.hosts);
+    stash_release(&loaded->stash);
+    if (loaded->bundle.is_replay)
+        bundle_unmap(&loaded->bundle);
+    free(loaded);
 }

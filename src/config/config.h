@@ -1,82 +1,133 @@
-/* A loaded configuration. The master loads it before it forks, and nobody changes it afterwards. */
+/* A loaded configuration, which nobody changes. Members bear the names of their directives where they can.
+ *
+ * Loading has two halves, so that a worker can reload without touching the disk. config_pack() reads and checks every
+ * file and seals all it learnt in a memfd. config_unpack() makes a config of that, in any process of this program. */
 #pragma once
 
-#include "acl/rules.h"
+#include "base/diag.h"
+#include "config/caching.h"
+#include "config/forwarding.h"
+#include "config/header_rules.h"
+#include "config/helpers.h"
 #include "config/hosts.h"
-#include "http/caching.h"
+#include "config/logs.h"
+#include "config/pages.h"
+#include "config/ports.h"
+#include "config/stores.h"
+
+#include <sys/types.h>
 
 enum {
     WORKERS_MAX = 128,
-    CACHE_DIRS_MAX = 64,
-    ACCESS_LOGS_MAX = 16,
-    HTTP_PORTS_MAX = 64,
     NAMESERVERS_MAX = 16,
 };
 
-/* An option that is 0 was not given, and is left to the store. */
-struct cache_dir {
-    char *folder;   /* or a block device */
-    bool is_device; /* as of loading */
-    uint64_t bytes;
-    uint64_t min_object_bytes, max_object_bytes; /* inclusive; without max-size= the limit is UINT64_MAX */
-    uint64_t slot_bytes;                         /* a power of two from 512 to 128 KiB */
-    uint64_t write_bytes;                        /* a power of two from 4 KiB to 64 MiB */
-    uint64_t queue_depth;
-    uint64_t tier;          /* lower is faster; 0 is a tier like any other */
-    uint64_t max_swap_rate; /* device operations a second */
-    uint64_t swap_timeout_ms;
-    bool direct_io;
-    bool no_store; /* serves what it has, and takes nothing new */
+/* Whom the children run as, if the master is root. */
+struct account {
+    const char *user, *group; /* as configured, or NULL; the ids are always set */
+    uid_t user_id;
+    gid_t group_id;
 };
 
-struct refresh_pattern {
-    struct pattern *pattern; /* NULL matches every URL */
-    struct refresh_rule rule;
+struct manager_password {
+    struct span action;
+    const char *password; /* NULL if the action is disabled; empty if it needs none */
+};
+
+/* Who gets what, apart from http_access. "Fast" lists are those that Squid checks without waiting. */
+struct access_settings {
+    struct rules adapted_http_access; /* after url_rewrite_program */
+    struct rules http_reply_access;   /* for hits too */
+    struct rules miss_access;         /* fast; a denial is 403 ERR_FORWARDING_DENIED */
+    struct rules reply_body_max_size; /* fast; values are bytes, and UINT64_MAX is no limit */
+    struct rules object_access, ring_access;
+    struct rules proxy_protocol_access;  /* fast; the client is the sender of the header */
+    struct rules follow_x_forwarded_for; /* see config_follow_forwarded_for() */
+    bool acl_uses_indirect_client;
+    bool mentions_manager; /* http_access does; if not, the manager's pages are for localhost only */
+    bool host_verify_strict;
+    uint64_t request_body_max_size;                          /* 0 is no limit */
+    uint64_t request_header_max_size, reply_header_max_size; /* at most HTTP_HEAD_BYTES_MAX */
+    uint64_t client_ip_max_connections;                      /* UINT64_MAX is no limit */
+    struct manager_password *manager_passwords;
+    size_t manager_password_count;
 };
 
 struct config {
-    struct endpoint *http_ports; /* the address :: stands for all, IPv4 too */
-    size_t http_port_count;
+    struct port *ports; /* of all kinds; at least one */
+    size_t port_count;
     unsigned workers;
-    char *visible_hostname;
-    char *pid_filename; /* NULL paths mean "none" */
+    const char *visible_hostname;
+    const char *unique_hostname; /* for Via and finding loops; never NULL */
+    const char *pid_filename;    /* NULL paths mean "none" */
+    struct account account;
+    unsigned umask;
     int64_t shutdown_lifetime_ms;
 
-    struct acl **acls;
-    size_t acl_count;
     struct rules http_access;
-    bool purge_enabled; /* some method ACL names PURGE */
+    struct access_settings access;
+    bool purge_enabled;      /* some method ACL names PURGE */
+    bool counts_connections; /* a rule needs the number of connections from each client */
 
-    uint64_t cache_mem;
-    uint64_t minimum_object_size, maximum_object_size, maximum_object_size_in_memory;
-    uint64_t store_avg_object_size;
-    bool collapsed_forwarding, cache_set_cookie;
-    int64_t max_stale_ms;
     struct cache_dir *cache_dirs;
     size_t cache_dir_count;
-    struct refresh_pattern *refresh_patterns;
-    size_t refresh_pattern_count;
-    struct refresh_rule default_refresh_rule;
+    uint64_t cache_mem;
+    uint64_t minimum_object_size, maximum_object_size; /* the maximum is UINT64_MAX if it was not given */
+    uint64_t maximum_object_size_in_memory, store_avg_object_size;
+    bool collapsed_forwarding, cache_set_cookie;
+    int64_t max_stale_ms;
+    struct caching_settings caching;
 
-    char **access_logs;
-    size_t access_log_count;
-    char *cache_log;
+    struct forwarding_settings forwarding;
+    struct header_rules request_headers, reply_headers;
+    struct tls_settings tls;
+    struct helper_settings helpers;
+    struct page_settings pages;
+
+    struct log_settings logs;
+    const char *cache_log; /* NULL is standard error */
     bool strip_query_terms;
 
     struct endpoint *nameservers;
     size_t nameserver_count;
     struct hosts hosts;
+    int64_t positive_dns_ttl_ms, negative_dns_ttl_ms;
 
-    int64_t dns_timeout_ms, connect_timeout_ms, read_timeout_ms, write_timeout_ms;
-    int64_t request_timeout_ms, client_idle_pconn_timeout_ms, server_idle_pconn_timeout_ms;
+    int64_t dns_timeout_ms, connect_timeout_ms, peer_connect_timeout_ms, forward_timeout_ms;
+    int64_t read_timeout_ms, write_timeout_ms, request_timeout_ms, request_start_timeout_ms;
+    int64_t client_idle_pconn_timeout_ms, server_idle_pconn_timeout_ms, client_lifetime_ms;
+    bool client_persistent_connections, server_persistent_connections;
 };
 
 /* Reads the file at path, or with NULL takes the built-in configuration, which serves this machine only.
- * service_name is the name of the default PID file and cache folder. Changes nothing on disk.
- * Reports every bad line on standard error, and then returns NULL. */
+ * service_name is the name of the default PID file and cache folder. Blocks, and changes nothing on disk.
+ * Returns a sealed descriptor for the caller to close, and reports the notices; or returns -1 and reports every error.
+ * Reports go to sink, or with NULL to standard error. The descriptor holds private keys: give it to workers only. */
+int config_pack(const char *path, const char *service_name, diag_sink *sink);
+
+/* Opens no file and looks up no name. Large lists are mapped, so all processes share them; the descriptor may be closed
+ * afterwards. Returns NULL, with errno set, if it cannot be mapped or is not from config_pack(). */
+struct config *config_unpack(int descriptor);
+
+/* Both halves, reporting on standard error. */
 struct config *config_load(const char *path, const char *service_name);
 
-void config_free(struct config *config);
+/* A config starts with one reference. Whatever outlives a reload, such as a transaction, takes another.
+ * config_free() drops one, and with the last all that the config points at ends. For one thread only. */
+const struct config *config_share(const struct config *config);
+void config_free(const struct config *config);
+
+/* Appends the names of the changed settings that only a restart applies, with commas. Returns whether there are any. */
+bool config_needs_restart(const struct config *running, const struct config *loaded, struct text *names);
 
 /* The first refresh_pattern that matches, or the default rule. */
 const struct refresh_rule *config_refresh_rule(const struct config *config, struct span url);
+
+/* Moves facts->client back along X-Forwarded-For for as long as follow_x_forwarded_for trusts it. */
+void config_follow_forwarded_for(const struct config *config, struct acl_facts *facts);
+
+/* What cachemgr_passwd asks for a manager page, or NULL if it does not mention it. */
+const struct manager_password *config_manager_password(const struct config *config, struct span action);
+
+/* The port that listens at exactly that endpoint, or NULL. After a reload, this gives a listener its new options. */
+const struct port *config_find_port(const struct config *config, const struct endpoint *endpoint);

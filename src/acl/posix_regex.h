@@ -1,0 +1,13 @@
+/* Rewrites a POSIX extended regular expression, as the GNU C library and so Squid read it, in PCRE2's syntax.
+ * The two differ: here a backslash in brackets is itself, \d is the letter d, and a+? means (a+)?. */
+#pragma once
+
+#include "base/text.h"
+
+/* The most that one byte of source turns into. */
+enum {
+    POSIX_REGEX_GROWTH = 10
+};
+
+/* Appends the translation to out. Returns NULL, or what is wrong with source. */
+const char *posix_regex_translate(struct span source, struct text *out);

@@ -1,0 +1,106 @@
+/* The directives about name lookups, connections and how long to wait for them. */
+#include "config/directives/network.h"
+
+#include "base/files.h"
+#include "config/reading/directives.h"
+#include "config/reading/machine.h"
+
+enum {
+    DNS_PORT = 53
+};
+
+bool network_resolve(struct parser *parser, struct span host, struct ip_address *address)
+{
+    if (address_parse(span_equals_nocase(host, SPAN("localhost")) ? SPAN("127.0.0.1") : host, address))
+        return true;
+    if (!http_is_token(host) || !ascii_is_letter(host.data[0]))
+        return parser_reject(parser, host, "an IP address or a host name");
+    const char *problem;
+    struct span found = machine_ask(parser, machine_addresses, stash_string(parser->stash, host), &problem);
+    if (problem)
+        return parser_error(parser, "cannot resolve %.*s: %s; write an IP address", SHOWN(host), problem);
+    return address_parse(span_next_word(&found), address);
+}
+
+bool network_resolve_endpoint(struct parser *parser, struct span word, struct endpoint *endpoint)
+{
+    struct span host, port;
+    if (!endpoint_split(word, &host, &port) || !endpoint_parse_port(port, &endpoint->port))
+        return parser_reject(parser, word, "an address with a port from 1 to 65535");
+    return network_resolve(parser, host, &endpoint->address);
+}
+
+static bool read_nameserver(struct span word, struct endpoint *server)
+{
+    struct span host, port;
+    server->port = DNS_PORT;
+    return address_parse(span_equals_nocase(word, SPAN("localhost")) ? SPAN("127.0.0.1") : word, &server->address) ||
+           (endpoint_split(word, &host, &port) && address_parse(host, &server->address) &&
+            endpoint_parse_port(port, &server->port));
+}
+
+static void parse_dns_nameservers(struct parser *parser, void *field)
+{
+    struct config *config = parser->config;
+    do {
+        struct span word = parser_word(parser);
+        struct endpoint server;
+        if (!read_nameserver(word, &server))
+            parser_reject(parser, word, "an IP address");
+        else if (config->nameserver_count == NAMESERVERS_MAX)
+            parser_error(parser, "there can be at most %d name servers; remove some", NAMESERVERS_MAX);
+        else
+            *STASH_APPEND(parser->stash, config->nameservers, config->nameserver_count) = server;
+    } while (parser_peek(parser).length);
+}
+
+static void parse_hosts_file(struct parser *parser, void *field)
+{
+    const char *path = NULL;
+    parser->has_hosts_file = true;
+    hosts_read(field, parser_path(parser, &path) && path ? machine_read(parser, "hosts file", path) : SPAN_EMPTY);
+}
+
+static const struct directive directives[] = {
+    { "dns_nameservers", "ADDRESS[:PORT]...", parse_dns_nameservers, 0, NULL,
+      "Up to 16 name servers to ask instead of those in /etc/resolv.conf." },
+    { "hosts_file", "PATH|none", parse_hosts_file, AT(hosts), NULL,
+      "Names that are answered without DNS. It is read with the configuration. The default is /etc/hosts." },
+    { "positive_dns_ttl", "TIME", parse_duration, AT(positive_dns_ttl_ms), "6 hours",
+      "The longest that an answer from DNS is remembered." },
+    { "negative_dns_ttl", "TIME", parse_duration, AT(negative_dns_ttl_ms), "1 minute",
+      "The longest that a name is remembered not to exist." },
+    { "dns_timeout", "TIME", parse_timeout, AT(dns_timeout_ms), "30 seconds", "How long a name lookup may take." },
+    { "connect_timeout", "TIME", parse_timeout, AT(connect_timeout_ms), "1 minute",
+      "How long an origin may take to accept a connection, over all its addresses." },
+    { "peer_connect_timeout", "TIME", parse_timeout, AT(peer_connect_timeout_ms), "30 seconds", "The same for a parent." },
+    { "forward_timeout", "TIME", parse_timeout, AT(forward_timeout_ms), "4 minutes",
+      "How long rockpool tries to connect for one request, over all parents and the origin." },
+    { "read_timeout", "TIME", parse_timeout, AT(read_timeout_ms), "15 minutes",
+      "How long a response, an upload or a tunnel may stay silent." },
+    { "write_timeout", "TIME", parse_timeout, AT(write_timeout_ms), "15 minutes",
+      "How long a client may go without taking any of its response." },
+    { "request_start_timeout", "TIME", parse_timeout, AT(request_start_timeout_ms), "5 minutes",
+      "How long a new connection may wait before it sends its first byte." },
+    { "request_timeout", "TIME", parse_timeout, AT(request_timeout_ms), "5 minutes",
+      "How long a client may take over the head of a request." },
+    { "client_idle_pconn_timeout", "TIME", parse_timeout, AT(client_idle_pconn_timeout_ms), "2 minutes",
+      "How long a client's connection is kept between requests.", "persistent_request_timeout" },
+    { "server_idle_pconn_timeout", "TIME", parse_timeout, AT(server_idle_pconn_timeout_ms), "1 minute",
+      "How long an unused connection to an origin is kept.", "pconn_timeout" },
+    { "client_lifetime", "TIME", parse_timeout, AT(client_lifetime_ms), "1 day",
+      "How long one request or tunnel may last, however busy it is." },
+    { "client_persistent_connections", "on|off", parse_switch, AT(client_persistent_connections), "on",
+      "Keeps a client's connection for further requests." },
+    { "server_persistent_connections", "on|off", parse_switch, AT(server_persistent_connections), "on",
+      "Keeps connections to origins and parents for further requests." },
+    { 0 },
+};
+
+static void finish(struct parser *parser)
+{
+    if (!parser->has_hosts_file)
+        hosts_read(&parser->config->hosts, machine_try(parser, files_read_text, "/etc/hosts"));
+}
+
+const struct topic network_topic = { "Connections", directives, NULL, finish };

@@ -1,0 +1,27 @@
+#include "config/tls.h"
+
+#define ACTION(action) (UINT64_C(1) << (action))
+
+static uint64_t impossible_actions(enum bump_step step, enum bump_action previous)
+{
+    uint64_t actions = step > BUMP_STEP_1 ? ACTION(BUMP_LEGACY_SPLICE) | ACTION(BUMP_LEGACY_BUMP) : 0;
+    if (step == BUMP_STEP_3)
+        actions |= ACTION(BUMP_PEEK) | ACTION(BUMP_STARE) | ACTION(previous == BUMP_PEEK ? BUMP_BUMP : BUMP_SPLICE);
+    return actions;
+}
+
+enum verdict tls_choose_bump(const struct tls_settings *settings, struct acl_facts *facts, enum bump_action *action)
+{
+    enum verdict verdict = rules_choose(&settings->ssl_bump, impossible_actions(facts->bump_step, *action), facts);
+    if (verdict_needs_fact(verdict))
+        return verdict;
+    if (verdict == VERDICT_ALLOW)
+        *action = (enum bump_action)facts->trail.rule->value;
+    else if (verdict == VERDICT_DENY)
+        *action = facts->bump_step > BUMP_STEP_1 && *action == BUMP_STARE ? BUMP_BUMP : BUMP_SPLICE;
+    else
+        *action = BUMP_TERMINATE;
+    if (*action >= BUMP_LEGACY_SPLICE)
+        *action = *action == BUMP_LEGACY_BUMP ? BUMP_BUMP : BUMP_SPLICE;
+    return VERDICT_ALLOW;
+}
