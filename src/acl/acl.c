@@ -126,7 +126,8 @@ static enum verdict match_field(const struct acl *acl, const struct http_head *h
     if (!head)
         return VERDICT_DENY;
     HTTP_EACH_FIELD (field, head) {
-        enum verdict verdict = span_equals_nocase(field->name, name) ? acl_match_patterns(acl, field->value) : VERDICT_DENY;
+        enum verdict verdict =
+            span_equals_nocase(field->name, name) ? acl_match_patterns(acl, field->value) : VERDICT_DENY;
         if (verdict != VERDICT_DENY)
             return verdict;
     }

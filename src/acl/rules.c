@@ -35,7 +35,8 @@ static enum verdict match_rule(const struct rule *rule, struct acl_facts *facts,
     return VERDICT_ALLOW;
 }
 
-static enum verdict find_rule(const struct rules *rules, uint64_t skipped_values, struct acl_facts *facts, bool can_wait)
+static enum verdict find_rule(const struct rules *rules, uint64_t skipped_values, struct acl_facts *facts,
+                              bool can_wait)
 {
     facts->trail = (struct acl_trail){ 0 };
     for (size_t i = 0; i < rules->count; i++) {

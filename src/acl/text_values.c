@@ -39,7 +39,7 @@ static struct span canonical_host(struct span name, struct text out)
     if (name.length && name.data[name.length - 1] == '.')
         name.length--;
     bool may_be_address = name.length && (ascii_is_digit(name.data[0]) || span_contains(name, ':'));
-    if (may_be_address && address_parse_any_spelling(name, &address))
+    if (may_be_address && (address_parse(name, &address) || address_parse_any_spelling(name, &address)))
         address_format_as_host(&out, &address);
     else
         text_add_lower_case(&out, name);

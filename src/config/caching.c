@@ -48,7 +48,8 @@ struct span caching_key_url(const struct caching_settings *settings, struct span
         struct span groups[PATTERN_GROUPS_MAX];
         if (pattern_capture(rule->pattern, url, groups) != PATTERN_MATCH)
             continue;
-        struct span key = rule->replacement.length ? replace(rule->replacement, groups, arena) : drop_parameters(rule, url, arena);
+        struct span key =
+            rule->replacement.length ? replace(rule->replacement, groups, arena) : drop_parameters(rule, url, arena);
         return key.length ? key : url;
     }
     return url;
@@ -62,5 +63,6 @@ bool caching_finishes_abandoned(const struct caching_settings *settings, uint64_
         return false;
     uint64_t left = total - received;
     return left < settings->quick_abort_min ||
-           (left <= settings->quick_abort_max && (double)received * 100 > (double)total * (double)settings->quick_abort_percent);
+           (left <= settings->quick_abort_max &&
+            (double)received * 100 > (double)total * (double)settings->quick_abort_percent);
 }

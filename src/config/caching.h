@@ -25,11 +25,10 @@ struct caching_settings {
     struct refresh_pattern *refresh_patterns;
     size_t refresh_pattern_count;
     struct refresh_rule default_refresh_rule;
-    bool reload_into_ims, refresh_all_ims; /* already part of every refresh rule */
+    bool reload_into_ims, refresh_all_ims, offline_mode; /* these and the next are part of every refresh rule */
+    int64_t negative_ttl_ms;
     struct key_rule *key_rules;
     size_t key_rule_count;
-    bool offline_mode;       /* whatever is stored counts as fresh */
-    int64_t negative_ttl_ms; /* the lifetime of error responses that state none */
     uint64_t quick_abort_min, quick_abort_max, quick_abort_percent;
 };
 

@@ -48,7 +48,8 @@ static unsigned read_all(struct loaded_config *loaded, const struct reading *rea
         .assumed_workers = reading->assumed_workers,
         .stated_workers = 1,
     };
-    struct span text = parser.path ? machine_read(&parser, "configuration file", parser.path) : span_of(rules_without_a_file);
+    struct span text =
+        parser.path ? machine_read(&parser, "configuration file", parser.path) : span_of(rules_without_a_file);
     directives_start(&parser);
     lines_read(&parser, parser.path ? parser.path : "built-in", text);
     directives_finish(&parser);
@@ -59,7 +60,8 @@ static int pack(struct reading *reading, struct report *report)
 {
     struct loaded_config *loaded = create();
     bundle_start_recording(&loaded->bundle);
-    bundle_record(&loaded->bundle, reading->path ? (struct span){ reading->path, strlen(reading->path) + 1 } : SPAN_EMPTY);
+    bundle_record(&loaded->bundle,
+                  reading->path ? (struct span){ reading->path, strlen(reading->path) + 1 } : SPAN_EMPTY);
     bundle_record(&loaded->bundle, span_of(reading->service_name));
     bundle_record(&loaded->bundle, (struct span){ (const char *)&reading->assumed_workers, sizeof(unsigned) });
     reading->assumed_workers = read_all(loaded, reading, report);

@@ -35,7 +35,8 @@ static struct span take_literal(struct span *text)
 static bool take_encoding(struct span *text, enum format_encoding *encoding)
 {
     static const char marks[] = "\"[#/'J";
-    static const enum format_encoding encodings[] = { ENCODE_QUOTED, ENCODE_BRACKETS, ENCODE_URL, ENCODE_SHELL, ENCODE_RAW, ENCODE_JSON };
+    static const enum format_encoding encodings[] = { ENCODE_QUOTED, ENCODE_BRACKETS, ENCODE_URL,
+                                                      ENCODE_SHELL,  ENCODE_RAW,      ENCODE_JSON };
     const char *mark = text->length ? memchr(marks, text->data[0], COUNT_OF(encodings)) : NULL;
     if (mark) {
         *encoding = encodings[mark - marks];
@@ -73,7 +74,8 @@ static const struct code_row *take_code(struct span *text)
         }
     }
     bool is_family = length && text->data[length - 1] == ':';
-    while (is_family && length < text->length && (ascii_is_letter(text->data[length]) || span_contains(SPAN("<>_"), text->data[length])))
+    while (is_family && length < text->length &&
+           (ascii_is_letter(text->data[length]) || span_contains(SPAN("<>_"), text->data[length])))
         length++;
     *text = span_skip(*text, length);
     return best;
@@ -151,27 +153,43 @@ struct span format_compile(struct format *format, struct stash *stash, struct sp
     return SPAN_EMPTY;
 }
 
-static bool find_page_token(char letter, bool is_url, const struct page_constants *constants, struct format_token *token)
+static bool find_page_token(char letter, bool is_url, const struct page_constants *constants,
+                            struct format_token *token)
 {
     const struct {
         const char *letters;
         enum format_code code;
         struct span text;
     } rows[] = {
-        { "a", FORMAT_USER }, { "A", FORMAT_LOCAL_ADDRESS }, { "b", FORMAT_LOCAL_PORT }, { "cx", FORMAT_ERROR_NAME },
-        { "DEzZ", FORMAT_ERROR_DETAIL }, { "H", FORMAT_HOST }, { "i", FORMAT_CLIENT_ADDRESS },
-        { "I", FORMAT_SERVER_ADDRESS }, { "M", FORMAT_METHOD }, { "moO", FORMAT_EXTERNAL_MESSAGE },
-        { "p", FORMAT_PORT }, { "P", FORMAT_SCHEME }, { "R", FORMAT_PATH }, { "uU", FORMAT_URL },
-        { "t", FORMAT_LOCAL_TIME }, { "T", FORMAT_UNIVERSAL_TIME, SPAN("%a, %d %b %Y %H:%M:%S GMT") },
-        { "h", FORMAT_CONSTANT, constants->hostname }, { "w", FORMAT_CONSTANT, constants->contact },
-        { "sS", FORMAT_CONSTANT, constants->product }, { "l", FORMAT_LITERAL, constants->stylesheet },
-        { "L", FORMAT_LITERAL, constants->html_text }, { "%", FORMAT_LITERAL, SPAN("%") },
+        { "a", FORMAT_USER },
+        { "A", FORMAT_LOCAL_ADDRESS },
+        { "b", FORMAT_LOCAL_PORT },
+        { "cx", FORMAT_ERROR_NAME },
+        { "DEzZ", FORMAT_ERROR_DETAIL },
+        { "H", FORMAT_HOST },
+        { "i", FORMAT_CLIENT_ADDRESS },
+        { "I", FORMAT_SERVER_ADDRESS },
+        { "M", FORMAT_METHOD },
+        { "moO", FORMAT_EXTERNAL_MESSAGE },
+        { "p", FORMAT_PORT },
+        { "P", FORMAT_SCHEME },
+        { "R", FORMAT_PATH },
+        { "uU", FORMAT_URL },
+        { "t", FORMAT_LOCAL_TIME },
+        { "T", FORMAT_UNIVERSAL_TIME, SPAN("%a, %d %b %Y %H:%M:%S GMT") },
+        { "h", FORMAT_CONSTANT, constants->hostname },
+        { "w", FORMAT_CONSTANT, constants->contact },
+        { "sS", FORMAT_CONSTANT, constants->product },
+        { "l", FORMAT_LITERAL, constants->stylesheet },
+        { "L", FORMAT_LITERAL, constants->html_text },
+        { "%", FORMAT_LITERAL, SPAN("%") },
         { "BefFgW", FORMAT_LITERAL },
     };
     enum format_encoding in_url = letter == 'R' || letter == 'O' ? ENCODE_ESCAPED : ENCODE_URL_PART;
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         if (span_contains(span_of(rows[i].letters), letter)) {
-            *token = (struct format_token){ rows[i].code, is_url ? in_url : ENCODE_HTML, rows[i].text, .may_be_empty = true };
+            *token = (struct format_token){ rows[i].code, is_url ? in_url : ENCODE_HTML, rows[i].text,
+                                            .may_be_empty = true };
             return true;
         }
     }

@@ -63,10 +63,10 @@ struct outgoing_address {
 struct forwarding_settings {
     struct peer *peers;
     size_t peer_count;
-    bool has_two_rings; /* CARP parents name both ring=1 and ring=2 */
+    bool has_two_rings;                       /* CARP parents name both ring=1 and ring=2 */
     struct rules always_direct, never_direct; /* always_direct is asked first */
     bool prefer_direct;
-    bool nonhierarchical_direct; /* CONNECT and methods that are never cached go direct, if they may */
+    bool nonhierarchical_direct;  /* CONNECT and methods that are never cached go direct, if they may */
     int64_t dead_peer_timeout_ms; /* how long a dead parent rests before it is tried again */
     struct outgoing_address *outgoing_addresses;
     size_t outgoing_address_count;

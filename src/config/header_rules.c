@@ -10,7 +10,8 @@ static const char common_fields[] =
     "Authentication-Info Authorization Cache-Control Cache-Status CDN-Loop Connection Content-Base Content-Disposition "
     "Content-Encoding Content-Language Content-Length Content-Location Content-MD5 Content-Range Content-Type Cookie "
     "Cookie2 Date ETag Expect Expires Forwarded From Host HTTP2-Settings If-Match If-Modified-Since If-None-Match "
-    "If-Range If-Unmodified-Since Keep-Alive Key Last-Modified Link Location Max-Forwards Mime-Version Negotiate Origin "
+    "If-Range If-Unmodified-Since Keep-Alive Key Last-Modified Link Location Max-Forwards Mime-Version Negotiate "
+    "Origin "
     "Pragma Proxy-Authenticate Proxy-Authentication-Info Proxy-Authorization Proxy-Connection Public Range Referer "
     "Retry-After Server Set-Cookie Set-Cookie2 Surrogate-Capability Surrogate-Control TE Title Trailer "
     "Transfer-Encoding Upgrade User-Agent Vary Via Warning WWW-Authenticate X-Cache X-Cache-Lookup X-Forwarded-For";

@@ -19,9 +19,10 @@ enum auth_kind {
 struct auth_scheme {
     enum auth_kind kind;
     struct helper_program program;
-    const char *realm;        /* has no controls, but quotes and backslashes need escaping */
-    struct format key_extras; /* if it has tokens: follows the helper's request after a space, and is in the cache key */
-    bool case_sensitive;      /* Basic; if not, put the user name in lower case */
+    const char *realm; /* has no controls, but quotes and backslashes need escaping */
+    struct format
+        key_extras;      /* if it has tokens: follows the helper's request after a space, and is in the cache key */
+    bool case_sensitive; /* Basic; if not, put the user name in lower case */
     int64_t credentials_ttl_ms;
     int64_t nonce_max_duration_ms; /* Digest, like the next two */
     uint64_t nonce_max_count;
@@ -32,7 +33,8 @@ struct auth_scheme {
 struct external_acl_type {
     const char *name;
     struct helper_program program;
-    struct format format; /* gives the whole request line, and so the cache key; write it while the trail is as it was */
+    struct format
+        format; /* gives the whole request line, and so the cache key; write it while the trail is as it was */
     uint64_t ttl_seconds, negative_ttl_seconds;
     uint64_t cache_entries;
 };

@@ -9,7 +9,7 @@ enum {
 };
 
 enum log_module {
-    LOG_TO_FILE,   /* stdio: and daemon: */
+    LOG_TO_FILE, /* stdio: and daemon: */
     LOG_TO_SYSLOG,
     LOG_TO_UDP,  /* a datagram for each line */
     LOG_TO_NONE, /* a transaction that matches goes to no later log either */

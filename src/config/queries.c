@@ -33,7 +33,8 @@ void config_follow_forwarded_for(const struct config *config, struct acl_facts *
         struct span list = span_equals_nocase(field->name, SPAN("X-Forwarded-For")) ? field->value : SPAN_EMPTY;
         while (list.length) {
             struct ip_address earlier;
-            if (++hops > FORWARDED_HOPS_MAX || !rules_allow_now(trusted, facts) || !address_parse(take_last_member(&list), &earlier))
+            if (++hops > FORWARDED_HOPS_MAX || !rules_allow_now(trusted, facts) ||
+                !address_parse(take_last_member(&list), &earlier))
                 return;
             facts->client = earlier;
             facts->client_name = facts->client_mac = (struct looked_up){ 0 };

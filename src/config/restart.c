@@ -56,7 +56,8 @@ bool config_needs_restart(const struct config *running, const struct config *loa
         { "cache_mem", running->cache_mem == loaded->cache_mem },
         { "minimum_object_size", running->minimum_object_size == loaded->minimum_object_size },
         { "maximum_object_size", running->maximum_object_size == loaded->maximum_object_size },
-        { "maximum_object_size_in_memory", running->maximum_object_size_in_memory == loaded->maximum_object_size_in_memory },
+        { "maximum_object_size_in_memory",
+          running->maximum_object_size_in_memory == loaded->maximum_object_size_in_memory },
         { "store_avg_object_size", running->store_avg_object_size == loaded->store_avg_object_size },
     };
     bool any = false;

@@ -33,9 +33,10 @@ static void parse_manager_password(struct parser *parser, void *field)
     const char *password = span_equals(word, SPAN("none")) ? "" : word.data;
     if (!parser_peek(parser).length)
         parser_reject(parser, SPAN_EMPTY, "the name of a page, or all");
-    PARSER_EACH_WORD (action, parser)
-        *STASH_APPEND(parser->stash, access->manager_passwords, access->manager_password_count) = (struct manager_password){
-            arena_copy(&parser->stash->arena, action), span_equals(word, SPAN("disable")) ? NULL : password };
+    for (struct span action; parser_next(parser, &action);)
+        *STASH_APPEND(parser->stash, access->manager_passwords, access->manager_password_count) =
+            (struct manager_password){ arena_copy(&parser->stash->arena, action),
+                                       span_equals(word, SPAN("disable")) ? NULL : password };
 }
 
 static void parse_quoting(struct parser *parser, void *field)
@@ -59,9 +60,11 @@ static const struct directive directives[] = {
     { "object_access", RULE_SYNTAX, parse_rule, AT(access.object_access), NULL,
       "Who may use an object_port. With no lines, localhost only." },
     { "ring_access", RULE_SYNTAX, parse_rule, AT(access.ring_access), NULL,
-      "Which proxies in front of this one may have it take objects over from their old owner in a ring. With no lines, none." },
+      "Which proxies in front of this one may have it take objects over from their old owner in a ring. With no lines, "
+      "none." },
     { "proxy_protocol_access", RULE_SYNTAX, parse_rule, AT(access.proxy_protocol_access), NULL,
-      "Who may connect to a port with require-proxy-header, and be believed about the client. Fast. With no lines, nobody." },
+      "Who may connect to a port with require-proxy-header, and be believed about the client. Fast. With no lines, "
+      "nobody." },
     { "follow_x_forwarded_for", RULE_SYNTAX, parse_rule, AT(access.follow_x_forwarded_for), NULL,
       "Whose X-Forwarded-For is believed, for up to 64 hops. Fast. With no lines, nobody's." },
     { "acl_uses_indirect_client", "on|off", parse_switch, AT(access.acl_uses_indirect_client), "on",
@@ -69,7 +72,8 @@ static const struct directive directives[] = {
     { "host_verify_strict", "on|off", parse_switch, AT(access.host_verify_strict), "off",
       "Answers 409 to a request whose Host disagrees with its URL or with its intercepted destination." },
     { "reply_body_max_size", LIMIT_RULE_SYNTAX, parse_limit_rule, AT(access.reply_body_max_size), NULL,
-      "Larger responses are refused, or cut off if their size was not known. Fast. The first line that matches counts." },
+      "Larger responses are refused, or cut off if their size was not known. Fast. The first line that matches "
+      "counts." },
     { "request_body_max_size", "SIZE", parse_body_limit, AT(access.request_body_max_size), "0 KB",
       "Larger uploads are refused; 0 is no limit." },
     { "request_header_max_size", "SIZE", parse_head_limit, AT(access.request_header_max_size), "64 KB",
@@ -102,7 +106,8 @@ static void finish(struct parser *parser)
     }
     acls_finish(parser);
     config->counts_connections |= config->access.client_ip_max_connections != UINT64_MAX;
-    config->access.mentions_manager = parser->report->error_count == 0 && acls_mention(&config->http_access, acls_find(parser, SPAN("manager")));
+    config->access.mentions_manager =
+        parser->report->error_count == 0 && acls_mention(&config->http_access, acls_find(parser, SPAN("manager")));
 }
 
 const struct topic access_topic = { "Access", directives, start, finish };

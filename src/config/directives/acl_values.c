@@ -1,8 +1,15 @@
-/* The values of a set are read in the first reading only, so they bypass the bundle: it gets the compiled set instead. */
+/* The values of a set are read in the first reading only, so they bypass the bundle: it gets the compiled set instead.
+ */
 #include "config/directives/acl_values.h"
 
 #include "base/files.h"
 #include "config/reading/machine.h"
+
+/* Each lookup may take seconds, and a list of domains given as addresses by mistake may have millions. */
+enum {
+    HOSTS_MAX = 1000,
+    FAILED_LOOKUPS_MAX = 10,
+};
 
 static bool is_set(const struct acl *acl)
 {
@@ -12,7 +19,8 @@ static bool is_set(const struct acl *acl)
 static bool looks_like_host_name(struct span value)
 {
     for (size_t i = 0; i < value.length; i++)
-        if (!ascii_is_letter(value.data[i]) && !ascii_is_digit(value.data[i]) && !span_contains(SPAN(".-_"), value.data[i]))
+        if (!ascii_is_letter(value.data[i]) && !ascii_is_digit(value.data[i]) &&
+            !span_contains(SPAN(".-_"), value.data[i]))
             return false;
     return ascii_is_letter(value.data[value.length - 1]);
 }
@@ -22,8 +30,10 @@ static void add_host(struct parser *parser, struct acl *acl, struct span host)
     const char *problem, *name = stash_string(parser->stash, host);
     char *addresses = machine_addresses(name, &problem);
     if (!addresses)
-        parser_error(parser, "bad %s value '%.*s': it is no address, and as a name it cannot be resolved (%s); "
-                     "write an address, or use a domain type of ACL", acl->type->name, SHOWN(host), problem);
+        parser_error(parser,
+                     "bad %s value '%.*s': it is no address, and as a name it cannot be resolved (%s); "
+                     "write an address, or use a domain type of ACL",
+                     acl->type->name, SHOWN(host), problem);
     for (struct span rest = addresses ? span_of(addresses) : SPAN_EMPTY; rest.length;)
         acl->type->values->add(acl, span_cut(&rest, ' '));
     free(addresses);
@@ -38,12 +48,14 @@ static void add_value(struct parser *parser, struct acl *acl, struct span value)
         return;
     }
     const char *advice = acl->type->values->add(acl, value);
-    if (advice && (acl->type->traits & ACL_TAKES_HOSTS) && looks_like_host_name(value) && parser->report->error_count == 0)
+    if (advice && (acl->type->traits & ACL_TAKES_HOSTS) && looks_like_host_name(value) &&
+        parser->report->error_count < FAILED_LOOKUPS_MAX && parser->resolved_hosts++ < HOSTS_MAX)
         add_host(parser, acl, value);
     else if (advice)
         parser_error(parser, "bad %s value '%.*s': %s", acl->type->name, SHOWN(value), advice);
     else if (is_set(acl) && value.data[0] == '*')
-        parser_notice(parser, "a * in %s is no wildcard; write .example.org for a domain and all below it", acl->type->name);
+        parser_notice(parser, "a * in %s is no wildcard; write .example.org for a domain and all below it",
+                      acl->type->name);
     else if (acl->patterns.source_count && memmem(value.data, value.length, "\\d", 2))
         parser_notice(parser, "\\d in a regular expression is the letter d, as in Squid; write [0-9] for a digit");
 }
@@ -52,7 +64,7 @@ static void add_list_line(struct parser *parser, struct acl *acl, struct span li
 {
     parser->rest = line = span_trim(line);
     size_t length = 0;
-    PARSER_EACH_WORD (word, parser) {
+    for (struct span word; parser_next(parser, &word);) {
         length = (size_t)(word.data - line.data) + word.length;
         if (!(acl->type->traits & ACL_WHOLE_LINES))
             add_value(parser, acl, word);
@@ -135,7 +147,8 @@ void acl_values_read(struct parser *parser, struct acl *acl)
         if (!http_is_token(name))
             parser_reject(parser, name, "the name of a header field");
         else if (acl->field_name.length && !span_equals_nocase(acl->field_name, name))
-            parser_error(parser, "ACL %s is about %s already; give this one another name", acl->name, acl->field_name.data);
+            parser_error(parser, "ACL %s is about %s already; give this one another name", acl->name,
+                         acl->field_name.data);
         else
             acl->field_name = arena_copy(&parser->stash->arena, name);
     }

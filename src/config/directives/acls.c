@@ -68,7 +68,8 @@ static bool read_condition(struct parser *parser, struct span name, struct rule 
     bool negated = span_take_prefix(&name, SPAN("!"));
     const struct acl *acl = acls_find(parser, name);
     if (!acl)
-        return parser_error(parser, "there is no ACL named '%.*s'; define it above this line with: acl NAME TYPE VALUE", SHOWN(name));
+        return parser_error(parser, "there is no ACL named '%.*s'; define it above this line with: acl NAME TYPE VALUE",
+                            SHOWN(name));
     *STASH_APPEND(parser->stash, rule->conditions, rule->condition_count) = (struct condition){ acl, negated };
     return true;
 }
@@ -77,7 +78,7 @@ bool acls_read_conditions(struct parser *parser, struct rule *rule)
 {
     rule->file = parser->place.file;
     rule->line = parser->place.line;
-    PARSER_EACH_WORD (name, parser)
+    for (struct span name; parser_next(parser, &name);)
         if (!read_condition(parser, name, rule))
             return false;
     return true;
@@ -113,7 +114,7 @@ static void read_group(struct parser *parser, struct acl *acl)
 {
     if (has_type(acl, "all-of") && parser_peek(parser).length)
         acls_read_line(parser, &acl->members, 0);
-    PARSER_EACH_WORD (name, parser)
+    for (struct span name; parser_next(parser, &name);)
         read_condition(parser, name, STASH_APPEND(parser->stash, acl->members.lines, acl->members.count));
 }
 
@@ -127,7 +128,8 @@ static bool read_helper_name(struct parser *parser, struct acl *acl)
         if (span_equals(span_of(helpers->external_acl_types[i]->name), name))
             acl->external = helpers->external_acl_types[i];
     if (!acl->external)
-        return parser_error(parser, "there is no external_acl_type named '%.*s'; define it above this line", SHOWN(name));
+        return parser_error(parser, "there is no external_acl_type named '%.*s'; define it above this line",
+                            SHOWN(name));
     acl->needs_login = format_uses(&acl->external->format, FORMAT_LOGIN);
     return true;
 }
@@ -139,7 +141,8 @@ static const struct acl_type *read_type(struct parser *parser)
     if (type)
         return type;
     if (parser_find_name(unsupported_types, ' ', name) >= 0)
-        parser_error(parser, "the ACL type %.*s is not supported; write the rule with a type from rockpool.conf(5)", SPAN_ARGS(name));
+        parser_error(parser, "the ACL type %.*s is not supported; write the rule with a type from rockpool.conf(5)",
+                     SPAN_ARGS(name));
     else if (!span_equals_nocase(name, SPAN("snmp_community")))
         parser_reject(parser, name, "an ACL type from rockpool.conf(5), such as src or dstdomain");
     else
@@ -161,7 +164,8 @@ void parse_acl(struct parser *parser, void *field)
         acl = create_acl(parser, name, type ? type : acl_type_find(SPAN("any-of")));
     if (!type)
         return;
-    if (acl->type == &acl_manager_type && type == acl_type_find(SPAN("proto")) && parser_take(parser, SPAN("cache_object")))
+    if (acl->type == &acl_manager_type && type == acl_type_find(SPAN("proto")) &&
+        parser_take(parser, SPAN("cache_object")))
         return;
     if (!has_type(acl, type->name)) {
         parser_error(parser, "ACL %s already has the type %s; give this one another name", acl->name, acl->type->name);
@@ -181,7 +185,8 @@ static bool reaches(const struct rules *rules, const struct acl *wanted, unsigne
     for (size_t i = 0; i < rules->count; i++) {
         for (size_t k = 0; k < rules->lines[i].condition_count; k++) {
             const struct acl *acl = rules->lines[i].conditions[k].acl;
-            if (acl == wanted || depth == GROUP_DEPTH_MAX || --*budget == 0 || reaches(&acl->members, wanted, depth + 1, budget))
+            if (acl == wanted || depth == GROUP_DEPTH_MAX || --*budget == 0 ||
+                reaches(&acl->members, wanted, depth + 1, budget))
                 return true;
         }
     }
@@ -213,9 +218,11 @@ static void finish_acl(struct parser *parser, struct acl *acl)
 {
     struct config *config = parser->config;
     if (acl->needs_login && !parser->auth_schemes[0].program.arguments && !parser->auth_schemes[1].program.arguments)
-        parser_error(parser, "ACL %s needs a login, but nothing checks one; add: auth_param basic program PATH", acl->name);
+        parser_error(parser, "ACL %s needs a login, but nothing checks one; add: auth_param basic program PATH",
+                     acl->name);
     if (reaches(&acl->members, acl, 1, &(size_t){ GROUP_MEMBERS_MAX }))
-        parser_error(parser, "ACL %s contains itself, over %d others, or groups over %d deep", acl->name, GROUP_MEMBERS_MAX, GROUP_DEPTH_MAX - 1);
+        parser_error(parser, "ACL %s contains itself, over %d others, or groups over %d deep", acl->name,
+                     GROUP_MEMBERS_MAX, GROUP_DEPTH_MAX - 1);
     acl->ignore_case |= has_type(acl, "proxy_auth") && logins_ignore_case(parser);
     config->counts_connections |= has_type(acl, "maxconn");
     for (size_t i = 0; has_type(acl, "method") && i < acl->word_count; i++)

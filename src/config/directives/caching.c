@@ -2,6 +2,8 @@
 #include "config/directives/acls.h"
 #include "config/reading/options.h"
 
+#define NOT_GIVEN (-1)
+
 static bool read_minutes(struct parser *parser, int64_t *seconds)
 {
     struct span word = parser_word(parser), digits = word;
@@ -17,21 +19,10 @@ static bool read_percent(struct parser *parser, int64_t *percent)
 {
     struct span word = parser_word(parser), after_sign = word, fraction = span_cut(&after_sign, '%');
     uint64_t number, ignored;
-    if (!span_parse_number(span_cut(&fraction, '.'), &number) || (fraction.length && !span_parse_number(fraction, &ignored)) ||
-        after_sign.length || number > 100000)
+    if (!span_parse_number(span_cut(&fraction, '.'), &number) ||
+        (fraction.length && !span_parse_number(fraction, &ignored)) || after_sign.length || number > 100000)
         return parser_reject(parser, word, "a percentage up to 100000%");
     *percent = (int64_t)number;
-    return true;
-}
-
-static bool option_max_stale(struct parser *parser, const struct line_option *option, struct span value, void *field)
-{
-    struct refresh_rule *rule = field;
-    uint64_t seconds;
-    if (!option_number(parser, option, value, &seconds))
-        return false;
-    rule->has_max_stale = true;
-    rule->max_stale_seconds = (int64_t)seconds;
     return true;
 }
 
@@ -46,7 +37,7 @@ static const struct line_option refresh_options[] = {
     { "ignore-no-store", option_switch, IN_RULE(ignore_no_store) },
     { "ignore-private", option_switch, IN_RULE(ignore_private) },
     { "store-stale", option_switch, IN_RULE(store_stale) },
-    { "max-stale", option_max_stale, 0, 0, INT32_MAX },
+    { "max-stale", option_number, IN_RULE(max_stale_seconds), 0, INT32_MAX },
     /* Squid skips these too, as of version 4. */
     { "ignore-no-cache ignore-must-revalidate ignore-auth ignore-no-private ignore-stale-while-revalidate "
       "stale-while-revalidate negative-ttl" },
@@ -63,7 +54,7 @@ static void parse_refresh_pattern(struct parser *parser, void *field)
     struct caching_settings *caching = field;
     bool ignore_case = take_case_flag(parser);
     struct span source = parser_word(parser);
-    struct refresh_pattern line = { 0 };
+    struct refresh_pattern line = { .rule.max_stale_seconds = NOT_GIVEN };
     if (!read_minutes(parser, &line.rule.min_seconds) || !read_percent(parser, &line.rule.percent) ||
         !read_minutes(parser, &line.rule.max_seconds) ||
         !options_read(parser, (struct option_target){ refresh_options, &line.rule }, (struct option_target){ 0 }))
@@ -91,7 +82,7 @@ static void parse_key_drop_query(struct parser *parser, void *field)
     struct key_rule *rule = start_key_rule(parser, field, "a pattern and the names of parameters");
     if (!rule)
         return;
-    PARSER_EACH_WORD (name, parser)
+    for (struct span name; parser_next(parser, &name);)
         *STASH_APPEND(parser->stash, rule->parameters, rule->parameter_count) = arena_copy(&parser->stash->arena, name);
 }
 
@@ -142,13 +133,15 @@ static const struct directive directives[] = {
     { "collapsed_forwarding", "on|off", parse_switch, AT(collapsed_forwarding), "on",
       "Clients that ask for the same missing object share one fetch." },
     { "cache_set_cookie", "on|off", parse_switch, AT(cache_set_cookie), "off",
-      "Stores Set-Cookie fields and replays them on hits, which at a shared site hands one person's login to the next." },
+      "Stores Set-Cookie fields and replays them on hits, which at a shared site hands one person's login to the "
+      "next." },
     { "cache_key_drop_query", "[-i] REGEX PARAMETER...", parse_key_drop_query, AT(caching), NULL,
       "Stores URLs that match without these query parameters, such as a signature that changes every time. "
       "A final * in a name stands for anything. The origin still gets the whole URL, but a hit checks no signature." },
     { "cache_key_rewrite", "[-i] REGEX KEY", parse_key_rewrite, AT(caching), NULL,
       "Stores URLs that match under KEY, in which $1 to $9 are the groups of REGEX. Every server that REGEX matches "
-      "can decide what the others' clients get. Of the lines of this and cache_key_drop_query, the first that matches counts." },
+      "can decide what the others' clients get. Of the lines of this and cache_key_drop_query, the first that matches "
+      "counts." },
     { "range_offset_limit", LIMIT_RULE_SYNTAX, parse_limit_rule, AT(caching.range_offset_limit), NULL,
       "A missing range that starts within SIZE makes rockpool fetch the whole object, rather than only the slices "
       "around it. Fast. The first line that matches counts; where none does, 0." },
@@ -161,8 +154,13 @@ static const struct directive directives[] = {
     { 0 },
 };
 
-static void apply_to_all(const struct caching_settings *caching, struct refresh_rule *rule)
+static void add_global_settings(const struct config *config, struct refresh_rule *rule)
 {
+    const struct caching_settings *caching = &config->caching;
+    if (rule->max_stale_seconds == NOT_GIVEN)
+        rule->max_stale_seconds = MIN(config->max_stale_ms / 1000, HTTP_SECONDS_MAX);
+    rule->negative_ttl_seconds = MIN(caching->negative_ttl_ms / 1000, HTTP_SECONDS_MAX);
+    rule->offline = caching->offline_mode;
     rule->reload_into_ims |= caching->reload_into_ims;
     rule->refresh_ims |= caching->refresh_all_ims;
 }
@@ -170,11 +168,13 @@ static void apply_to_all(const struct caching_settings *caching, struct refresh_
 static void finish(struct parser *parser)
 {
     struct caching_settings *caching = &parser->config->caching;
-    caching->cache.allows_when_empty = caching->send_hit.allows_when_empty = caching->store_miss.allows_when_empty = true;
-    caching->default_refresh_rule = (struct refresh_rule){ .percent = 20, .max_seconds = INT64_C(4320) * 60 };
-    apply_to_all(caching, &caching->default_refresh_rule);
+    caching->cache.allows_when_empty = caching->send_hit.allows_when_empty = caching->store_miss.allows_when_empty =
+        true;
+    caching->default_refresh_rule =
+        (struct refresh_rule){ .percent = 20, .max_seconds = INT64_C(4320) * 60, .max_stale_seconds = NOT_GIVEN };
+    add_global_settings(parser->config, &caching->default_refresh_rule);
     for (size_t i = 0; i < caching->refresh_pattern_count; i++)
-        apply_to_all(caching, &caching->refresh_patterns[i].rule);
+        add_global_settings(parser->config, &caching->refresh_patterns[i].rule);
 }
 
 const struct topic caching_topic = { "Caching", directives, NULL, finish };

@@ -67,13 +67,15 @@ const struct foreign_directives directives_without_effect[] = {
     { "icap_service icap_class icap_access icap_connect_timeout icap_io_timeout icap_service_failure_limit "
       "icap_service_revival_delay icap_preview_enable icap_preview_size icap_206_enable icap_default_options_ttl "
       "icap_persistent_connections icap_send_client_ip icap_send_client_username icap_client_username_header "
-      "icap_client_username_encode icap_retry icap_retry_limit icap_log log_icap icap_uses_indirect_client ecap_service "
+      "icap_client_username_encode icap_retry icap_retry_limit icap_log log_icap icap_uses_indirect_client "
+      "ecap_service "
       "adaptation_service_set adaptation_service_chain adaptation_access adaptation_service_iteration_limit "
       "adaptation_masterx_shared_names adaptation_meta adaptation_send_client_ip adaptation_send_username "
       "adaptation_uses_indirect_client",
       "ICAP and eCAP are off" },
     { "wccp_version wccp_address wccp2_address wccp2_rebuild_wait wccp2_forwarding_method wccp2_return_method "
-      "wccp2_assignment_method wccp2_service wccp2_service_info wccp2_weight spoof_client_ip tproxy_uses_indirect_client "
+      "wccp2_assignment_method wccp2_service wccp2_service_info wccp2_weight spoof_client_ip "
+      "tproxy_uses_indirect_client "
       "httpd_accel_surrogate_id http_accel_surrogate_remote esi_parser ident_timeout",
       "it tunes a feature that rockpool does not have" },
     { 0 },
@@ -98,7 +100,8 @@ const struct foreign_directives directives_refused[] = {
     { "location_rewrite_program", "rockpool rewrites no Location fields" },
     { "log_access", "put the ACLs on the access_log line" },
     { "sslcrtvalidator_program", "rockpool verifies certificates itself; see tls_outgoing_options" },
-    { "sslproxy_cert_sign sslproxy_cert_adapt", "every certificate is made in the same way, and signed by the port's CA" },
+    { "sslproxy_cert_sign sslproxy_cert_adapt",
+      "every certificate is made in the same way, and signed by the port's CA" },
     { "sslproxy_version", "write tls_outgoing_options min-version=", "1" },
     { "sslpassword_program", "give rockpool a key without a password, in a file that only its owner can read" },
     { "chroot", "confine the service with systemd's RootDirectory= or a container" },

@@ -7,14 +7,16 @@ static bool option_selection(struct parser *parser, const struct line_option *op
 {
     enum peer_selection *selection = field;
     if (*selection != PEER_FIRST_UP && *selection != option->least)
-        return parser_error(parser, "a parent can be chosen in one way only; keep one of round-robin, carp, sourcehash and userhash");
+        return parser_error(
+            parser, "a parent can be chosen in one way only; keep one of round-robin, carp, sourcehash and userhash");
     *selection = (enum peer_selection)option->least;
     return true;
 }
 
 static bool option_rings(struct parser *parser, const struct line_option *option, struct span value, void *field)
 {
-    static const unsigned rings[] = { PEER_RING_OLD, PEER_RING_NEW, PEER_RING_OLD | PEER_RING_NEW, PEER_RING_OLD | PEER_RING_NEW };
+    static const unsigned rings[] = { PEER_RING_OLD, PEER_RING_NEW, PEER_RING_OLD | PEER_RING_NEW,
+                                      PEER_RING_OLD | PEER_RING_NEW };
     int index = parser_find_name("1 2 1,2 2,1", ' ', value);
     if (index < 0)
         return option_reject(parser, option, value, "1, 2 or 1,2");
@@ -63,7 +65,8 @@ static const struct line_option peer_options[] = {
     { "no-query multicast-responder multicast-siblings closest-only background-ping htcp htcp-oldsquid basetime ttl "
       "no-digest digest-url no-netdb-exchange allow-miss no-delay no-tproxy connection-auth max-conn standby" },
     { "originserver forceddomain front-end-https", .refusal = "rockpool is a forward proxy, and has no accel mode" },
-    { "carp-key", .refusal = "rockpool hashes the whole URL; remove the option, here and on the other proxies of the farm" },
+    { "carp-key",
+      .refusal = "rockpool hashes the whole URL; remove the option, here and on the other proxies of the farm" },
     { "auth-no-keytab", .refusal = "rockpool has no Negotiate login" },
     { 0 },
 };
@@ -81,8 +84,9 @@ static bool read_peer_address(struct parser *parser, struct peer *peer)
     struct span host = parser_word(parser);
     bool needs_brackets = span_contains(host, ':') && host.data[0] != '[';
     struct url url;
-    if (url_parse_authority(span_of(stash_format(parser->stash, needs_brackets ? "[%.*s]:1" : "%.*s:1", SPAN_ARGS(host))),
-                            &parser->stash->arena, &url))
+    if (url_parse_authority(
+            span_of(stash_format(parser->stash, needs_brackets ? "[%.*s]:1" : "%.*s:1", SPAN_ARGS(host))),
+            &parser->stash->arena, &url))
         return parser_reject(parser, host, "a host name or address");
     peer->name = stash_string(parser->stash, host);
     peer->host = stash_string(parser->stash, url.host);
@@ -105,13 +109,14 @@ static bool check_peer(struct parser *parser, const struct forwarding_settings *
     if (peer->rings && peer->selection != PEER_CARP)
         return parser_error(parser, "ring= is for CARP parents; add carp");
     if (find_peer(forwarding, span_of(peer->name)))
-        return parser_error(parser, "there is a cache_peer named %s already; give this one another with name=", peer->name);
+        return parser_error(parser,
+                            "there is a cache_peer named %s already; give this one another with name=", peer->name);
     if (forwarding->peer_count == PEERS_MAX)
         return parser_error(parser, "there can be at most %d cache_peer lines; remove this one", PEERS_MAX);
     const struct tls_options *tls = &peer->tls;
     /* In Squid, any TLS option turns TLS on. */
-    peer->uses_tls |= tls->certificate_pem.length || tls->authorities_pem.length || tls->revocations_pem.length || tls->ciphers ||
-                      tls->options || tls->min_version || tls->domain || tls->no_default_authorities ||
+    peer->uses_tls |= tls->certificate_pem.length || tls->authorities_pem.length || tls->revocations_pem.length ||
+                      tls->ciphers || tls->options || tls->min_version || tls->domain || tls->no_default_authorities ||
                       tls->dont_verify_peer || tls->dont_verify_domain;
     return tls_options_finish(parser, &peer->tls);
 }
@@ -119,11 +124,16 @@ static bool check_peer(struct parser *parser, const struct forwarding_settings *
 static void parse_peer(struct parser *parser, void *field)
 {
     struct forwarding_settings *forwarding = field;
-    struct peer peer = { .weight = 1, .connect_fail_limit = 10, .access.allows_when_empty = true, .place = parser->place };
+    struct peer peer = {
+        .weight = 1, .connect_fail_limit = 10, .access.allows_when_empty = true, .place = parser->place
+    };
     if (read_peer_address(parser, &peer) &&
-        options_read(parser, (struct option_target){ peer_options, &peer }, (struct option_target){ tls_client_options, &peer.tls }) &&
+        options_read(parser, (struct option_target){ peer_options, &peer },
+                     (struct option_target){ tls_client_options, &peer.tls }) &&
         check_peer(parser, forwarding, &peer))
         *STASH_APPEND(parser->stash, forwarding->peers, forwarding->peer_count) = peer;
+    else
+        parser->has_bad_peer = true;
 }
 
 static void parse_peer_access(struct parser *parser, void *field)
@@ -132,8 +142,9 @@ static void parse_peer_access(struct parser *parser, void *field)
     struct peer *peer = find_peer(field, name);
     if (peer)
         parse_rule(parser, &peer->access);
-    else
+    else if (!parser->has_bad_peer)
         parser_error(parser, "there is no cache_peer named '%.*s'; define it above this line", SHOWN(name));
+    parser->rest = peer ? parser->rest : SPAN_EMPTY;
 }
 
 static void parse_outgoing_address(struct parser *parser, void *field)
@@ -159,9 +170,11 @@ static const struct directive directives[] = {
     { "always_direct", RULE_SYNTAX, parse_rule, AT(forwarding.always_direct), NULL, "Allowed requests use no parent." },
     { "never_direct", RULE_SYNTAX, parse_rule, AT(forwarding.never_direct), NULL,
       "Allowed requests fail if no parent takes them, unless always_direct allows them too." },
-    { "prefer_direct", "on|off", parse_switch, AT(forwarding.prefer_direct), "off", "Tries the origin before the parents." },
+    { "prefer_direct", "on|off", parse_switch, AT(forwarding.prefer_direct), "off",
+      "Tries the origin before the parents." },
     { "nonhierarchical_direct", "on|off", parse_switch, AT(forwarding.nonhierarchical_direct), "on",
-      "Sends requests that no parent could cache, such as POST and CONNECT, to the origin, unless never_direct forbids it." },
+      "Sends requests that no parent could cache, such as POST and CONNECT, to the origin, unless never_direct forbids "
+      "it." },
     { "dead_peer_timeout", "TIME", parse_timeout, AT(forwarding.dead_peer_timeout_ms), "10 seconds",
       "How long a parent that is down is left alone before it is tried again." },
     { "tcp_outgoing_address", "ADDRESS [[!]ACL...]", parse_outgoing_address, AT(forwarding), NULL,
@@ -169,7 +182,8 @@ static const struct directive directives[] = {
     { "forwarded_for", "on|off|transparent|delete|truncate", parse_forwarded_for, AT(forwarding.forwarded_for), "on",
       "In that order: adds the client's address to X-Forwarded-For, adds \"unknown\", leaves the field alone, removes "
       "it, or makes it the client's address only." },
-    { "via", "on|off", parse_switch, AT(forwarding.via), "on", "Adds this proxy to the Via field of requests and responses." },
+    { "via", "on|off", parse_switch, AT(forwarding.via), "on",
+      "Adds this proxy to the Via field of requests and responses." },
     { 0 },
 };
 

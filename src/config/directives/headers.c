@@ -80,11 +80,13 @@ static void parse_access_both_ways(struct parser *parser, void *field)
 static const struct directive directives[] = {
     { "request_header_access", "FIELD|All|Other " RULE_SYNTAX, parse_access, AT(request_headers), NULL,
       "Removes a denied field from forwarded requests. Fast. Other is for uncommon fields without lines of their own, "
-      "and All for any. Connection, Content-Encoding, Content-Length, Content-Range, Host and Transfer-Encoding always stay." },
+      "and All for any. Connection, Content-Encoding, Content-Length, Content-Range, Host and Transfer-Encoding always "
+      "stay." },
     { "request_header_replace", "FIELD TEXT", parse_replace, AT(request_headers), NULL,
       "A denied field gets the rest of this line as its value, instead of being removed.", "header_replace" },
     { "request_header_add", "FIELD VALUE [[!]ACL...]", parse_add, AT(request_headers), NULL,
-      "Adds a field to forwarded requests. Fast. A VALUE in double quotes may have the codes of FORMATS, and grow to 8 KB." },
+      "Adds a field to forwarded requests. Fast. A VALUE in double quotes may have the codes of FORMATS, and grow to 8 "
+      "KB." },
     { "reply_header_access", "FIELD|All|Other " RULE_SYNTAX, parse_access, AT(reply_headers), NULL,
       "The same for responses to clients. What is stored does not change." },
     { "reply_header_replace", "FIELD TEXT", parse_replace, AT(reply_headers), NULL, "The same for responses." },

@@ -195,7 +195,8 @@ static void parse_external_acl_type(struct parser *parser, void *field)
     struct external_acl_type *type = &line->type;
     for (size_t i = 0; i < helpers->external_acl_type_count; i++) {
         if (strcmp(helpers->external_acl_types[i]->name, type->name) == 0) {
-            parser_error(parser, "there is an external_acl_type named %s already; give this one another name", type->name);
+            parser_error(parser, "there is an external_acl_type named %s already; give this one another name",
+                         type->name);
             return;
         }
     }
@@ -206,7 +207,8 @@ static void parse_external_acl_type(struct parser *parser, void *field)
     if (protocol < 0)
         parser_reject(parser, span_of(line->protocol), "the protocol 2.5 or 3.0");
     else if (read_external_format(parser, protocol < 2 ? ENCODE_URL : ENCODE_SHELL, &type->format) &&
-             (!span_equals_nocase(parser_peek(parser), SPAN("none")) || parser_reject(parser, SPAN("none"), "a program")))
+             (!span_equals_nocase(parser_peek(parser), SPAN("none")) ||
+              parser_reject(parser, SPAN("none"), "a program")))
         parse_program(parser, &type->program);
     limit_children(&type->program);
     if (type->negative_ttl_seconds == UINT64_MAX)
@@ -252,7 +254,8 @@ static const struct directive directives[] = {
       "The older form of its concurrency=." },
     { "url_rewrite_access", RULE_SYNTAX, parse_rule, AT(helpers.url_rewrite.access), NULL,
       "Which requests it is asked about. With no lines, all.", "redirector_access" },
-    { "url_rewrite_extras", "\"FORMAT\"", parse_extras, AT(helpers.url_rewrite.extras), USUAL_EXTRAS, "What it is told after the URL." },
+    { "url_rewrite_extras", "\"FORMAT\"", parse_extras, AT(helpers.url_rewrite.extras), USUAL_EXTRAS,
+      "What it is told after the URL." },
     { "url_rewrite_bypass", "on|off", parse_switch, AT(helpers.url_rewrite.bypass), "off",
       "Leaves a URL alone when the helper's queue is full, instead of failing the request.", "redirector_bypass" },
     { "url_rewrite_host_header", "on|off", parse_switch, AT(helpers.url_rewrite_host_header), "on",
@@ -265,9 +268,11 @@ static const struct directive directives[] = {
       "How many of it each worker may run.", "storeurl_rewrite_children" },
     { "store_id_access", RULE_SYNTAX, parse_rule, AT(helpers.store_id.access), NULL,
       "Which requests it is asked about. With no lines, all.", "storeurl_access" },
-    { "store_id_extras", "\"FORMAT\"", parse_extras, AT(helpers.store_id.extras), USUAL_EXTRAS, "What it is told after the URL." },
+    { "store_id_extras", "\"FORMAT\"", parse_extras, AT(helpers.store_id.extras), USUAL_EXTRAS,
+      "What it is told after the URL." },
     { "store_id_bypass", "on|off", parse_switch, AT(helpers.store_id.bypass), "on",
-      "Stores a URL under itself when the helper's queue is full, instead of failing the request.", "storeurl_rewrite_bypass" },
+      "Stores a URL under itself when the helper's queue is full, instead of failing the request.",
+      "storeurl_rewrite_bypass" },
     { 0 },
 };
 

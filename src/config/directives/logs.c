@@ -22,8 +22,9 @@ static const struct {
     { "combined", "%>a - %[un [%tl] \"%rm %ru HTTP/%rv\" %>Hs %<st \"%{Referer}>h\" \"%{User-Agent}>h\" %Ss:%Sh" },
     { "referrer", "%ts.%03tu %>a %{Referer}>h %ru" },
     { "useragent", "%>a [%tl] \"%{User-Agent}>h\"" },
-    { "json", "{\"time\":%ts.%03tu,\"duration_ms\":%Jtr,\"client\":%J>a,\"result\":%JSs,\"status\":%J>Hs,\"bytes\":%J<st,"
-              "\"method\":%Jrm,\"url\":%Jru,\"user\":%Jun,\"hierarchy\":%JSh,\"server\":%J<a,\"content_type\":%Jmt}" },
+    { "json",
+      "{\"time\":%ts.%03tu,\"duration_ms\":%Jtr,\"client\":%J>a,\"result\":%JSs,\"status\":%J>Hs,\"bytes\":%J<st,"
+      "\"method\":%Jrm,\"url\":%Jru,\"user\":%Jun,\"hierarchy\":%JSh,\"server\":%J<a,\"content_type\":%Jmt}" },
 };
 
 struct named_format {
@@ -74,14 +75,15 @@ static bool read_log_path(struct parser *parser, const char **path)
 /* syslog, or syslog:facility.priority, where either may be missing. */
 static bool read_syslog(struct parser *parser, int *priority)
 {
-    static const int facilities[] = { LOG_AUTH, LOG_AUTHPRIV, LOG_DAEMON, LOG_USER, LOG_LOCAL0, LOG_LOCAL1, LOG_LOCAL2,
-                                      LOG_LOCAL3, LOG_LOCAL4, LOG_LOCAL5, LOG_LOCAL6, LOG_LOCAL7 };
+    static const int facilities[] = { LOG_AUTH,   LOG_AUTHPRIV, LOG_DAEMON, LOG_USER,   LOG_LOCAL0, LOG_LOCAL1,
+                                      LOG_LOCAL2, LOG_LOCAL3,   LOG_LOCAL4, LOG_LOCAL5, LOG_LOCAL6, LOG_LOCAL7 };
     int facility = LOG_DAEMON, level = LOG_INFO;
     struct span names = parser_word(parser);
     for (span_cut(&names, ':'); names.length;) {
         struct span name = span_cut(&names, span_contains(names, '|') ? '|' : '.');
         span_take_prefix(&name, SPAN("LOG_"));
-        int index = parser_find_name("auth authpriv daemon user local0 local1 local2 local3 local4 local5 local6 local7", ' ', name);
+        int index = parser_find_name(
+            "auth authpriv daemon user local0 local1 local2 local3 local4 local5 local6 local7", ' ', name);
         if (index >= 0)
             facility = facilities[index];
         else if ((level = parser_find_name("emerg alert crit err warning notice info debug", ' ', name)) < 0)
@@ -129,7 +131,8 @@ static bool is_log_option(struct span word)
 static bool read_format(struct parser *parser, struct log_line *line)
 {
     struct span word = parser_peek(parser);
-    if (word.length && !is_log_option(word) && word.data[0] != '!' && (find_format(parser, word) || !acls_find(parser, word)))
+    if (word.length && !is_log_option(word) && word.data[0] != '!' &&
+        (find_format(parser, word) || !acls_find(parser, word)))
         line->format_name = stash_string(parser->stash, parser_word(parser));
     if (!options_read_while(parser, (struct option_target){ log_options, line }, is_log_option))
         return false;
@@ -146,7 +149,8 @@ static void parse_access_log(struct parser *parser, void *field)
     struct log_settings *logs = field;
     struct log_line line = { .log.rotate = ROTATE_AS_OTHERS, .format_name = "squid" };
     parser->has_access_log = true;
-    if (!read_destination(parser, &line.log) || !read_format(parser, &line) || !acls_read_conditions(parser, &line.log.when))
+    if (!read_destination(parser, &line.log) || !read_format(parser, &line) ||
+        !acls_read_conditions(parser, &line.log.when))
         return;
     if (logs->access_count == ACCESS_LOGS_MAX)
         parser_error(parser, "there can be at most %d access_log lines; remove this one", ACCESS_LOGS_MAX);
@@ -174,11 +178,13 @@ static void parse_netmask(struct parser *parser, void *field)
 }
 
 static const struct directive directives[] = {
-    { "access_log", "[stdio:|daemon:]PATH|syslog:FACILITY.PRIORITY|udp://HOST:PORT|none [FORMAT] [rotate=N] [[!]ACL...]",
+    { "access_log",
+      "[stdio:|daemon:]PATH|syslog:FACILITY.PRIORITY|udp://HOST:PORT|none [FORMAT] [rotate=N] [[!]ACL...]",
       parse_access_log, AT(logs), NULL,
       "Gets a line for each request that the ACLs match; see ACCESS LOG. Fast. A request that matches a none line goes "
       "to no later log. FORMAT may be written logformat=FORMAT. Up to 16 lines. By default there is none, but a "
-      "configuration in /etc/squid logs to " SQUID_LOG_FOLDER "/access.log.", "cache_access_log" },
+      "configuration in /etc/squid logs to " SQUID_LOG_FOLDER "/access.log.",
+      "cache_access_log" },
     { "logformat", "NAME FORMAT", parse_logformat, 0, NULL, "Names the rest of the line as a format; see FORMATS." },
     { "strip_query_terms", "on|off", parse_switch, AT(strip_query_terms), "on",
       "Leaves what follows the ? of a URL out of the access log, since it often holds secrets." },
@@ -197,7 +203,8 @@ static const struct directive directives[] = {
 static void start(struct parser *parser)
 {
     for (size_t i = 0; i < COUNT_OF(built_in_formats); i++)
-        parser_format(parser, span_of(built_in_formats[i].text), ENCODE_RAW, true, add_format(parser, span_of(built_in_formats[i].name)));
+        parser_format(parser, span_of(built_in_formats[i].text), ENCODE_RAW, true,
+                      add_format(parser, span_of(built_in_formats[i].name)));
 }
 
 /* Where the logs of a configuration that names none go, or NULL. */

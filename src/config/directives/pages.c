@@ -21,13 +21,16 @@ static void parse_deny_info(struct parser *parser, void *field)
         denial.kind = DENIAL_RESET;
     else if (span_contains(target, ':') || status / 100 == 3)
         denial.kind = DENIAL_REDIRECT;
-    if (!target.length || status > 599 || (status && (status < 200 || (status / 100 == 3) != (denial.kind == DENIAL_REDIRECT)))) {
-        parser_error(parser, "write a URL, perhaps after a 3xx status and a colon, or a page's name, perhaps after another status");
+    if (!target.length || status > 599 ||
+        (status && (status < 200 || (status / 100 == 3) != (denial.kind == DENIAL_REDIRECT)))) {
+        parser_error(
+            parser,
+            "write a URL, perhaps after a 3xx status and a colon, or a page's name, perhaps after another status");
         return;
     }
     denial.status = (unsigned)status;
     denial.target = target.data;
-    PARSER_EACH_WORD (name, parser)
+    for (struct span name; parser_next(parser, &name);)
         *STASH_APPEND(parser->stash, denial.acl_names, denial.acl_count) = stash_string(parser->stash, name);
     if (denial.acl_count == 0)
         parser_reject(parser, SPAN_EMPTY, "at least one ACL");
@@ -37,7 +40,8 @@ static void parse_deny_info(struct parser *parser, void *field)
 static void parse_error_directory(struct parser *parser, void *field)
 {
     const char **folder = field;
-    if (parser_path(parser, folder) && *folder && !span_equals(machine_try(parser, machine_file_kind, *folder), SPAN("folder")))
+    if (parser_path(parser, folder) && *folder &&
+        !span_equals(machine_try(parser, machine_file_kind, *folder), SPAN("folder")))
         parser_notice(parser, "%s is no folder, so the built-in error pages are used", *folder);
 }
 
@@ -64,7 +68,8 @@ static const struct directive directives[] = {
     { 0 },
 };
 
-static bool add_template(struct parser *parser, const char *folder, const char *name, const struct page_constants *constants)
+static bool add_template(struct parser *parser, const char *folder, const char *name,
+                         const struct page_constants *constants)
 {
     struct page_settings *pages = &parser->config->pages;
     if (pages_template(pages, span_of(name)))
@@ -85,12 +90,15 @@ static void finish_denial(struct parser *parser, struct denial *denial, const st
     parser->place = denial->place;
     for (size_t i = 0; i < denial->acl_count; i++)
         if (!acls_find(parser, span_of(denial->acl_names[i])))
-            parser_notice(parser, "there is no ACL named %s, so this deny_info is never used for it", denial->acl_names[i]);
+            parser_notice(parser, "there is no ACL named %s, so this deny_info is never used for it",
+                          denial->acl_names[i]);
     if (denial->kind == DENIAL_REDIRECT)
         format_compile_page(&denial->location, parser->stash, span_of(denial->target), true, constants);
     else if (denial->kind == DENIAL_PAGE && !(folder && add_template(parser, folder, denial->target, constants)) &&
-             strcmp(denial->target, "ERR_ACCESS_DENIED") != 0 && !add_template(parser, SQUID_TEMPLATES, denial->target, constants))
-        parser_notice(parser, "there is no page %s in the error_directory, so the built-in one is used", denial->target);
+             strcmp(denial->target, "ERR_ACCESS_DENIED") != 0 &&
+             !add_template(parser, SQUID_TEMPLATES, denial->target, constants))
+        parser_notice(parser, "there is no page %s in the error_directory, so the built-in one is used",
+                      denial->target);
 }
 
 static void finish(struct parser *parser)
@@ -107,9 +115,11 @@ static void finish(struct parser *parser)
     };
     struct span paths = SPAN_EMPTY;
     if (pages->error_directory)
-        paths = machine_try(parser, machine_file_names, stash_format(parser->stash, "%s/ERR_*", pages->error_directory));
+        paths =
+            machine_try(parser, machine_file_names, stash_format(parser->stash, "%s/ERR_*", pages->error_directory));
     while (paths.length)
-        add_template(parser, pages->error_directory, basename(stash_string(parser->stash, span_cut(&paths, '\n'))), &constants);
+        add_template(parser, pages->error_directory, basename(stash_string(parser->stash, span_cut(&paths, '\n'))),
+                     &constants);
     for (size_t i = 0; i < pages->denial_count; i++)
         finish_denial(parser, &pages->denials[i], &constants);
 }

@@ -48,8 +48,10 @@ static bool is_new_port(struct parser *parser, const struct port *port)
     const struct port *same = config_find_port(parser->config, &port->endpoint);
     if (same)
         return !parser->line_is_for_some_workers &&
-               parser_error(parser, "%s:%u opens this port already; remove one of the lines", same->place.file, same->place.line);
-    return parser->config->port_count < PORTS_MAX || parser_error(parser, "there can be at most %d ports; remove this one", PORTS_MAX);
+               parser_error(parser, "%s:%u opens this port already; remove one of the lines", same->place.file,
+                            same->place.line);
+    return parser->config->port_count < PORTS_MAX ||
+           parser_error(parser, "there can be at most %d ports; remove this one", PORTS_MAX);
 }
 
 static void read_port(struct parser *parser, enum port_kind kind)
@@ -65,8 +67,9 @@ static void read_port(struct parser *parser, enum port_kind kind)
     if (!span_contains(word, ':') && !endpoint_parse_port(word, &port.endpoint.port))
         parser_reject(parser, word, "a port from 1 to 65535, alone or after an address");
     else if ((port.endpoint.port || network_resolve_endpoint(parser, word, &port.endpoint)) &&
-        options_read(parser, (struct option_target){ port_options, &port }, (struct option_target){ tls_server_options, &port.tls }) &&
-        check_modes(parser, &port) && tls_options_finish(parser, &port.tls) && is_new_port(parser, &port))
+             options_read(parser, (struct option_target){ port_options, &port },
+                          (struct option_target){ tls_server_options, &port.tls }) &&
+             check_modes(parser, &port) && tls_options_finish(parser, &port.tls) && is_new_port(parser, &port))
         *STASH_APPEND(parser->stash, parser->config->ports, parser->config->port_count) = port;
 }
 
@@ -88,9 +91,11 @@ static void parse_object_port(struct parser *parser, void *field)
 static const struct directive directives[] = {
     { "http_port", "[ADDRESS:]PORT [OPTION...]", parse_http_port, 0, NULL,
       "Where to take requests; see PORT OPTIONS. A port alone means every address, IPv4 and IPv6. There can be 64 "
-      "ports of all kinds. With none, 127.0.0.1:3128.", "ascii_port" },
+      "ports of all kinds. With none, 127.0.0.1:3128.",
+      "ascii_port" },
     { "https_port", "[ADDRESS:]PORT tls-cert=FILE [OPTION...]", parse_https_port, 0, NULL,
-      "The same for clients that speak TLS to the proxy; or, with intercept and ssl-bump, where redirected TLS connections arrive." },
+      "The same for clients that speak TLS to the proxy; or, with intercept and ssl-bump, where redirected TLS "
+      "connections arrive." },
     { "object_port", "[ADDRESS:]PORT [OPTION...]", parse_object_port, 0, NULL,
       "Where to serve the object API; over TLS if it has tls-cert=." },
     { 0 },

@@ -107,7 +107,8 @@ static void start(struct parser *parser)
     config->workers = take_number(&cores);
     config->visible_hostname = machine_try(parser, machine_host_name, "").data;
     set_user(&config->account, machine_try(parser, machine_user, ""));
-    struct span folder = machine_try(parser, parser->path ? machine_run_folder : machine_cache_folder, parser->service_name);
+    struct span folder =
+        machine_try(parser, parser->path ? machine_run_folder : machine_cache_folder, parser->service_name);
     config->pid_filename = stash_format(parser->stash, "%s/%s.pid", folder.data, parser->service_name);
 }
 

@@ -10,7 +10,8 @@
 static bool option_power_of_two(struct parser *parser, const struct line_option *option, struct span value, void *field)
 {
     return option_number(parser, option, value, field) &&
-           (is_power_of_two(*(uint64_t *)field) || option_reject(parser, option, value, "a power of two, such as 4096"));
+           (is_power_of_two(*(uint64_t *)field) ||
+            option_reject(parser, option, value, "a power of two, such as 4096"));
 }
 
 static bool option_io(struct parser *parser, const struct line_option *option, struct span value, void *field)
@@ -71,7 +72,8 @@ static void parse_cache_dir(struct parser *parser, void *field)
     unsigned type;
     if (parser_take(parser, SPAN("null")))
         parser->rest = SPAN_EMPTY;
-    else if (parser_choice(parser, "rock|ufs|aufs|diskd", &type) && read_cache_dir(parser, type != 0, &dir) && is_new_folder(parser, dir.folder))
+    else if (parser_choice(parser, "rock|ufs|aufs|diskd", &type) && read_cache_dir(parser, type != 0, &dir) &&
+             is_new_folder(parser, dir.folder))
         *STASH_APPEND(parser->stash, parser->config->cache_dirs, parser->config->cache_dir_count) = dir;
 }
 

@@ -37,11 +37,14 @@ static bool option_folder(struct parser *parser, const struct line_option *optio
     const char *folder;
     if (!option_text(parser, option, value, &folder))
         return false;
-    struct span names = machine_try(parser, machine_file_names, stash_format(parser->stash, "%s/????????.[0-9]", folder));
+    struct span names =
+        machine_try(parser, machine_file_names, stash_format(parser->stash, "%s/????????.[0-9]", folder));
     if (names.length == 0)
-        return parser_error(parser, "%s has no certificates under their hashed names; run: openssl rehash %s", folder, folder);
+        return parser_error(parser, "%s has no certificates under their hashed names; run: openssl rehash %s", folder,
+                            folder);
     struct buffer all = { 0 };
-    for (struct span pem; names.length && read_pem(parser, stash_string(parser->stash, span_cut(&names, '\n')), &pem);) {
+    for (struct span pem;
+         names.length && read_pem(parser, stash_string(parser->stash, span_cut(&names, '\n')), &pem);) {
         buffer_append(&all, pem);
         buffer_append(&all, SPAN("\n"));
     }
@@ -53,10 +56,12 @@ static bool option_folder(struct parser *parser, const struct line_option *optio
 static bool option_version(struct parser *parser, const struct line_option *option, struct span value, void *field)
 {
     *(const char **)field = value.data;
-    return parser_find_name("1.0 1.1 1.2 1.3", ' ', value) >= 0 || option_reject(parser, option, value, "1.0, 1.1, 1.2 or 1.3");
+    return parser_find_name("1.0 1.1 1.2 1.3", ' ', value) >= 0 ||
+           option_reject(parser, option, value, "1.0, 1.1, 1.2 or 1.3");
 }
 
-static bool option_default_authorities(struct parser *parser, const struct line_option *option, struct span value, void *field)
+static bool option_default_authorities(struct parser *parser, const struct line_option *option, struct span value,
+                                       void *field)
 {
     bool used, valid = option_switch(parser, option, value, &used);
     *(bool *)field = !used;
@@ -66,13 +71,15 @@ static bool option_default_authorities(struct parser *parser, const struct line_
 static bool option_flags(struct parser *parser, const struct line_option *option, struct span value, void *field)
 {
     struct tls_options *options = field;
-    bool *const flags[] = { &options->dont_verify_peer, &options->dont_verify_domain, &options->no_default_authorities, &options->no_session_reuse };
+    bool *const flags[] = { &options->dont_verify_peer, &options->dont_verify_domain, &options->no_default_authorities,
+                            &options->no_session_reuse };
     while (value.length) {
         struct span flag = span_first(value, strcspn(value.data, ",:"));
         value = span_skip(value, flag.length + 1);
         int index = parser_find_name("DONT_VERIFY_PEER DONT_VERIFY_DOMAIN NO_DEFAULT_CA NO_SESSION_REUSE", ' ', flag);
         if (index < 0)
-            return option_reject(parser, option, flag, "DONT_VERIFY_PEER, DONT_VERIFY_DOMAIN, NO_DEFAULT_CA or NO_SESSION_REUSE");
+            return option_reject(parser, option, flag,
+                                 "DONT_VERIFY_PEER, DONT_VERIFY_DOMAIN, NO_DEFAULT_CA or NO_SESSION_REUSE");
         *flags[index] = true;
     }
     if (options->dont_verify_peer)
@@ -118,7 +125,8 @@ bool tls_options_finish(struct parser *parser, struct tls_options *options)
         return !options->key_pem.length || parser_error(parser, "a key needs its certificate; add tls-cert=FILE");
     if (!options->key_pem.length)
         options->key_pem = options->certificate_pem;
-    return strstr(options->key_pem.data, "PRIVATE KEY-----") || parser_error(parser, "the certificate has no private key; add tls-key=FILE");
+    return strstr(options->key_pem.data, "PRIVATE KEY-----") ||
+           parser_error(parser, "the certificate has no private key; add tls-key=FILE");
 }
 
 static void parse_outgoing_options(struct parser *parser, void *field)
@@ -134,7 +142,8 @@ static void parse_outgoing_option(struct parser *parser, void *field)
     span_take_prefix(&name, SPAN("sslproxy_"));
     if (span_take_prefix(&name, SPAN("client_")) && span_equals(name, SPAN("certificate")))
         name = SPAN("cert");
-    parser->rest = span_of(stash_format(parser->stash, "%.*s=%.*s", SPAN_ARGS(name), SPAN_ARGS(span_trim(parser->rest))));
+    parser->rest =
+        span_of(stash_format(parser->stash, "%.*s=%.*s", SPAN_ARGS(name), SPAN_ARGS(span_trim(parser->rest))));
     parse_outgoing_options(parser, field);
 }
 
@@ -148,7 +157,7 @@ static void parse_intermediates(struct parser *parser, void *field)
 static void parse_ssl_bump(struct parser *parser, void *field)
 {
     static const enum bump_action actions[] = {
-        BUMP_SPLICE, BUMP_BUMP, BUMP_PEEK, BUMP_STARE, BUMP_TERMINATE,
+        BUMP_SPLICE,        BUMP_BUMP,        BUMP_PEEK,        BUMP_STARE,       BUMP_TERMINATE,
         BUMP_LEGACY_SPLICE, BUMP_LEGACY_BUMP, BUMP_LEGACY_BUMP, BUMP_LEGACY_BUMP, BUMP_LEGACY_SPLICE,
     };
     unsigned index;
@@ -168,8 +177,10 @@ static const struct directive directives[] = {
       "What to do with a TLS connection on a port with ssl-bump. At each step the first line counts that matches and "
       "is still possible. Where none does, it is spliced, or after stare bumped. The older none means splice, and "
       "client-first and server-first mean bump, at the first step only." },
-    { "on_unsupported_protocol", "tunnel|respond [!]ACL...", parse_unsupported_protocol, AT(tls.on_unsupported_protocol), NULL,
-      "What to do when an intercepted or bumped connection speaks neither TLS nor HTTP. Fast. Where no line matches, respond." },
+    { "on_unsupported_protocol", "tunnel|respond [!]ACL...", parse_unsupported_protocol,
+      AT(tls.on_unsupported_protocol), NULL,
+      "What to do when an intercepted or bumped connection speaks neither TLS nor HTTP. Fast. Where no line matches, "
+      "respond." },
     { "sslproxy_cert_error", RULE_SYNTAX, parse_rule, AT(tls.sslproxy_cert_error), NULL,
       "Which faults in a server's certificate to let pass. Fast. With no lines, none." },
     { "sslproxy_foreign_intermediate_certs", "FILE", parse_intermediates, AT(tls.intermediates_pem), NULL,
@@ -179,7 +190,8 @@ static const struct directive directives[] = {
     { "sslproxy_cafile", "FILE", parse_outgoing_option, AT(tls.outgoing), NULL, "The older form of its cafile=." },
     { "sslproxy_capath", "FOLDER", parse_outgoing_option, AT(tls.outgoing), NULL, "The older form of its capath=." },
     { "sslproxy_cipher", "LIST", parse_outgoing_option, AT(tls.outgoing), NULL, "The older form of its cipher=." },
-    { "sslproxy_client_certificate", "FILE", parse_outgoing_option, AT(tls.outgoing), NULL, "The older form of its cert=." },
+    { "sslproxy_client_certificate", "FILE", parse_outgoing_option, AT(tls.outgoing), NULL,
+      "The older form of its cert=." },
     { "sslproxy_client_key", "FILE", parse_outgoing_option, AT(tls.outgoing), NULL, "The older form of its key=." },
     { "sslproxy_flags", "LIST", parse_outgoing_option, AT(tls.outgoing), NULL, "The older form of its flags=." },
     { "sslproxy_options", "LIST", parse_outgoing_option, AT(tls.outgoing), NULL, "The older form of its options=." },

@@ -13,7 +13,8 @@
 
 static const char magic[SET_ALIGNMENT] = "rockpool config";
 
-/* A record is its length, padding, its data, and padding of at least one byte. Padding is a hole, so it reads as NUL. */
+/* A record is its length, padding, its data, and padding of at least one byte. Padding is a hole, so it reads as NUL.
+ */
 static size_t record_bytes(size_t length)
 {
     return SET_ALIGNMENT + round_up(length + 1, SET_ALIGNMENT);

@@ -6,8 +6,9 @@ enum {
 };
 
 const struct topic *const topics[] = {
-    &port_topic, &service_topic, &access_topic, &store_topic, &caching_topic, &forwarding_topic,
-    &network_topic, &header_topic, &tls_topic, &helper_topic, &page_topic, &log_topic, NULL,
+    &port_topic,       &service_topic, &access_topic, &store_topic, &caching_topic,
+    &forwarding_topic, &network_topic, &header_topic, &tls_topic,   &helper_topic,
+    &page_topic,       &log_topic,     NULL,
 };
 
 void parse_switch(struct parser *parser, void *field)
@@ -46,7 +47,8 @@ static const struct directive *find_directive(struct span name, const struct top
     for (const struct topic *const *topic = topics; *topic; topic++) {
         *found_in = *topic;
         for (const struct directive *row = (*topic)->directives; row->name; row++)
-            if (span_equals_nocase(span_of(row->name), name) || (row->older_names && parser_find_name(row->older_names, ' ', name) >= 0))
+            if (span_equals_nocase(span_of(row->name), name) ||
+                (row->older_names && parser_find_name(row->older_names, ' ', name) >= 0))
                 return row;
     }
     return NULL;
@@ -104,7 +106,8 @@ static void reject_unknown(struct parser *parser, struct span name)
     if (suggestion.best.length)
         parser_error(parser, "unknown directive '%.*s'; did you mean %.*s?", SHOWN(name), SPAN_ARGS(suggestion.best));
     else
-        parser_error(parser, "unknown directive '%.*s'; remove the line, or see rockpool.conf(5) for the known ones", SHOWN(name));
+        parser_error(parser, "unknown directive '%.*s'; remove the line, or see rockpool.conf(5) for the known ones",
+                     SHOWN(name));
 }
 
 static void apply_foreign(struct parser *parser, struct span name)
@@ -140,8 +143,10 @@ void directives_apply(struct parser *parser, struct span name, bool is_for_first
     } else if (!parser->line_is_for_some_workers) {
         apply(parser, directive);
     } else if (topic->per_worker == PER_WORKER_REFUSED) {
-        parser_error(parser, "this %s is for only some workers, but all of rockpool's have the same rules; make it "
-                     "independent of ${process_number}", directive->name);
+        parser_error(parser,
+                     "this %s is for only some workers, but all of rockpool's have the same rules; make it "
+                     "independent of ${process_number}",
+                     directive->name);
     } else {
         bool shared = topic->per_worker == PER_WORKER_SHARED;
         parser_notice(parser, "all workers share the %s of %s", directive->name, shared ? "each" : "the first");

@@ -1,10 +1,10 @@
 /* Squid reads its file once in each process, and these may see different lines. rockpool has one configuration, so it
- * notes which workers each line is meant for, and lets the directive's topic say what becomes of a line for only some. */
+ * notes which workers each line is meant for, and lets the directive's topic say what becomes of a line for only some.
+ */
 #include "config/reading/lines.h"
 
 #include "config/reading/directives.h"
 #include "config/reading/machine.h"
-
 
 enum {
     INCLUDE_DEPTH_MAX = 16,
@@ -98,7 +98,8 @@ static void include(struct parser *parser, worker_set workers)
         if (!parser_string(parser, "a file name", &pattern))
             return;
         const char *problem = NULL;
-        struct span names = strpbrk(pattern.data, "*?[") ? machine_ask(parser, machine_file_names, pattern.data, &problem) : pattern;
+        struct span names =
+            strpbrk(pattern.data, "*?[") ? machine_ask(parser, machine_file_names, pattern.data, &problem) : pattern;
         if (problem)
             parser_error(parser, "cannot include %s: %s", pattern.data, problem);
         while (names.length)
@@ -128,7 +129,8 @@ static bool condition_holds(struct parser *parser, struct span condition)
     if (span_parse_number(left, &a) && parser_take(parser, SPAN("=")) && span_parse_number(parser_word(parser), &b) &&
         !parser_peek(parser).length)
         return a == b;
-    return parser_error(parser, "'%.*s' is no condition; write true, false or NUMBER = NUMBER", SHOWN(span_trim(condition)));
+    return parser_error(parser, "'%.*s' is no condition; write true, false or NUMBER = NUMBER",
+                        SHOWN(span_trim(condition)));
 }
 
 static void open_conditional(struct source_file *file, struct span condition)

@@ -76,7 +76,8 @@ char *machine_user(const char *subject, const char **problem)
         user = getpwnam("nobody");
     if (user)
         return heap_format("%u %u", user->pw_uid, user->pw_gid);
-    return subject[0] && geteuid() == 0 ? fail(problem, "there is no such user") : heap_format("%d %d", NOBODY_ID, NOBODY_ID);
+    return subject[0] && geteuid() == 0 ? fail(problem, "there is no such user")
+                                        : heap_format("%d %d", NOBODY_ID, NOBODY_ID);
 }
 
 char *machine_group(const char *subject, const char **problem)
@@ -135,7 +136,8 @@ static uint64_t cores_of_cgroup(const char *root, const char *mount, struct span
         char *folder = heap_format("%s/sys/fs/cgroup%s%.*s", root, mount, SPAN_ARGS(path));
         uint64_t quota[2];
         if ((read_numbers(folder, "cpu.max", quota, 2) == 2 ||
-             (read_numbers(folder, "cpu.cfs_quota_us", quota, 1) && read_numbers(folder, "cpu.cfs_period_us", quota + 1, 1))) &&
+             (read_numbers(folder, "cpu.cfs_quota_us", quota, 1) &&
+              read_numbers(folder, "cpu.cfs_period_us", quota + 1, 1))) &&
             quota[1])
             cores = MIN(cores, divide_up(quota[0], quota[1]));
         free(folder);
@@ -149,7 +151,8 @@ static uint64_t cores_of_cgroup(const char *root, const char *mount, struct span
 char *machine_cores(const char *subject, const char **problem)
 {
     cpu_set_t allowed;
-    long online = sched_getaffinity(0, sizeof(allowed), &allowed) == 0 ? CPU_COUNT(&allowed) : sysconf(_SC_NPROCESSORS_ONLN);
+    long online =
+        sched_getaffinity(0, sizeof(allowed), &allowed) == 0 ? CPU_COUNT(&allowed) : sysconf(_SC_NPROCESSORS_ONLN);
     uint64_t cores = (uint64_t)MIN(MAX(online, 1), WORKERS_MAX);
     char *path = heap_format("%s/proc/self/cgroup", subject), *text = files_read_text(path, problem);
     for (struct span rest = text ? span_of(text) : SPAN_EMPTY; rest.length;) {

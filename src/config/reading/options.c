@@ -85,7 +85,8 @@ static bool read_option(struct parser *parser, struct option_target target, stru
     const struct line_option *option = find_option(target.options, name);
     const char *directive = parser->directive->name;
     if (!option)
-        return parser_error(parser, "%s has no option '%.*s'; see rockpool.conf(5) for those it has", directive, SHOWN(name));
+        return parser_error(parser, "%s has no option '%.*s'; see rockpool.conf(5) for those it has", directive,
+                            SHOWN(name));
     if (option->refusal)
         return parser_error(parser, "%s %.*s is not supported: %s", directive, SPAN_ARGS(name), option->refusal);
     if (option->read)

@@ -9,16 +9,16 @@ struct line_option;
 typedef bool option_reader(struct parser *parser, const struct line_option *option, struct span value, void *field);
 
 struct line_option {
-    const char *names; /* with spaces between */
-    option_reader *read; /* NULL for an option without effect, which gets one notice */
+    const char *names;    /* with spaces between */
+    option_reader *read;  /* NULL for an option without effect, which gets one notice */
     size_t offset;        /* of the field in the structure being filled */
     uint64_t least, most; /* of a number */
-    const char *refusal; /* why the option is not supported, if it is not */
+    const char *refusal;  /* why the option is not supported, if it is not */
 };
 
-option_reader option_switch;    /* bool: alone, =on or =off */
-option_reader option_number;    /* uint64_t; KB, MB, GB or TB may be joined to it */
-option_reader option_text;      /* const char * */
+option_reader option_switch; /* bool: alone, =on or =off */
+option_reader option_number; /* uint64_t; KB, MB, GB or TB may be joined to it */
+option_reader option_text;   /* const char * */
 
 /* A table, which ends with a row without names, and the structure that it fills. */
 struct option_target {

@@ -93,7 +93,8 @@ struct span parser_rest(struct parser *parser)
 {
     struct span whole = span_trim(parser->rest), rest = whole, unquoted;
     parser->rest = SPAN_EMPTY;
-    bool is_quoted = read_quoted(parser, &rest, &unquoted) && (!rest.length || span_starts_with(span_trim(rest), SPAN("#")));
+    bool is_quoted =
+        read_quoted(parser, &rest, &unquoted) && (!rest.length || span_starts_with(span_trim(rest), SPAN("#")));
     return is_quoted ? unquoted : arena_copy(&parser->stash->arena, whole);
 }
 
@@ -101,7 +102,8 @@ bool parser_string(struct parser *parser, const char *expected, struct span *val
 {
     parser->rest = span_trim(parser->rest);
     if (span_starts_with(parser->rest, SPAN("\"")))
-        return read_quoted(parser, &parser->rest, value) || parser_error(parser, "the quoted text does not end; add the closing \"");
+        return read_quoted(parser, &parser->rest, value) ||
+               parser_error(parser, "the quoted text does not end; add the closing \"");
     *value = arena_copy(&parser->stash->arena, parser_word(parser));
     return value->length || parser_reject(parser, *value, expected);
 }
@@ -203,7 +205,8 @@ static bool read_size(struct parser *parser, uint64_t unit_bytes, bool more_may_
     static const struct unit units[] = {
         { "byte", 1 }, { "KB", 0x1p10 }, { "MB", 0x1p20 }, { "GB", 0x1p30 }, { "TB", 0x1p40 }, { 0 },
     };
-    struct quantity size = { units, "a size in bytes, KB, MB, GB or TB", (double)unit_bytes, unit_bytes == KIB ? "KB" : "bytes", more_may_follow };
+    struct quantity size = { units, "a size in bytes, KB, MB, GB or TB", (double)unit_bytes,
+                             unit_bytes == KIB ? "KB" : "bytes", more_may_follow };
     return read_quantity(parser, &size, bytes);
 }
 
@@ -225,11 +228,20 @@ bool parser_limit(struct parser *parser, uint64_t unit_bytes, uint64_t *bytes)
 bool parser_duration(struct parser *parser, int64_t *milliseconds)
 {
     static const struct unit units[] = {
-        { "millisecond", 1 }, { "second", 1e3 }, { "minute", 60e3 }, { "hour", 3600e3 }, { "day", 86400e3 },
-        { "week", 604800e3 }, { "fortnight", 1209600e3 }, { "month", 2592000e3 }, { "year", 31557600e3 },
-        { "decade", 315576000e3 }, { 0 },
+        { "millisecond", 1 },
+        { "second", 1e3 },
+        { "minute", 60e3 },
+        { "hour", 3600e3 },
+        { "day", 86400e3 },
+        { "week", 604800e3 },
+        { "fortnight", 1209600e3 },
+        { "month", 2592000e3 },
+        { "year", 31557600e3 },
+        { "decade", 315576000e3 },
+        { 0 },
     };
-    static const struct quantity time = { units, "a time in milliseconds, seconds, minutes, hours or days", 1e3, "seconds" };
+    static const struct quantity time = { units, "a time in milliseconds, seconds, minutes, hours or days", 1e3,
+                                          "seconds" };
     uint64_t quantity = 0;
     bool valid = read_quantity(parser, &time, &quantity);
     *milliseconds = (int64_t)quantity;
@@ -241,19 +253,24 @@ const struct pattern *parser_pattern(struct parser *parser, struct span source, 
     const char *problem;
     const struct pattern *pattern = pattern_compile(parser->stash, source, ignore_case, &problem);
     if (!pattern)
-        parser_error(parser, "bad pattern '%.*s': %s; write a POSIX extended regular expression", SHOWN(source), problem);
+        parser_error(parser, "bad pattern '%.*s': %s; write a POSIX extended regular expression", SHOWN(source),
+                     problem);
     return pattern;
 }
 
-bool parser_format(struct parser *parser, struct span text, enum format_encoding usual, bool for_log, struct format *format)
+bool parser_format(struct parser *parser, struct span text, enum format_encoding usual, bool for_log,
+                   struct format *format)
 {
     struct span unknown = format_compile(format, parser->stash, text, usual);
     if (unknown.length)
-        return parser_error(parser, "'%.*s' has no known %% code; see FORMATS in rockpool.conf(5), or write %%%% for a %%", SHOWN(unknown));
+        return parser_error(parser,
+                            "'%.*s' has no known %% code; see FORMATS in rockpool.conf(5), or write %%%% for a %%",
+                            SHOWN(unknown));
     if (!format_uses(format, FORMAT_UNKNOWN))
         return true;
     if (!for_log)
-        return parser_error(parser, "a %% code here is for something that rockpool does not record; see FORMATS in rockpool.conf(5)");
+        return parser_error(
+            parser, "a %% code here is for something that rockpool does not record; see FORMATS in rockpool.conf(5)");
     parser_notice(parser, "a %% code here is for something that rockpool does not record, and is logged as a dash");
     return true;
 }

@@ -25,9 +25,9 @@ struct parser {
     bool saw_process_macro;
     bool line_is_for_some_workers;
 
-    unsigned include_depth, include_count;
+    unsigned include_depth, include_count, resolved_hosts;
     bool quotes_enclose_values; /* rather than the names of list files */
-    bool has_hosts_file, has_access_log;
+    bool has_hosts_file, has_access_log, has_bad_peer;
     struct acl_entry *acl_buckets[ACL_BUCKETS], *newest_acl;
     struct named_format *log_formats;
     struct auth_scheme auth_schemes[2];
@@ -47,7 +47,11 @@ bool parser_reject(struct parser *parser, struct span word, const char *expected
 struct span parser_word(struct parser *parser);
 struct span parser_peek(const struct parser *parser);
 
-#define PARSER_EACH_WORD(word, parser) for (struct span word = parser_word(parser); word.length; word = parser_word(parser))
+static inline bool parser_next(struct parser *parser, struct span *word)
+{
+    *word = parser_word(parser);
+    return word->length;
+}
 
 /* Takes the next word if it is this one, in any letter case. */
 bool parser_take(struct parser *parser, struct span word);
@@ -77,7 +81,8 @@ bool parser_path(struct parser *parser, const char **path);
 const struct pattern *parser_pattern(struct parser *parser, struct span source, bool ignore_case);
 
 /* Compiles text. Codes for what rockpool does not record are refused, unless this is for a log. */
-bool parser_format(struct parser *parser, struct span text, enum format_encoding usual, bool for_log, struct format *format);
+bool parser_format(struct parser *parser, struct span text, enum format_encoding usual, bool for_log,
+                   struct format *format);
 
 /* The index of word among names, in any letter case, or -1. */
 int parser_find_name(const char *names, char separator, struct span word);

@@ -20,7 +20,7 @@ void report_error(struct report *report, struct place place, const char *message
     if (report->error_count > REPORT_LINES_MAX)
         return;
     bool is_shown = report->error_count++ < REPORT_LINES_MAX;
-    add_line(&report->errors, place, "", is_shown ? message : "this and further errors are not shown");
+    add_line(&report->errors, place, "error: ", is_shown ? message : "this and further errors are not shown");
 }
 
 void report_notice(struct report *report, struct place place, const char *message)
