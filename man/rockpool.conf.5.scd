@@ -13,34 +13,228 @@ line with its number.
 
 A SIZE is a number and one of bytes, KB, MB, GB and TB. A TIME is a number and
 one of milliseconds, seconds, minutes, hours, days, weeks, months and years.
+Without a unit, bytes and seconds are meant. A name with spaces goes in double
+quotes. A REGEX is a POSIX extended regular expression, so a digit is [0-9] and
+not \\d.
+
+*include* FILE...
+	Reads other files here, nested up to 16 deep. A name may be a glob.
+
+*if* true|false|NUMBER = NUMBER, *else*, *endif*
+	Choose lines. Each stands on a line of its own.
+
+*${service\_name}*
+	Stands for the NAME of *rockpool -n*.
+
+*${process\_number}*, *${process\_name}*
+	Range over the workers that a *workers* line asks for, or else are 1. All
+	workers share one configuration: every port and store that any of them is
+	given, and the logs and names of the first. Any other line that is meant for
+	only some workers is refused.
+
+A reload applies everything except a change in which ports are open, workers,
+pid\_filename, cache\_effective\_user, cache\_effective\_group, umask and the
+directives under Stores. It names those, and they wait for a restart.
 
 # DIRECTIVES
+
+In a list of *allow* and *deny* lines, the first line whose ACLs all match
+decides. If none does, the answer is the opposite of the last line's. A list that
+is called fast waits for nothing: an ACL that lacks a name or address does not
+match, and one that lacks a login or a helper's answer denies.
 
 @DIRECTIVES@
 
 # ACCESS LISTS
 
-An ACL matches if any of its values does. A value in double quotes names a file
-with one value a line.
+An ACL matches if any of its values does. A value in quotes names a file with one
+value a line. Lists of a million names or addresses are held once for all workers.
+The ACLs all, localhost, to\_localhost, to\_linklocal, manager and CONNECT are built
+in, and *acl* lines may add to them. manager matches /squid-internal-mgr/ and the
+proxy's own /, /metrics and /status.json.
 
-*src*, *dst*
-	The address of the client, or any address of the destination: 192.0.2.1,
-	192.0.2.0/24, 192.0.2.0/255.255.255.0, 192.0.2.1-192.0.2.9, or the same in IPv6.
+Rules see a URL in one spelling: the host in lower case and without a final dot,
+an address in its usual form, and percent-encoding undone. A regular expression
+that needs too much backtracking for a request denies it.
 
-*dstdomain*
-	The host in the URL. With a leading dot, also every name below it.
+The flag *-i* makes the regular expressions after it, until *+i*, or an ACL's user
+names ignore letter case. With *-n*, an ACL looks no name or address up.
 
-*port*
-	The port in the URL, or a range such as 1025-65535.
+## The client
 
-*method*
-	The request's method. PURGE is refused unless some ACL names it.
+*src*, *localip*
+	The client's address, or the one that it connected to: 192.0.2.1, 192.0.2.0/24,
+	192.0.2.0/255.255.255.0, 192.0.2.1-192.0.2.9, the same in IPv6, ipv4, ipv6 or
+	all. Up to 1000 host names are resolved when the file is loaded.
+
+*srcdomain*, *srcdom\_regex*
+	The client's name by reverse DNS, or none.
+
+*arp*
+	The MAC address of a client on the same link.
+
+*localport*, *myportname*
+	The port that the client connected to, or the name of its *http\_port*.
+
+*maxconn*
+	The client's address has more connections open than this.
+
+*time*
+	Local days, as letters from SMTWHFA, and hours: MTWHF 08:00-17:00.
+
+*proxy\_auth*, *proxy\_auth\_regex*
+	The login, or REQUIRED for any. A client without one is asked for it, and so is
+	one that this ACL denies as the last of its line.
+
+## The request
+
+*dst*
+	Any address of the destination, written as for *src*.
+
+*dstdomain*, *dstdom\_regex*
+	The host in the URL; with a leading dot, also every name below it. An address
+	that does not match is looked up in reverse, and is none if it has no name.
+
+*port*, *proto*, *method*
+	The URL's port or a range such as 1025-65535, its scheme, and the method. PURGE
+	is refused unless some ACL names it.
 
 *url\_regex*, *urlpath\_regex*
-	A regular expression on the URL, or on its path and query, after
-	percent-decoding. Values after *-i* ignore letter case, until *+i*.
+	The URL, or its path and query.
 
-The ACLs all, localhost, to\_localhost, to\_linklocal, manager and CONNECT are built in.
+*req\_header* FIELD, *browser*, *referer\_regex*, *req\_mime\_type*
+	A regular expression on any line of FIELD, User-Agent, Referer or Content-Type.
+
+## The response and the route
+
+*rep\_header* FIELD, *rep\_mime\_type*, *http\_status*
+	The same for the response, and its status or a range such as 500-599. They do
+	not match before there is a response.
+
+*peername*, *peername\_regex*, *hier\_code*, *squid\_error*
+	The parent's name, the way a request went, and the name of its error page.
+
+*has*, *transaction\_initiator*
+	Whether there is a request or a response; and who began it, which is always a client.
+
+## TLS
+
+*at\_step*
+	SslBump1 when only the CONNECT request is known, SslBump2 with the client's
+	hello, and SslBump3 with the server's certificate.
+
+*ssl::server\_name*, *ssl::server\_name\_regex*
+	The names in the server's certificate if it is known, or else SNI, or else the
+	CONNECT host; in a decrypted request, its own host. The flags
+	--client-requested, --server-provided and --consensus choose a source.
+
+*ssl\_error*
+	The fault that *sslproxy\_cert\_error* is asked about, such as
+	X509\_V\_ERR\_CERT\_HAS\_EXPIRED or SQUID\_X509\_V\_ERR\_DOMAIN\_MISMATCH.
+
+## Helpers and groups
+
+*external* NAME [VALUE...]
+	The answer of that *external\_acl\_type*. If the helper fails, the request is denied.
+
+*ext\_user*, *ext\_user\_regex*, *tag*
+	The user= and tag= that such a helper gave.
+
+*any-of*, *all-of*
+	Other ACLs, each perhaps after a !.
+
+# PORT OPTIONS
+
+*name=*
+	For *myportname*. The default is the port as it is written.
+
+*intercept*, *transparent*
+	Connections arrive by NAT, and go to their original destination.
+
+*require-proxy-header*
+	Connections start with a PROXY header; see *proxy\_protocol\_access*.
+
+*ssl-bump*
+	TLS connections follow *ssl\_bump*. The port's certificate is the CA that signs for sites.
+
+*generate-host-certificates=on|off*, *dynamic\_cert\_mem\_cache\_size=*
+	With off, every site is shown with the port's own certificate. The size, 4MB by
+	default, bounds the certificates that are kept.
+
+*tcpkeepalive*[=IDLE,INTERVAL,TIMEOUT]
+	Probes idle connections; the times are seconds.
+
+tproxy, accel and clientca= are refused.
+
+# TLS OPTIONS
+
+Ports, parents and *tls\_outgoing\_options* take these, also in Squid's other
+spellings such as cert= and sslcert=. Files are read with the configuration.
+
+*tls-cert=*, *tls-key=*
+	PEM files. Without a key, it is in the certificate's file.
+
+*cipher=*, *options=*, *min-version=*
+	OpenSSL's list of ciphers, options such as NO\_TLSv1, and 1.0 to 1.3.
+
+*cafile=*, *capath=*, *crlfile=*, *default-ca=off*, *domain=*
+	Towards servers only: more authorities to trust, revocation lists, not to trust
+	the system's authorities, and the name to expect.
+
+*flags=*
+	DONT\_VERIFY\_PEER, DONT\_VERIFY\_DOMAIN, NO\_DEFAULT\_CA and NO\_SESSION\_REUSE.
+
+# PARENTS
+
+*name=*
+	For *cache\_peer\_access* and CARP. The default is the host.
+
+*round-robin*, *carp*, *sourcehash*, *userhash*, *weight=*
+	Shares requests among such parents in turn, or by a hash of the URL, the client
+	or the login, in proportion to their weights. Others are tried in order.
+
+*default*
+	The parent of last resort.
+
+*ring=1|2|1,2*
+	Whether a CARP parent is in the old membership, the new one or both. While both
+	are named, an object comes from its old owner before the origin is tried.
+
+*login=USER:PASSWORD|\*:PASSWORD|PASS|PASSTHRU*
+	Logs in as one user, as the client's user with one password, or with the client's own credentials.
+
+*proxy-only*
+	What comes from this parent is not stored.
+
+*connect-timeout=*, *connect-fail-limit=*
+	Seconds to wait, and how many failures, 10 by default, mark it as down.
+
+*tls*
+	Speaks TLS to it, as does any of the TLS OPTIONS.
+
+Siblings and the ICP, HTCP and digest options load with a notice, and are not used.
+
+# HELPERS
+
+Helpers speak Squid's protocols. The parameters of *auth\_param* are:
+
+*program* PATH [ARGUMENT...], *children* NUMBER [OPTION...]
+	The helper, and how many each worker may run, 20 by default. The options are
+	those of *url\_rewrite\_children*.
+
+*realm* TEXT, *key\_extras* "FORMAT"
+	What the browser shows, and more to tell the helper.
+
+*credentialsttl* TIME, *casesensitive* on|off
+	Basic: how long a login is remembered, 2 hours by default, and whether the letter
+	case of a name matters, which by default it does not.
+
+*nonce\_max\_duration* TIME, *nonce\_max\_count* NUMBER, *check\_nonce\_count* on|off
+	Digest: the limits of a nonce, by default 30 minutes and 50 uses.
+
+The options of *external\_acl\_type* are *ttl=* and *negative\_ttl=* (3600 seconds),
+*cache=* (262144 answers), *children-max=* (5), *children-startup=*,
+*children-idle=*, *concurrency=*, *queue-size=* and *protocol=2.5*.
 
 # DISK STORES
 
@@ -89,11 +283,50 @@ and at most MAX minutes. The options of *refresh\_pattern* break HTTP's rules:
 *store-stale*
 	Responses that are stale on arrival and have no validator are stored too.
 
+*max-stale=*
+	Takes the place of *max\_stale*, in seconds.
+
+ignore-no-cache, ignore-must-revalidate and ignore-auth have no effect, as in Squid 4 and later.
+
 # ACCESS LOG
 
-Each line has Squid's ten fields: the time, the duration in milliseconds, the
+The format *squid* has ten fields: the time, the duration in milliseconds, the
 client, the result and status, the bytes sent, the method, the URL, the user, how
-and where the request was forwarded, and the content type.
+and where the request was forwarded, and the content type. *json* has the same as
+one object a line. *common*, *combined*, *referrer* and *useragent* are Squid's.
+
+# FORMATS
+
+A code is written %[ENCODING][-][[0]WIDTH][.MAXIMUM][{ARGUMENT}]CODE, and %% is a
+percent sign. A missing value is a dash. The encodings are *"* for between quotes,
+*[* for between brackets, *#* for a URL, */* for a shell, *'* for none, and *J* for a
+JSON value. Control characters are always encoded. Codes on one line are the same.
+
+@CODES@
+
+# ERROR PAGES
+
+Pages and the URLs of *deny\_info* have these codes, whose values are escaped: %a the
+user, %A and %b the address and port connected to, %c the error's name, %E its
+details, %h the proxy's name, %H the URL's host, %i the client, %I the server, %l
+the style sheet, %L *err\_html\_text*, %M the method, %o a helper's message, %p the
+URL's port, %P its scheme, %R its path, %s the program, %t and %T the time, %u the
+URL, %U the URL as it is logged, and %w *cache\_mgr*.
+
+A page is sent with status 403, and a URL with 302 or 307, unless the line gives another.
+
+# DIRECTIVES WITHOUT EFFECT
+
+These directives of Squid's load, each with one notice.
+
+@WITHOUT_EFFECT@
+
+# REFUSED DIRECTIVES
+
+These could change who gets what, so a file that has one does not load. The same
+goes for NTLM and Negotiate logins, and for ACL types that are not listed above.
+
+@REFUSED@
 
 # SEE ALSO
 

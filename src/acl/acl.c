@@ -117,7 +117,7 @@ static enum verdict match_manager(const struct acl *acl, struct acl_facts *facts
     struct span path = decode_once(&facts->decoded_path, facts->url->path, facts->arena);
     if (facts->is_own_page || span_take_prefix(&path, SPAN("/squid-internal-mgr/")))
         return VERDICT_ALLOW;
-    return acl->patterns.joined_count ? match_url(acl, facts) : VERDICT_DENY;
+    return acl->patterns.member_count ? match_url(acl, facts) : VERDICT_DENY;
 }
 
 /* Each line of the field is tried, so that a second one hides nothing. */

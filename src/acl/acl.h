@@ -1,7 +1,7 @@
 /* One named test of a transaction, built up by `acl` lines, and the table of its types. */
 #pragma once
 
-#include "acl/pattern.h"
+#include "acl/pattern_list.h"
 #include "acl/rules.h"
 #include "acl/set_draft.h"
 

@@ -47,7 +47,7 @@ struct decoded_text {
 
 struct acl_facts {
     struct arena *arena;
-    int64_t now_ms; /* since 1970 */
+    int64_t now_ms; /* since 1970; time ACLs and formats read no clock */
 
     struct ip_address client; /* after the PROXY protocol and follow_x_forwarded_for */
     uint16_t client_port;

@@ -7,6 +7,7 @@ acl = declare_dependency(
     'name_set.c',
     'number_values.c',
     'pattern.c',
+    'pattern_list.c',
     'posix_regex.c',
     'rules.c',
     'stash.c',

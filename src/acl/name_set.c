@@ -69,10 +69,19 @@ bool name_set_contains(struct span set, enum name_kind kind, struct span name)
 
 bool name_set_covers(struct span set, struct span host)
 {
-    if (name_set_contains(set, NAME_EXACT, host))
-        return true;
-    for (; host.length; span_cut(&host, '.'))
-        if (name_set_contains(set, NAME_DOMAIN, host))
-            return true;
+    const struct name_table *table = (const void *)set.data;
+    for (size_t word = 0; word <= MIN(host.length, UINT8_MAX) / 64; word++) {
+        for (uint64_t lengths = table->lengths[word]; lengths; lengths &= lengths - 1) {
+            size_t length = word * 64 + (size_t)__builtin_ctzll(lengths);
+            if (length == host.length)
+                return table->slots[find_slot(table, NAME_DOMAIN, host)] ||
+                       table->slots[find_slot(table, NAME_EXACT, host)];
+            if (length > host.length)
+                return false;
+            size_t start = host.length - length;
+            if (host.data[start - 1] == '.' && table->slots[find_slot(table, NAME_DOMAIN, span_skip(host, start))])
+                return true;
+        }
+    }
     return false;
 }

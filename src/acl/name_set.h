@@ -1,4 +1,4 @@
-/* A set of names of up to 255 bytes. A lookup costs at most one hash, however large the set. */
+/* A set of names of up to 255 bytes. A lookup costs at most one hash for each label, however large the set. */
 #pragma once
 
 #include "acl/set_draft.h"

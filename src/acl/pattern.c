@@ -1,7 +1,5 @@
 #include "acl/pattern.h"
 
-#include "acl/posix_regex.h"
-#include "base/diag.h"
 #include "base/heap.h"
 
 #define PCRE2_CODE_UNIT_WIDTH 8
@@ -11,7 +9,6 @@ enum {
     MATCH_STEPS_MAX = 2000000,
     STACK_BYTES_START = 32 * 1024,
     STACK_BYTES_MAX = 8 * 1024 * 1024,
-    JOINED_BYTES_MAX = 4096,
 };
 
 struct pattern {
@@ -50,7 +47,7 @@ static void release_code(void *code)
     pcre2_code_free(code);
 }
 
-static const struct pattern *compile_to_keep(struct stash *stash, struct span translated, const char **problem)
+const struct pattern *pattern_compile_translated(struct stash *stash, struct span translated, const char **problem)
 {
     pcre2_code *code = compile(translated, problem);
     if (!code)
@@ -63,23 +60,24 @@ static const struct pattern *compile_to_keep(struct stash *stash, struct span tr
     return pattern;
 }
 
-static const char *translate(struct stash *stash, struct span source, bool ignore_case, struct span *translated)
+const char *pattern_translate(struct stash *stash, struct span source, bool ignore_case,
+                              struct translated_pattern *result)
 {
     size_t capacity = (source.length + 1) * POSIX_REGEX_GROWTH;
     struct text out = { .data = heap_allocate(capacity), .capacity = capacity };
     text_add(&out, ignore_case ? SPAN("(?i:") : SPAN("(?:"));
-    const char *problem = posix_regex_translate(source, &out);
+    const char *problem = posix_regex_translate(source, &out, &result->required);
     text_add_byte(&out, ')');
-    *translated = arena_copy(&stash->arena, text_span(&out));
+    result->text = arena_copy(&stash->arena, text_span(&out));
     free(out.data);
     return problem;
 }
 
 const struct pattern *pattern_compile(struct stash *stash, struct span source, bool ignore_case, const char **problem)
 {
-    struct span translated;
-    *problem = translate(stash, source, ignore_case, &translated);
-    return *problem ? NULL : compile_to_keep(stash, translated, problem);
+    struct translated_pattern translated;
+    *problem = pattern_translate(stash, source, ignore_case, &translated);
+    return *problem ? NULL : pattern_compile_translated(stash, translated.text, problem);
 }
 
 static int run(const struct pattern *pattern, struct span subject)
@@ -114,53 +112,9 @@ enum pattern_result pattern_capture(const struct pattern *pattern, struct span s
     return result_of(status);
 }
 
-const char *pattern_list_add(struct pattern_list *list, struct stash *stash, struct span source, bool ignore_case,
-                             bool known_good)
+const char *pattern_check_translated(struct span translated)
 {
-    /* A leading .* changes no result, and among alternatives it would make the search quadratic. */
-    if (span_starts_with(source, SPAN(".*")) && source.length > 2 && !span_contains(SPAN("*+?{"), source.data[2]))
-        source = span_skip(source, 2);
-    struct span translated;
-    const char *problem = translate(stash, source, ignore_case, &translated);
-    if (!problem && !known_good)
-        pcre2_code_free(compile(translated, &problem));
-    if (!problem)
-        *STASH_APPEND(stash, list->sources, list->source_count) = translated;
-    return problem;
-}
-
-/* Joins as many of the sources as fit in one pattern, and returns how many that was. */
-static size_t join(struct pattern_list *list, struct stash *stash, const struct span *sources, size_t count)
-{
-    char storage[JOINED_BYTES_MAX];
-    struct text out = TEXT_IN(storage);
-    text_add(&out, SPAN("(?")); /* (?| numbers the groups of each alternative from 1 */
-    size_t taken = 0;
-    for (; taken < count && out.length + sources[taken].length + 2 <= out.capacity; taken++) {
-        text_add_byte(&out, '|');
-        text_add(&out, sources[taken]);
-    }
-    text_add_byte(&out, ')');
     const char *problem;
-    const struct pattern *pattern = compile_to_keep(stash, taken > 1 ? text_span(&out) : sources[0], &problem);
-    if (!pattern && taken > 1)
-        return join(list, stash, sources, taken / 2);
-    if (!pattern)
-        diag_fatal("cannot compile a regular expression: %s", problem);
-    *STASH_APPEND(stash, list->joined, list->joined_count) = pattern;
-    return MAX(taken, 1);
-}
-
-void pattern_list_finish(struct pattern_list *list, struct stash *stash)
-{
-    for (size_t done = 0; done < list->source_count;)
-        done += join(list, stash, list->sources + done, list->source_count - done);
-}
-
-enum pattern_result pattern_list_match(const struct pattern_list *list, struct span subject)
-{
-    enum pattern_result result = PATTERN_NO_MATCH;
-    for (size_t i = 0; i < list->joined_count && result == PATTERN_NO_MATCH; i++)
-        result = pattern_match(list->joined[i], subject);
-    return result;
+    pcre2_code_free(compile(translated, &problem));
+    return problem;
 }

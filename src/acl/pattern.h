@@ -1,6 +1,7 @@
 /* POSIX extended regular expressions, compiled to machine code by PCRE2. For one thread only. */
 #pragma once
 
+#include "acl/posix_regex.h"
 #include "acl/stash.h"
 
 enum {
@@ -15,6 +16,11 @@ enum pattern_result {
 
 struct pattern;
 
+struct translated_pattern {
+    struct span text; /* one group, in PCRE2's syntax */
+    struct required_text required;
+};
+
 /* Returns NULL if source is no regular expression; *problem then says why, until the next call. */
 const struct pattern *pattern_compile(struct stash *stash, struct span source, bool ignore_case, const char **problem);
 
@@ -24,19 +30,10 @@ enum pattern_result pattern_match(const struct pattern *pattern, struct span sub
 enum pattern_result pattern_capture(const struct pattern *pattern, struct span subject,
                                     struct span groups[PATTERN_GROUPS_MAX]);
 
-/* Matches if any of its expressions does. They are joined into a few large ones. A zeroed list is empty. */
-struct pattern_list {
-    struct span *sources; /* in PCRE2's syntax */
-    size_t source_count;
-    const struct pattern **joined;
-    size_t joined_count;
-};
+/* The two halves of pattern_compile(), for pattern lists. The first returns NULL or the problem. */
+const char *pattern_translate(struct stash *stash, struct span source, bool ignore_case,
+                              struct translated_pattern *result);
+const struct pattern *pattern_compile_translated(struct stash *stash, struct span translated, const char **problem);
 
-/* Returns NULL, or what is wrong with source. One that is known to be good is not tried out. */
-const char *pattern_list_add(struct pattern_list *list, struct stash *stash, struct span source, bool ignore_case,
-                             bool known_good);
-
-/* Call once, after the last addition and before the first match. */
-void pattern_list_finish(struct pattern_list *list, struct stash *stash);
-
-enum pattern_result pattern_list_match(const struct pattern_list *list, struct span subject);
+/* Returns NULL if translated would compile, or else the problem. Keeps nothing. */
+const char *pattern_check_translated(struct span translated);

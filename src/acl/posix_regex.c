@@ -13,6 +13,8 @@ struct translation {
     size_t atom; /* where in out the thing starts that a repetition would apply to */
     bool atom_is_repeated;
     size_t groups[GROUP_DEPTH_MAX], depth;
+    struct required_text run, longest_run;
+    bool has_alternatives; /* outside any group */
 };
 
 static char take_byte(struct translation *translation)
@@ -132,6 +134,24 @@ static const char *translate_repetition(struct translation *translation, char by
     return NULL;
 }
 
+/* Follows the runs of plain bytes outside groups. Call before each token. */
+static void note_required_text(struct translation *translation)
+{
+    struct span rest = translation->rest;
+    bool is_escaped = rest.length > 1 && span_take_prefix(&rest, SPAN("\\"));
+    char byte = rest.data[0];
+    bool is_plain = !span_contains(is_escaped ? SPAN("123456789bBsSwW<>`'") : SPAN("$()*+.?[^{|"), byte);
+    bool is_repeated = rest.length > 1 && span_contains(SPAN("*+?{"), rest.data[1]);
+    struct required_text *run = &translation->run;
+    translation->has_alternatives |= byte == '|' && !is_escaped && translation->depth == 0;
+    if (!is_plain || is_repeated || translation->depth)
+        run->length = 0;
+    else if (run->length < sizeof(run->bytes))
+        run->bytes[run->length++] = ascii_lower(byte);
+    if (run->length > translation->longest_run.length)
+        translation->longest_run = *run;
+}
+
 static const char *translate_next(struct translation *translation)
 {
     char byte = take_byte(translation);
@@ -156,14 +176,16 @@ static const char *translate_next(struct translation *translation)
     return NULL;
 }
 
-const char *posix_regex_translate(struct span source, struct text *out)
+const char *posix_regex_translate(struct span source, struct text *out, struct required_text *required)
 {
     struct translation translation = { .rest = source, .out = out, .atom = NO_ATOM };
     while (translation.rest.length) {
+        note_required_text(&translation);
         const char *problem = translate_next(&translation);
         if (problem)
             return problem;
     }
+    *required = translation.has_alternatives ? (struct required_text){ 0 } : translation.longest_run;
     if (translation.depth)
         return "a ( has no )";
     return out->overflowed ? "it is too long" : NULL;

@@ -9,5 +9,11 @@ enum {
     POSIX_REGEX_GROWTH = 10
 };
 
+/* The longest run of plain bytes that every match contains, in lower case, as far as it fits. */
+struct required_text {
+    char bytes[31];
+    uint8_t length;
+};
+
 /* Appends the translation to out. Returns NULL, or what is wrong with source. */
-const char *posix_regex_translate(struct span source, struct text *out);
+const char *posix_regex_translate(struct span source, struct text *out, struct required_text *required);

@@ -34,6 +34,11 @@ struct manager_password {
     const char *password; /* NULL if the action is disabled; empty if it needs none */
 };
 
+struct upgrade_rule {
+    struct span protocol; /* with or without /version; or OTHER */
+    struct rules access;
+};
+
 /* Who gets what, apart from http_access. "Fast" lists are those that Squid checks without waiting. */
 struct access_settings {
     struct rules adapted_http_access; /* after url_rewrite_program */
@@ -51,6 +56,8 @@ struct access_settings {
     uint64_t client_ip_max_connections;                      /* UINT64_MAX is no limit */
     struct manager_password *manager_passwords;
     size_t manager_password_count;
+    struct upgrade_rule *upgrades;
+    size_t upgrade_count;
 };
 
 struct config {
@@ -125,6 +132,9 @@ const struct refresh_rule *config_refresh_rule(const struct config *config, stru
 
 /* Moves facts->client back along X-Forwarded-For for as long as follow_x_forwarded_for trusts it. */
 void config_follow_forwarded_for(const struct config *config, struct acl_facts *facts);
+
+/* Whether a member of a request's Upgrade field may be passed on. Without a rule for it, only WebSocket may. */
+bool config_allows_upgrade(const struct config *config, struct span protocol, struct acl_facts *facts);
 
 /* What cachemgr_passwd asks for a manager page, or NULL if it does not mention it. */
 const struct manager_password *config_manager_password(const struct config *config, struct span action);

@@ -96,6 +96,8 @@ static enum format_encoding default_encoding(const struct code_row *row, enum fo
 {
     if (row->code == FORMAT_ACL_DATA)
         return ENCODE_RAW;
+    if (around == ENCODE_URL && row->kind != KIND_USER)
+        return ENCODE_ESCAPED; /* helpers expect a URL's own %XX as it is */
     return around == ENCODE_RAW && row->kind >= KIND_ESCAPED ? ENCODE_ESCAPED : around;
 }
 
@@ -174,7 +176,8 @@ static bool find_page_token(char letter, bool is_url, const struct page_constant
         { "p", FORMAT_PORT },
         { "P", FORMAT_SCHEME },
         { "R", FORMAT_PATH },
-        { "uU", FORMAT_URL },
+        { "u", FORMAT_CLIENT_URL },
+        { "U", FORMAT_URL },
         { "t", FORMAT_LOCAL_TIME },
         { "T", FORMAT_UNIVERSAL_TIME, SPAN("%a, %d %b %Y %H:%M:%S GMT") },
         { "h", FORMAT_CONSTANT, constants->hostname },
@@ -189,7 +192,7 @@ static bool find_page_token(char letter, bool is_url, const struct page_constant
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         if (span_contains(span_of(rows[i].letters), letter)) {
             *token = (struct format_token){ rows[i].code, is_url ? in_url : ENCODE_HTML, rows[i].text,
-                                            .may_be_empty = true };
+                                            .may_be_empty = letter != 'a' };
             return true;
         }
     }

@@ -7,20 +7,20 @@ static bool is_control(unsigned char byte)
     return byte < ' ' || byte == 0x7f;
 }
 
-static void add_hex(struct text *out, struct span prefix, unsigned char byte)
+static void add_hex(struct text *out, struct span prefix, unsigned char byte, bool lower_case)
 {
-    static const char digits[] = "0123456789ABCDEF";
+    const char *digits = lower_case ? "0123456789abcdef" : "0123456789ABCDEF";
     text_add(out, prefix);
     text_add(out, (struct span){ (char[]){ digits[byte / 16], digits[byte % 16] }, 2 });
 }
 
-static void add_percent_encoded(struct text *out, struct span value, struct span special)
+static void add_percent_encoded(struct text *out, struct span value, struct span special, bool lower_case)
 {
     for (size_t i = 0; i < value.length; i++) {
         unsigned char byte = (unsigned char)value.data[i];
         bool is_plain = ascii_is_letter((char)byte) || ascii_is_digit((char)byte);
         if (!is_plain && (is_control(byte) || (special.length && (byte > 0x7f || span_contains(special, (char)byte)))))
-            add_hex(out, SPAN("%"), byte);
+            add_hex(out, SPAN("%"), byte, lower_case);
         else
             text_add_byte(out, (char)byte);
     }
@@ -53,7 +53,7 @@ static void add_backslashed(struct text *out, struct span value, bool as_json)
         if (found)
             text_add(out, (struct span){ (char[]){ '\\', letters[found - special] }, 2 });
         else if (is_control(byte) || length == 0)
-            add_hex(out, as_json ? SPAN("\\u00") : SPAN("%"), byte);
+            add_hex(out, as_json ? SPAN("\\u00") : SPAN("%"), byte, true);
         else
             text_add(out, span_first(value, length));
         value = span_skip(value, MAX(length, 1));
@@ -71,7 +71,7 @@ void format_encode(struct text *out, struct span value, enum format_encoding enc
         [ENCODE_BRACKETS_WORD] = SPAN_CONSTANT("%[]\\ "),
     };
     if (encoding < COUNT_OF(percent_encoded)) {
-        add_percent_encoded(out, value, percent_encoded[encoding]);
+        add_percent_encoded(out, value, percent_encoded[encoding], encoding >= ENCODE_BRACKETS);
     } else if (encoding == ENCODE_HTML) {
         text_add_html(out, value);
     } else {

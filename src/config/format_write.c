@@ -161,8 +161,8 @@ static void write_value(struct text *out, const struct format_token *token, stru
         text_add(out, value);
     else
         format_encode(out, token->width_max ? span_first(value, token->width_max) : value, token->encoding);
-    if (token->width_min)
-        pad(out, start, token, token->pads_with_zeros && token->is_number && value.length ? '0' : ' ');
+    if (token->width_min && value.length)
+        pad(out, start, token, token->pads_with_zeros && token->is_number ? '0' : ' ');
 }
 
 void format_write(const struct format *format, const struct acl_facts *facts, const struct format_source *source,

@@ -42,6 +42,20 @@ void config_follow_forwarded_for(const struct config *config, struct acl_facts *
     }
 }
 
+bool config_allows_upgrade(const struct config *config, struct span protocol, struct acl_facts *facts)
+{
+    struct span version = protocol, name = span_cut(&version, '/');
+    const struct upgrade_rule *other = NULL;
+    for (size_t i = 0; i < config->access.upgrade_count; i++) {
+        const struct upgrade_rule *rule = &config->access.upgrades[i];
+        if (span_equals_nocase(rule->protocol, protocol) || span_equals_nocase(rule->protocol, name))
+            return rules_allow_now(&rule->access, facts);
+        if (span_equals_nocase(rule->protocol, SPAN("OTHER")))
+            other = rule;
+    }
+    return other ? rules_allow_now(&other->access, facts) : span_equals_nocase(name, SPAN("websocket"));
+}
+
 const struct manager_password *config_manager_password(const struct config *config, struct span action)
 {
     for (size_t i = 0; i < config->access.manager_password_count; i++) {

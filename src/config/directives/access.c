@@ -39,6 +39,19 @@ static void parse_manager_password(struct parser *parser, void *field)
                                        span_equals(word, SPAN("disable")) ? NULL : password };
 }
 
+static void parse_upgrade_rule(struct parser *parser, void *field)
+{
+    struct access_settings *access = field;
+    struct span protocol = parser_word(parser);
+    size_t i = 0;
+    while (i < access->upgrade_count && !span_equals_nocase(access->upgrades[i].protocol, protocol))
+        i++;
+    if (i == access->upgrade_count)
+        STASH_APPEND(parser->stash, access->upgrades, access->upgrade_count)->protocol =
+            arena_copy(&parser->stash->arena, protocol);
+    parse_rule(parser, &access->upgrades[i].access);
+}
+
 static void parse_quoting(struct parser *parser, void *field)
 {
     parser_switch(parser, &parser->quotes_enclose_values);
@@ -57,6 +70,9 @@ static const struct directive directives[] = {
       "Who may receive which responses, stored ones too. With no lines, all pass." },
     { "miss_access", RULE_SYNTAX, parse_rule, AT(access.miss_access), NULL,
       "Who may fetch what is not in the cache. Fast. With no lines, all may." },
+    { "http_upgrade_request_protocols", "PROTOCOL|OTHER " RULE_SYNTAX, parse_upgrade_rule, AT(access), NULL,
+      "Who may switch a connection to that protocol. Fast. Without a line for it or for OTHER, only WebSocket is "
+      "allowed." },
     { "object_access", RULE_SYNTAX, parse_rule, AT(access.object_access), NULL,
       "Who may use an object_port. With no lines, localhost only." },
     { "ring_access", RULE_SYNTAX, parse_rule, AT(access.ring_access), NULL,

@@ -56,7 +56,7 @@ static void add_value(struct parser *parser, struct acl *acl, struct span value)
     else if (is_set(acl) && value.data[0] == '*')
         parser_notice(parser, "a * in %s is no wildcard; write .example.org for a domain and all below it",
                       acl->type->name);
-    else if (acl->patterns.source_count && memmem(value.data, value.length, "\\d", 2))
+    else if (acl->patterns.member_count && memmem(value.data, value.length, "\\d", 2))
         parser_notice(parser, "\\d in a regular expression is the letter d, as in Squid; write [0-9] for a digit");
 }
 
@@ -161,7 +161,7 @@ void acl_values_read(struct parser *parser, struct acl *acl)
 void acl_values_finish(struct parser *parser, struct acl *acl)
 {
     if (parser->bundle->is_replay) {
-        pattern_list_finish(&acl->patterns, parser->stash);
+        pattern_list_finish(&acl->patterns);
         if (is_set(acl))
             acl->set = bundle_replay(parser->bundle);
     } else if (is_set(acl)) {

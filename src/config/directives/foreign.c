@@ -17,7 +17,7 @@ const struct foreign_directives directives_without_effect[] = {
       "incoming_udp_average incoming_tcp_average incoming_dns_average incoming_icp_average incoming_http_average "
       "min_udp_poll_cnt min_dns_poll_cnt min_tcp_poll_cnt min_icp_poll_cnt min_http_poll_cnt "
       "windows_ipaddrchangemonitor",
-      "rockpool sizes its own buffers, tables and processes" },
+      "rockpool manages its own memory and processes" },
     { "half_closed_clients pconn_lifetime persistent_connection_after_error detect_broken_pconn connect_retries "
       "maximum_single_addr_tries forward_max_tries retry_on_error server_pconn_for_nonretriable balance_on_multiple_ip "
       "happy_eyeballs_connect_timeout happy_eyeballs_connect_gap happy_eyeballs_connect_limit "
@@ -51,7 +51,7 @@ const struct foreign_directives directives_without_effect[] = {
       "zph_parent zph_option",
       "rockpool sets no type of service on packets" },
     { "logfile_daemon buffered_logs log_mime_hdrs emulate_httpd_log log_fqdn log_ip_on_direct forward_log referer_log "
-      "useragent_log debug_options cache_log_message note",
+      "referrer_log useragent_log debug_options cache_log_message note",
       "logs are set up with access_log and logformat" },
     { "error_default_language error_log_languages email_err_data error_map icon_directory global_internal_static "
       "short_icon_urls mime_table",
@@ -94,10 +94,11 @@ const struct foreign_directives directives_refused[] = {
     { "eui_lookup", "arp ACLs always look the address up", "on" },
     { "ident_lookup_access", "rockpool makes no ident lookups", "deny" },
     { "auth_schemes", "every client is offered all schemes of auth_param" },
-    { "http_upgrade_request_protocols", "WebSocket is allowed; deny upgrades with a req_header ACL on Upgrade" },
+
     { "cache_peer_domain cache_host_domain", "write a dstdomain ACL and cache_peer_access" },
     { "neighbor_type_domain", "only parents are used; write cache_peer_access" },
-    { "location_rewrite_program", "rockpool rewrites no Location fields" },
+    { "location_rewrite_program location_rewrite_access location_rewrite_children location_rewrite_concurrency",
+      "rockpool rewrites no Location fields" },
     { "log_access", "put the ACLs on the access_log line" },
     { "sslcrtvalidator_program", "rockpool verifies certificates itself; see tls_outgoing_options" },
     { "sslproxy_cert_sign sslproxy_cert_adapt",

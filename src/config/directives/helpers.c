@@ -267,7 +267,7 @@ static const struct directive directives[] = {
     { "store_id_children", CHILDREN_SYNTAX, parse_children, AT(helpers.store_id.program), "20 startup=0 idle=1",
       "How many of it each worker may run.", "storeurl_rewrite_children" },
     { "store_id_access", RULE_SYNTAX, parse_rule, AT(helpers.store_id.access), NULL,
-      "Which requests it is asked about. With no lines, all.", "storeurl_access" },
+      "Which requests it is asked about. With no lines, all.", "storeurl_access storeurl_rewrite_access" },
     { "store_id_extras", "\"FORMAT\"", parse_extras, AT(helpers.store_id.extras), USUAL_EXTRAS,
       "What it is told after the URL." },
     { "store_id_bypass", "on|off", parse_switch, AT(helpers.store_id.bypass), "on",

@@ -1,6 +1,6 @@
 #include "unit.h"
 
-#include "acl/pattern.h"
+#include "acl/pattern_list.h"
 #include "base/text.h"
 
 #include <regex.h>
@@ -34,8 +34,13 @@ START_TEST(a_list_joins_many_patterns)
     for (unsigned i = 0; i < 1000; i++)
         ck_assert(!pattern_list_add(&list, &stash, span_of(stash_format(&stash, "^(x|y)%u\\1$", i)), i % 2, false));
     ck_assert(pattern_list_add(&list, &stash, SPAN("a\\1"), false, false));
-    pattern_list_finish(&list, &stash);
+    for (unsigned i = 0; i < 1000; i++)
+        ck_assert(
+            !pattern_list_add(&list, &stash, span_of(stash_format(&stash, "(^|\\.)ads%u\\.test$", i)), true, false));
+    pattern_list_finish(&list);
     ck_assert(list.joined_count > 1 && list.joined_count < 20);
+    ck_assert_int_eq(pattern_list_match(&list, SPAN("www.ADS123.test")), PATTERN_MATCH);
+    ck_assert_int_eq(pattern_list_match(&list, SPAN("bads123.test")), PATTERN_NO_MATCH);
     ck_assert_int_eq(pattern_list_match(&list, SPAN("Y999Y")), PATTERN_MATCH);
     ck_assert_int_eq(pattern_list_match(&list, SPAN("Y998Y")), PATTERN_NO_MATCH);
     ck_assert_int_eq(pattern_list_match(&list, SPAN("x998y")), PATTERN_NO_MATCH);
@@ -54,11 +59,12 @@ static const char *random_text(struct stash *stash, uint64_t *state, const char 
 /* Squid matches with the C library, so that is the reference. */
 START_TEST(patterns_agree_with_the_c_library)
 {
-    static const char *const pieces[] = { "a",     "b",           "A",   ".",     ".*",   "*",    "+",     "?",
-                                          "|",     "(",           ")",   "(a|b)", "[ab]", "[^a]", "[\\.]", "[]-]",
-                                          "[a-c]", "[[:upper:]]", "\\.", "\\D",   "\\w",  "\\/",  "{2}",   "{1,2}",
-                                          "{,1}",  "}",           "]",   "-",     " ",    "#",    "\\\\" };
-    static const char *const letters[] = { "a", "b", "A", "D", ".", "\\", "]", "-", "/", " ", ")", "1" };
+    static const char *const pieces[] = { "abab", "abab", "a",     "b",    "A",     ".",           ".*",
+                                          "*",    "+",    "?",     "|",    "(",     ")",           "(a|b)",
+                                          "[ab]", "[^a]", "[\\.]", "[]-]", "[a-c]", "[[:upper:]]", "\\.",
+                                          "\\D",  "\\w",  "\\/",   "{2}",  "{1,2}", "{,1}",        "}",
+                                          "]",    "-",    " ",     "#",    "\\\\" };
+    static const char *const letters[] = { "abab", "Aba", "a", "b", "A", "D", ".", "\\", "]", "-", "/", " ", ")", "1" };
     uint64_t state = (uint64_t)_i;
     unsigned matched = 0;
     for (unsigned round = 0; round < 500; round++) {
@@ -70,7 +76,9 @@ START_TEST(patterns_agree_with_the_c_library)
         struct pattern_list list = { 0 };
         bool is_valid = regcomp(&reference, source, REG_EXTENDED | REG_NOSUB | (ignore_case ? REG_ICASE : 0)) == 0;
         ck_assert_msg(is_valid == !pattern_list_add(&list, &stash, span_of(source), ignore_case, false), "%s", source);
-        pattern_list_finish(&list, &stash);
+        for (unsigned i = 0; round % 5 == 0 && i < 40; i++) /* enough for an index */
+            pattern_list_add(&list, &stash, SPAN("never"), false, true);
+        pattern_list_finish(&list);
         for (unsigned i = 0; is_valid && i < 10; i++) {
             const char *subject = random_text(&stash, &state, letters, COUNT_OF(letters));
             bool expected = regexec(&reference, subject, 0, NULL, 0) == 0;

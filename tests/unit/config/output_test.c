@@ -67,8 +67,9 @@ START_TEST(codes_take_encodings_widths_and_arguments)
         { "%#{user-agent}>h", "a%20%22b%22%205%25" },
         { "%'http::>h{User-Agent}", "a \"b\" 5%" },
         { "%/{User-Agent}>h", "\"a \\\"b\\\" 5%\"" },
+        { "%[{Accept}>h %[>ru", "x, y http://a.test/x?y" },
         { "[%{Accept}>h] %{Absent}<h", "[x, y] -" },
-        { "%05>Hs|%-5>Hs|%6.2rm|%%|%03tr", "00200|200  |    GE|%|  -" },
+        { "%05>Hs|%-5>Hs|%6.2rm|%%|%03tr", "00200|200  |    GE|%|-" },
         { "%{%Y-%j}tg %>rd:%>rP%rp %>lp", "1970-002 a.test:80/x?y 3128" },
         { "%icap::tr/%{a}note", "-/-" },
     };

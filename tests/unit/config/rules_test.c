@@ -336,6 +336,18 @@ START_TEST(the_first_matching_limit_counts)
 }
 END_TEST
 
+START_TEST(only_websocket_upgrades_need_no_rule)
+{
+    struct acl_facts *facts = request_for("http://a.test/");
+    ck_assert(config_allows_upgrade(load(""), SPAN("WebSocket"), facts) &&
+              !config_allows_upgrade(load(""), SPAN("h2c"), facts));
+    const struct config *config = load(
+        "http_upgrade_request_protocols OTHER allow all\nhttp_upgrade_request_protocols websocket allow localhost");
+    ck_assert(!config_allows_upgrade(config, SPAN("WebSocket/13"), facts) &&
+              config_allows_upgrade(config, SPAN("h2c"), facts));
+}
+END_TEST
+
 START_TEST(forwarded_for_is_followed_while_it_is_trusted)
 {
     const struct config *config = load("acl proxies src 192.0.2.0/24\nfollow_x_forwarded_for allow proxies");
@@ -373,5 +385,6 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, server_names_come_from_the_best_source);
     tcase_add_test(tests, impossible_bump_actions_are_passed_over);
     tcase_add_test(tests, the_first_matching_limit_counts);
+    tcase_add_test(tests, only_websocket_upgrades_need_no_rule);
     tcase_add_test(tests, forwarded_for_is_followed_while_it_is_trusted);
 }
