@@ -125,8 +125,8 @@ names ignore letter case. With *-n*, an ACL looks no name or address up.
 
 *ssl::server\_name*, *ssl::server\_name\_regex*
 	The names in the server's certificate if it is known, or else SNI, or else the
-	CONNECT host; in a decrypted request, its own host. The flags
-	--client-requested, --server-provided and --consensus choose a source.
+	CONNECT host; in a decrypted request, its own host. The flags *--client-requested*,
+	*--server-provided* and *--consensus* choose a source.
 
 *ssl\_error*
 	The fault that *sslproxy\_cert\_error* is asked about, such as
@@ -164,7 +164,10 @@ names ignore letter case. With *-n*, an ACL looks no name or address up.
 *tcpkeepalive*[=IDLE,INTERVAL,TIMEOUT]
 	Probes idle connections; the times are seconds.
 
-tproxy, accel and clientca= are refused.
+*clientca=*, *tls-cafile=*
+	With the first, clients must show a certificate from an authority in these files.
+
+tproxy and accel are refused.
 
 # TLS OPTIONS
 

@@ -61,7 +61,7 @@ static enum verdict decide(const struct rules *rules, struct acl_facts *facts, b
         return verdict_if(rules->allows_in_doubt);
     if (found > VERDICT_ALLOW)
         return found;
-    if (facts->trail.rule ? facts->trail.rule->allows : !rules->lines[rules->count - 1].allows)
+    if (found == VERDICT_ALLOW ? facts->trail.rule->allows : !rules->lines[rules->count - 1].allows)
         return VERDICT_ALLOW;
     bool denied_by_login = facts->trail.acl && facts->trail.acl->needs_login && !facts->cannot_challenge;
     return denied_by_login ? VERDICT_CHALLENGE : VERDICT_DENY;

@@ -68,7 +68,7 @@ static int pack(struct reading *reading, struct report *report)
     int descriptor = bundle_seal(&loaded->bundle);
     if (descriptor < 0) {
         char *message = heap_format("cannot hold the configuration in memory: %s", strerror(errno));
-        report_error(report, (struct place){ 0 }, message);
+        report_error(report, (struct line_place){ 0 }, message);
         free(message);
     }
     config_free(&loaded->config);

@@ -26,7 +26,7 @@
     CODE(HOST, ">rd <rd DST", ESCAPED, "The URL's host.")                                              \
     CODE(PORT, ">rP <rP PORT", NUMBER, "The URL's port.")                                              \
     CODE(PATH, "rp >rp <rp PATH", ESCAPED, "The URL's path and query.")                                \
-    CODE(VERSION, "rv >rv <rv", RAW, "The request's HTTP version.")                                    \
+    CODE(HTTP_VERSION, "rv >rv <rv", RAW, "The request's HTTP version.")                               \
     CODE(REQUEST_FIELD, ">h >ha", ESCAPED, "The request's {Field}, or without one all fields.")        \
     CODE(RESPONSE_FIELD, "<h", ESCAPED, "The response's {Field}, or without one all fields.")          \
     CODE(STATUS, ">Hs Hs", NUMBER, "The status sent to the client.")                                   \

@@ -116,7 +116,7 @@ static struct span fact_value(const struct format_token *token, const struct acl
         return facts->external_tag;
     case FORMAT_METHOD:
         return facts->method;
-    case FORMAT_VERSION:
+    case FORMAT_HTTP_VERSION:
         return facts->request && facts->request->minor_version == 0 ? SPAN("1.0") : SPAN("1.1");
     case FORMAT_REQUEST_FIELD:
         return field_value(scratch, facts->request, token->text);

@@ -44,7 +44,7 @@ struct peer {
     bool uses_tls;
     struct tls_options tls;
     struct rules access; /* fast, with facts->peer_name */
-    struct place place;
+    struct line_place place;
 };
 
 enum forwarded_for {

@@ -24,7 +24,7 @@ struct denial {
     struct format location;
     const char **acl_names;
     size_t acl_count;
-    struct place place;
+    struct line_place place;
 };
 
 struct page_settings {

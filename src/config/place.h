@@ -1,7 +1,7 @@
 /* Where in the configuration something was said, for messages about it. */
 #pragma once
 
-struct place {
+struct line_place {
     const char *file;
     unsigned line;
 };

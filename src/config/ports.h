@@ -29,5 +29,5 @@ struct port {
     uint64_t certificate_cache_bytes;
     struct tls_options tls;
     struct tcp_keepalive keepalive;
-    struct place place;
+    struct line_place place;
 };

@@ -7,9 +7,10 @@
 
 /* What was not given is empty or NULL. */
 struct tls_options {
-    struct span certificate_pem; /* with its chain */
-    struct span key_pem;         /* the certificate's file, if no other was named */
-    struct span authorities_pem; /* cafile= and capath=, joined */
+    struct span certificate_pem;        /* with its chain */
+    struct span key_pem;                /* the certificate's file, if no other was named */
+    struct span authorities_pem;        /* towards servers: cafile= and capath=, joined */
+    struct span client_authorities_pem; /* of a port: if given, clients must show a certificate from one of these */
     struct span revocations_pem;
     const char *ciphers;     /* in OpenSSL's syntax */
     const char *options;     /* such as NO_TLSv1,NO_TICKET */
@@ -37,7 +38,7 @@ enum unsupported_protocol_action {
 
 struct tls_settings {
     struct tls_options outgoing;
-    struct place outgoing_place;
+    struct line_place outgoing_place;
     struct span intermediates_pem; /* untrusted, to complete origins' chains */
     struct rules ssl_bump;
     struct rules sslproxy_cert_error;     /* fast; ask for each error, with facts->certificate_error */

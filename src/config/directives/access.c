@@ -116,7 +116,7 @@ static void finish(struct parser *parser)
 {
     struct config *config = parser->config;
     if (config->access.object_access.count == 0) {
-        parser->place = (struct place){ "built-in" };
+        parser->place = (struct line_place){ "built-in" };
         parser->rest = SPAN("allow localhost");
         parse_rule(parser, &config->access.object_access);
     }

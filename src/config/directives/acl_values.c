@@ -85,9 +85,9 @@ static void add_list_file(struct parser *parser, struct acl *acl, const char *pa
     if (problem)
         parser_error(parser, "cannot read the list %s: %s; name a file with one value a line", path, problem);
 
-    struct place place = parser->place;
+    struct line_place place = parser->place;
     struct span rest = parser->rest;
-    for (parser->place = (struct place){ path, 1 }; text.length; parser->place.line++)
+    for (parser->place = (struct line_place){ path, 1 }; text.length; parser->place.line++)
         add_list_line(parser, acl, span_cut(&text, '\n'));
     parser->place = place;
     parser->rest = rest;

@@ -23,7 +23,7 @@ static const char unsupported_types[] =
 
 struct acl_entry {
     struct acl acl;
-    struct place place;
+    struct line_place place;
     struct acl_entry *same_bucket, *older;
 };
 

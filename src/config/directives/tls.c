@@ -103,8 +103,10 @@ static bool option_flags(struct parser *parser, const struct line_option *option
 
 const struct line_option tls_server_options[] = {
     OPTIONS_OF_BOTH_SIDES,
-    { "clientca", .refusal = "rockpool asks clients for no certificates; guard the port with http_access" },
-    { "tls-cafile cafile capath crlfile tls-default-ca" },
+    { "clientca", option_more_pem, IN_TLS(client_authorities_pem) },
+    { "tls-cafile cafile", option_more_pem, IN_TLS(authorities_pem) },
+    { "capath crlfile", .refusal = "clients' certificates are checked against clientca= and tls-cafile= only" },
+    { "tls-default-ca" },
     { 0 },
 };
 
@@ -121,6 +123,8 @@ const struct line_option tls_client_options[] = {
 
 bool tls_options_finish(struct parser *parser, struct tls_options *options)
 {
+    if (options->client_authorities_pem.length && options->authorities_pem.length)
+        join_pem(parser, &options->client_authorities_pem, options->authorities_pem);
     if (!options->certificate_pem.length)
         return !options->key_pem.length || parser_error(parser, "a key needs its certificate; add tls-cert=FILE");
     if (!options->key_pem.length)

@@ -157,7 +157,7 @@ void directives_apply(struct parser *parser, struct span name, bool is_for_first
 
 void directives_start(struct parser *parser)
 {
-    parser->place = (struct place){ "built-in" };
+    parser->place = (struct line_place){ "built-in" };
     for (const struct topic *const *topic = topics; *topic; topic++) {
         for (const struct directive *row = (*topic)->directives; row->name; row++) {
             if (row->default_value) {
@@ -173,7 +173,7 @@ void directives_start(struct parser *parser)
 void directives_finish(struct parser *parser)
 {
     for (const struct topic *const *topic = topics; *topic; topic++) {
-        parser->place = (struct place){ 0 };
+        parser->place = (struct line_place){ 0 };
         if ((*topic)->finish)
             (*topic)->finish(parser);
     }

@@ -81,7 +81,7 @@ static void include_file(struct parser *parser, const char *path, worker_set wor
         return;
     }
     struct span text = machine_read(parser, "included file", path), rest = parser->rest;
-    struct place place = parser->place;
+    struct line_place place = parser->place;
     parser->include_depth++;
     read_text(parser, path, text, workers);
     parser->include_depth--;
@@ -190,7 +190,7 @@ static void read_text(struct parser *parser, const char *name, struct span text,
     for (unsigned number = 1; text.length || buffer_length(&joined); number++) {
         struct span line = span_trim(span_cut(&text, '\n'));
         if (buffer_length(&joined) == 0)
-            parser->place = (struct place){ name, number };
+            parser->place = (struct line_place){ name, number };
         if (span_starts_with(line, SPAN("#")))
             continue;
         bool continues = line.length && line.data[line.length - 1] == '\\';
@@ -205,7 +205,7 @@ static void read_text(struct parser *parser, const char *name, struct span text,
     }
     buffer_clear(&joined);
     if (file.depth) {
-        parser->place = (struct place){ name, file.conditionals[file.depth - 1].line };
+        parser->place = (struct line_place){ name, file.conditionals[file.depth - 1].line };
         parser_error(parser, "this if has no endif; add one");
     }
 }

@@ -16,7 +16,7 @@ struct parser {
     struct report *report;
     const char *path, *service_name;
 
-    struct place place;
+    struct line_place place;
     const struct directive *directive;
     struct span rest; /* of the line */
 

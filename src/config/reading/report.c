@@ -5,7 +5,7 @@
 
 #include <stdio.h>
 
-static void add_line(struct buffer *lines, struct place place, const char *level, const char *message)
+static void add_line(struct buffer *lines, struct line_place place, const char *level, const char *message)
 {
     char *line = place.file ? heap_format("%s:%u: %s%s", place.file, place.line, level, message)
                             : heap_format("%s%s", level, message);
@@ -15,7 +15,7 @@ static void add_line(struct buffer *lines, struct place place, const char *level
     free(line);
 }
 
-void report_error(struct report *report, struct place place, const char *message)
+void report_error(struct report *report, struct line_place place, const char *message)
 {
     if (report->error_count > REPORT_LINES_MAX)
         return;
@@ -23,7 +23,7 @@ void report_error(struct report *report, struct place place, const char *message
     add_line(&report->errors, place, "error: ", is_shown ? message : "this and further errors are not shown");
 }
 
-void report_notice(struct report *report, struct place place, const char *message)
+void report_notice(struct report *report, struct line_place place, const char *message)
 {
     uint64_t hash = hash64(span_of(message), 0);
     for (unsigned i = 0; i < report->notice_count; i++)

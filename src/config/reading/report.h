@@ -16,10 +16,10 @@ struct report {
 };
 
 /* A place without a file is left out of the line. */
-void report_error(struct report *report, struct place place, const char *message);
+void report_error(struct report *report, struct line_place place, const char *message);
 
 /* The same words are reported only once. */
-void report_notice(struct report *report, struct place place, const char *message);
+void report_notice(struct report *report, struct line_place place, const char *message);
 
 /* Prints the errors, or if there are none the notices. With a NULL sink they go to standard error. */
 void report_print(const struct report *report, diag_sink *sink);

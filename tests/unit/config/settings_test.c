@@ -136,7 +136,9 @@ START_TEST(ports_take_options_and_hold_their_certificates)
     expect_refusal("http_port 3128 ssl-bump", "needs a certificate");
     expect_refusal("https_port 3128 cert=cert.pem", "has no private key");
     expect_refusal("https_port 3128 cert=test.conf.missing", "cannot read the PEM file");
-    expect_refusal("https_port 3128 cert=both.pem clientca=cert.pem", "clientca is not supported");
+    ck_assert_span_eq(load("https_port 1 cert=both.pem clientca=cert.pem")->ports->tls.client_authorities_pem,
+                      CERTIFICATE);
+    expect_refusal("https_port 1 cert=both.pem clientca=cert.pem crlfile=cert.pem", "crlfile is not supported");
     expect_refusal("http_port 3128 tproxy", "tproxy is not supported");
     expect_refusal("http_port 80 accel", "accel is not supported");
     expect_refusal("http_port 65536", "a port from 1 to 65535");
