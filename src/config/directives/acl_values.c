@@ -84,6 +84,8 @@ static void add_list_file(struct parser *parser, struct acl *acl, const char *pa
         text = machine_ask(parser, files_read_text, path, &problem);
     if (problem)
         parser_error(parser, "cannot read the list %s: %s; name a file with one value a line", path, problem);
+    else if (text.length == 0)
+        parser_notice(parser, "the list %s is empty", path);
 
     struct line_place place = parser->place;
     struct span rest = parser->rest;

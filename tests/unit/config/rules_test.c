@@ -79,6 +79,8 @@ START_TEST(flags_and_list_files_give_values)
     expect_match("browser x\nconfiguration_includes_quoted_values on\nacl a browser \"0 .comp\"", facts);
     write_file("list", "10.0.0.1\n10.0.0.300\n");
     expect_refusal("acl a src \"list\"", "list:2: error: bad src value '10.0.0.300'");
+    write_file("list", "");
+    expect_notice("acl a src \"list\"", "the list list is empty");
     expect_refusal("acl a src \"absent\"", "cannot read the list absent");
     expect_refusal("acl a url_regex *.exe", "nothing before it to repeat");
     expect_notice("acl a dstdomain *.a.test *.b.test", "no wildcard");
