@@ -30,9 +30,9 @@ static void raise_open_file_limit(void)
 
 static void announce(const struct config *config)
 {
-    for (size_t i = 0; i < config->http_port_count; i++) {
+    for (size_t i = 0; i < config->port_count; i++) {
         char name[ADDRESS_TEXT_BYTES];
-        diag_info("rockpool " ROCKPOOL_VERSION " listens on %s", endpoint_name(&config->http_ports[i], name));
+        diag_info("rockpool " ROCKPOOL_VERSION " listens on %s", endpoint_name(&config->ports[i].endpoint, name));
     }
 }
 

@@ -1,10 +1,13 @@
 #include "master/service.h"
 
+#include "admin/admin.h"
 #include "base/diag.h"
 #include "base/heap.h"
 #include "disker/disker.h"
 #include "disker/store_file.h"
+#include "master/features.h"
 #include "net/listener.h"
+#include "objects/objects.h"
 #include "proxy/worker.h"
 
 #include <errno.h>
@@ -64,20 +67,21 @@ static struct store *create_store(const struct config *config)
 
 static size_t listener_count(const struct service *service)
 {
-    return service->listeners ? service->config->http_port_count * service->config->workers : 0;
+    return service->listeners ? service->config->port_count * service->config->workers : 0;
 }
 
 static bool bind_ports(struct service *service)
 {
     const struct config *config = service->config;
-    service->listeners = heap_zeroed(config->http_port_count * config->workers, sizeof(int));
+    service->listeners = heap_zeroed(config->port_count * config->workers, sizeof(int));
     for (size_t i = 0; i < listener_count(service); i++)
         service->listeners[i] = -1;
-    for (size_t i = 0; i < config->http_port_count; i++) {
-        if (!listener_bind(&config->http_ports[i], &service->listeners[i * config->workers], config->workers)) {
+    for (size_t i = 0; i < config->port_count; i++) {
+        if (!listener_bind(&config->ports[i].endpoint, &service->listeners[i * config->workers], config->workers)) {
             const char *cause = strerror(errno);
             char name[ADDRESS_TEXT_BYTES];
-            diag_error("cannot listen on %s: %s; change http_port", endpoint_name(&config->http_ports[i], name), cause);
+            diag_error("cannot listen on %s: %s; change http_port", endpoint_name(&config->ports[i].endpoint, name),
+                       cause);
             return false;
         }
     }
@@ -87,8 +91,9 @@ static bool bind_ports(struct service *service)
 static bool open_logs(struct service *service)
 {
     const struct config *config = service->config;
-    for (size_t i = 0; i < config->access_log_count; i++)
-        if (!log_file_open(&service->access_logs[i], config->access_logs[i], config->workers, ACCESS_LOG_RING_BYTES))
+    for (size_t i = 0; i < config->logs.access_count; i++)
+        if (!log_file_open(&service->access_logs[i], config->logs.access[i].path, config->workers,
+                           ACCESS_LOG_RING_BYTES))
             return false;
     unsigned processes = 1 + config->workers + (unsigned)config->cache_dir_count;
     return log_file_open(&service->cache_log, config->cache_log, processes, CACHE_LOG_RING_BYTES);
@@ -100,6 +105,12 @@ bool service_open(struct service *service, const struct config *config)
     if (!service_prepare_stores(config) || !bind_ports(service) || !open_logs(service))
         return false;
     service->store = create_store(config);
+    for (const struct feature *const *feature = features; *feature; feature++)
+        if ((*feature)->check && !(*feature)->check(config, NULL))
+            return false;
+    for (const struct feature *const *feature = features; *feature; feature++)
+        if ((*feature)->prepare)
+            (*feature)->prepare(config);
     return true;
 }
 
@@ -124,13 +135,13 @@ void service_start_logs(struct service *service)
 {
     report_as(service, 0, "master");
     log_file_start(&service->cache_log);
-    for (size_t i = 0; i < service->config->access_log_count; i++)
+    for (size_t i = 0; i < service->config->logs.access_count; i++)
         log_file_start(&service->access_logs[i]);
 }
 
 void service_check_logs(struct service *service)
 {
-    for (size_t i = 0; i < service->config->access_log_count; i++)
+    for (size_t i = 0; i < service->config->logs.access_count; i++)
         log_file_check(&service->access_logs[i]);
 }
 
@@ -148,7 +159,7 @@ void service_close(struct service *service)
     service_stop_listening(service);
     if (service->store)
         store_destroy(service->store);
-    for (size_t i = 0; i < service->config->access_log_count; i++)
+    for (size_t i = 0; i < service->config->logs.access_count; i++)
         log_file_close(&service->access_logs[i]);
     diag_redirect(NULL, "");
     log_file_close(&service->cache_log);
@@ -163,23 +174,24 @@ static void become_child(struct service *service, const char *role, unsigned num
     report_as(service, producer, name);
     service_stop_listening(service);
     close(service->cache_log.descriptor);
-    for (size_t i = 0; i < service->config->access_log_count; i++)
+    for (size_t i = 0; i < service->config->logs.access_count; i++)
         close(service->access_logs[i].descriptor);
 }
 
 int service_run_worker(struct service *service, unsigned worker_number)
 {
     const struct config *config = service->config;
-    int listeners[HTTP_PORTS_MAX];
-    for (size_t i = 0; i < config->http_port_count; i++) {
+    int listeners[PORTS_MAX];
+    for (size_t i = 0; i < config->port_count; i++) {
         listeners[i] = service->listeners[i * config->workers + worker_number];
         service->listeners[i * config->workers + worker_number] = -1;
     }
     struct log_channel *access_logs[ACCESS_LOGS_MAX];
-    for (size_t i = 0; i < config->access_log_count; i++)
+    for (size_t i = 0; i < config->logs.access_count; i++)
         access_logs[i] = service->access_logs[i].channel;
     become_child(service, "worker", worker_number, 1 + worker_number);
-    return worker_run(&(struct worker_setup){ config, worker_number, service->store, listeners, access_logs });
+    return worker_run(&(struct worker_setup){ config, worker_number, service->store, listeners, access_logs, features,
+                                              step_serve_admin, step_serve_objects });
 }
 
 int service_run_disker(struct service *service, unsigned disk)

@@ -2,10 +2,12 @@ proxy_sources = files('error_page.c', 'reply.c', 'transaction.c', 'via.c', 'work
 subdir('cache')
 subdir('client')
 subdir('forward')
+subdir('peers')
 subdir('policy')
 subdir('report')
+subdir('secure')
 
-proxy_needs = [config, net, store]
+proxy_needs = [config, net, store, nghttp2, jansson, openssl]
 proxy = declare_dependency(
   dependencies: proxy_needs,
   link_with: static_library('proxy', proxy_sources, dependencies: proxy_needs),

@@ -3,6 +3,7 @@
 
 #include "http/message.h"
 #include "net/connection.h"
+#include "proxy/client/client.h"
 
 struct stream_head {
     unsigned status;
@@ -27,7 +28,7 @@ enum body_state {
 struct stream {
     const struct stream_operations *operations;
     struct task *task; /* the transaction's; woken by every event */
-    struct endpoint client;
+    struct client client;
     uint64_t sent_bytes; /* heads included */
     /* Field lines: the request's are there once its body is whole, and the response's are set before its last send. */
     struct span request_trailers, response_trailers;

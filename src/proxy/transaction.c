@@ -1,14 +1,26 @@
 #include "proxy/transaction.h"
 
 #include "base/clock.h"
-#include "http/forwarding.h"
+#include "proxy/client/target.h"
 #include "proxy/error_page.h"
 #include "proxy/forward/fetch.h"
 #include "proxy/forward/tunnel.h"
-#include "proxy/policy/access.h"
 #include "proxy/report/access_log.h"
 
 #define BYTES_PER_TURN (512 * KIB)
+
+struct ending {
+    transaction_ending *run;
+    void *context;
+    struct ending *earlier;
+};
+
+void transaction_at_end(struct transaction *transaction, transaction_ending *run, void *context)
+{
+    struct ending *ending = arena_allocate(&transaction->arena, sizeof(*ending));
+    *ending = (struct ending){ run, context, transaction->endings };
+    transaction->endings = ending;
+}
 
 void transaction_part_from_client(struct transaction *transaction)
 {
@@ -29,6 +41,9 @@ static void finish(struct transaction *transaction)
     cache_use_close(&transaction->cache);
     if (transaction->destination)
         resolver_cancel(transaction->destination, "the request has ended");
+    for (const struct ending *ending = transaction->endings; ending; ending = ending->earlier)
+        ending->run(transaction, ending->context);
+    config_free(transaction->config);
     alarm_close(&transaction->alarm);
     activity_end(&transaction->activity);
     arena_release(&transaction->arena);
@@ -61,12 +76,25 @@ static void resume(struct task *task)
         finish(transaction);
 }
 
+static void set_client(struct transaction *transaction, const struct client *client)
+{
+    transaction->client = *client;
+    transaction->port = config_find_port(transaction->config, &client->listening);
+    struct acl_facts *facts = &transaction->facts;
+    facts->arena = &transaction->arena;
+    facts->now_ms = clock_wall_ms();
+    facts->client = client->peer.address;
+    facts->client_port = client->peer.port;
+    facts->local = client->local;
+    facts->request = &transaction->request;
+}
+
 struct transaction *transaction_create(struct stream *stream)
 {
     struct arena arena = { 0 };
     struct transaction *transaction = arena_zeroed(&arena, sizeof(*transaction));
     transaction->arena = arena;
-    transaction->config = worker.config;
+    transaction->config = config_share(worker.config);
     transaction->stream = stream;
     transaction->request_length = HTTP_LENGTH_UNKNOWN;
     transaction->outcome.started_ms = clock_steady_ms();
@@ -74,7 +102,7 @@ struct transaction *transaction_create(struct stream *stream)
     alarm_open(&transaction->alarm, transaction_task(transaction));
     if (stream) {
         stream->task = transaction_task(transaction);
-        transaction->outcome.client = stream->client;
+        set_client(transaction, &stream->client);
     }
     return transaction;
 }
@@ -83,7 +111,7 @@ struct transaction *transaction_copy(const struct transaction *original)
 {
     struct transaction *copy = transaction_create(NULL);
     struct arena *arena = &copy->arena;
-    copy->outcome.client = original->outcome.client;
+    set_client(copy, &original->client);
     copy->request.method = arena_copy(arena, original->request.method);
     copy->request.minor_version = original->request.minor_version;
     HTTP_EACH_FIELD (field, &original->request)
@@ -95,31 +123,6 @@ struct transaction *transaction_copy(const struct transaction *original)
         *copy->destination = *original->destination;
     }
     return copy;
-}
-
-static struct span upgrade_asked_for(const struct transaction *transaction)
-{
-    const struct http_head *request = &transaction->request;
-    bool asks = forwarding_upgrades_to(request, SPAN("websocket"));
-    return asks && request->minor_version > 0 && !transaction->request_has_body ? SPAN("websocket") : SPAN_EMPTY;
-}
-
-static enum step_result step_read_target(struct transaction *transaction)
-{
-    struct span target = transaction->request.target;
-    if (target.length > URL_BYTES_MAX)
-        return error_page_send(transaction, FAILURE_BAD_URL, 414, "The URL is longer than 32 KB.");
-    const char *problem = transaction_method_is(transaction, SPAN("CONNECT"))
-                              ? url_parse_authority(target, &transaction->arena, &transaction->url)
-                              : url_parse_absolute(target, &transaction->arena, &transaction->url);
-    if (problem)
-        return error_page_send(transaction, FAILURE_BAD_URL, 400, problem);
-    forwarding_add_url_credentials(&transaction->request, &transaction->url, &transaction->arena);
-    if (transaction->request.minor_version == 0) /* RFC 9110 10.1.1 */
-        http_head_remove(&transaction->request, HTTP_FIELD(HTTP_EXPECT));
-    transaction->takes_trailers = http_head_lists(&transaction->request, HTTP_TE, SPAN("trailers"));
-    transaction->upgrade = upgrade_asked_for(transaction);
-    return transaction_go(transaction, step_check_access);
 }
 
 void transaction_start(struct transaction *transaction)

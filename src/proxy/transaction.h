@@ -14,15 +14,6 @@
 #include "proxy/stream.h"
 #include "proxy/worker.h"
 
-enum step_result {
-    STEP_CONTINUE, /* with transaction->step */
-    STEP_WAIT,
-    STEP_FINISHED,
-};
-
-struct transaction;
-typedef enum step_result transaction_step(struct transaction *transaction);
-
 struct transaction {
     struct activity activity;
     transaction_step *step;
@@ -31,6 +22,10 @@ struct transaction {
     struct stream *stream; /* NULL if there is no client, or no longer */
     struct alarm alarm;    /* for the wait of the present step */
     uint64_t turn_bytes;   /* moved since the task was last run */
+
+    struct client client;
+    const struct port *port; /* NULL if a reload has removed it */
+    struct acl_facts facts;  /* for every rule and format */
 
     struct http_head request;
     uint64_t request_length; /* as Content-Length gave it, or HTTP_LENGTH_UNKNOWN */
@@ -43,6 +38,13 @@ struct transaction {
     struct fetch *fetch;
     struct tunnel *tunnel;
     struct outcome outcome;
+
+    /* NULL until the code that defines them needs them. */
+    struct checks *checks;
+    struct route *route;
+    struct handshake *handshake;
+    void *service; /* of the step that answers for the proxy itself */
+    struct ending *endings;
 };
 
 /* For codecs: create, fill in the request from the arena, then call one of the next two. Both run it at once,
@@ -76,6 +78,10 @@ enum step_result transaction_moved(struct transaction *transaction, size_t bytes
 
 /* The addresses of the URL's host, or NULL while the transaction must wait for them. */
 const struct dns_answer *transaction_destination(struct transaction *transaction);
+
+/* Has run called when the transaction ends, after its log line and before its arena goes; the latest first. */
+typedef void transaction_ending(struct transaction *transaction, void *context);
+void transaction_at_end(struct transaction *transaction, transaction_ending *run, void *context);
 
 /* Closes the stream and writes the log line. The steps may go on without a client. */
 void transaction_part_from_client(struct transaction *transaction);

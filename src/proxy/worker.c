@@ -5,7 +5,7 @@
 #include "net/listener.h"
 #include "net/pool.h"
 #include "net/resolver.h"
-#include "proxy/client/http1_client.h"
+#include "proxy/client/accept.h"
 
 #include <errno.h>
 #include <sys/signalfd.h>
@@ -24,7 +24,7 @@ static struct {
 
 static void on_accept(int descriptor, const struct endpoint *peer, void *context)
 {
-    http1_client_start(connection_adopt(descriptor, peer, NULL));
+    accept_client(descriptor, peer, context);
 }
 
 static void enter_next_phase(struct task *task)
@@ -65,10 +65,11 @@ static void open_control(const struct worker_setup *setup)
     control.next_phase.run = enter_next_phase;
     alarm_open(&control.lifetime, &control.next_phase);
 
-    control.listener_count = setup->config->http_port_count;
+    control.listener_count = setup->config->port_count;
     control.listeners = heap_zeroed(control.listener_count, sizeof(*control.listeners));
     for (size_t i = 0; i < control.listener_count; i++)
-        listener_start(&control.listeners[i], setup->listeners[i], on_accept, NULL);
+        listener_start(&control.listeners[i], setup->listeners[i], on_accept,
+                       (void *)&setup->config->ports[i].endpoint);
 }
 
 static void close_control(void)
@@ -84,12 +85,17 @@ int worker_run(const struct worker_setup *setup)
     worker.config = setup->config;
     worker.number = setup->number;
     worker.access_logs = setup->access_logs;
+    worker.serve_admin = setup->serve_admin;
+    worker.serve_objects = setup->serve_objects;
     loop_open();
     store_client_open(&worker.store, setup->store, setup->number);
     resolver_configure(&(struct resolver_settings){ .servers = worker.config->nameservers,
                                                     .server_count = worker.config->nameserver_count,
                                                     .hosts = &worker.config->hosts });
     pool_open(worker.config->server_idle_pconn_timeout_ms);
+    for (const struct feature *const *feature = setup->features; *feature; feature++)
+        if ((*feature)->configure)
+            (*feature)->configure(worker.config);
     open_control(setup);
 
     while (worker.phase == WORKER_SERVING || !LIST_EMPTY(&worker.activities)) {
@@ -98,6 +104,9 @@ int worker_run(const struct worker_setup *setup)
     }
 
     close_control();
+    for (const struct feature *const *feature = setup->features; *feature; feature++)
+        if ((*feature)->close)
+            (*feature)->close();
     pool_close();
     resolver_close();
     store_client_close(&worker.store);

@@ -3,6 +3,8 @@
 
 #include "config/config.h"
 #include "ipc/log_channel.h"
+#include "proxy/feature.h"
+#include "proxy/step.h"
 #include "store/client.h"
 
 #include <signal.h>
@@ -14,6 +16,8 @@ struct worker_setup {
     struct store *store;
     const int *listeners;                   /* one for each http_port */
     struct log_channel *const *access_logs; /* one for each access_log */
+    const struct feature *const *features;
+    transaction_step *serve_admin, *serve_objects;
 };
 
 /* On the first a worker finishes what is under way, within shutdown_lifetime; on the second it cuts it short. */
@@ -43,6 +47,8 @@ struct worker {
     enum worker_phase phase;
     struct store_client store;
     struct log_channel *const *access_logs;
+    /* The layers above this one, which answer requests for the proxy itself. */
+    transaction_step *serve_admin, *serve_objects;
     LIST_HEAD(, activity) activities;
 };
 

@@ -9,7 +9,6 @@ from . import system
 from .caches import CACHES
 from .caches.cache import Cache
 from .results import Fault, Results, figure
-from .server import Responder
 from .system import Failure
 from .trial import Trial
 from .workloads.workload import Workload
@@ -49,7 +48,7 @@ def race(workload: Workload, plan: Plan, folder: Path, results: Results) -> None
                 running.remove(failed)
 
     with contextlib.ExitStack() as cleanup:
-        origin = Responder(folder, system.LOAD_CORES)
+        origin = workload.origin_kind(folder, system.LOAD_CORES)
         cleanup.callback(origin.remove)
         origin.configure()
         origin.start()

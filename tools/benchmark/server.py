@@ -62,6 +62,11 @@ class Server:
         if self.spawn(command).wait():
             raise Failure(f"{command[0]} failed: {self.last_words()}")
 
+    def make_certificate(self, name: str, *options: str) -> None:
+        """Writes NAME.pem and NAME.key: a CA's, unless the options say otherwise."""
+        self.run_once(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-noenc",
+                       "-subj", f"/CN={name}", "-out", f"{name}.pem", "-keyout", f"{name}.key", *options])
+
     def last_words(self) -> str:
         return "\n".join((self.folder / "errors.log").read_text(errors="replace").splitlines()[-8:])
 

@@ -385,11 +385,11 @@ static void run(struct task *task)
         destroy(client);
 }
 
-void http1_client_start(struct connection *connection)
+void http1_client_start(struct connection *connection, const struct client *who)
 {
     struct http1_client *client = heap_zeroed(1, sizeof(*client));
     client->connection = connection;
-    client->stream = (struct stream){ .operations = &operations, .client = connection->peer };
+    client->stream = (struct stream){ .operations = &operations, .client = *who };
     activity_begin(&client->activity, run);
     alarm_open(&client->alarm, &client->activity.task);
     connection->owner = &client->activity.task;

@@ -1,3 +1,5 @@
 proxy_sources += files(
+  'accept.c',
   'http1_client.c',
+  'target.c',
 )

@@ -4,21 +4,8 @@
 #include "proxy/cache/lookup.h"
 #include "proxy/error_page.h"
 #include "proxy/forward/tunnel.h"
+#include "proxy/policy/checks.h"
 #include "proxy/via.h"
-
-static enum verdict decide(struct transaction *transaction, const struct dns_answer *destination)
-{
-    struct acl_facts facts = {
-        .client = transaction->outcome.client.address,
-        .method = transaction->request.method,
-        .url = &transaction->url,
-        .arena = &transaction->arena,
-        .destination_resolved = destination != NULL,
-        .destinations = destination ? destination->addresses : NULL,
-        .destination_count = destination ? destination->count : 0,
-    };
-    return rules_decide(&transaction->config->http_access, &facts);
-}
 
 /* RFC 9110 7.6.2. */
 static enum step_result answer_as_last_hop(struct transaction *transaction)
@@ -49,13 +36,9 @@ static enum step_result dispatch(struct transaction *transaction)
 
 enum step_result step_check_access(struct transaction *transaction)
 {
-    enum verdict verdict = decide(transaction, NULL);
-    if (verdict == VERDICT_NEEDS_DESTINATION) {
-        const struct dns_answer *destination = transaction_destination(transaction);
-        if (!destination)
-            return STEP_WAIT;
-        verdict = decide(transaction, destination);
-    }
+    enum verdict verdict = checks_decide(transaction, &transaction->config->http_access);
+    if (verdict_needs_fact(verdict))
+        return STEP_WAIT;
     if (verdict == VERDICT_ALLOW)
         return dispatch(transaction);
     transaction->outcome.code = LOG_TCP_DENIED;

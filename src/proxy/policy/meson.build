@@ -1,3 +1,5 @@
 proxy_sources += files(
   'access.c',
+  'checks.c',
+  'policy.c',
 )

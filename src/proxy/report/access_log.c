@@ -44,7 +44,7 @@ static void add_result(struct text *line, const struct outcome *outcome)
 
 void access_log_write(const struct transaction *transaction)
 {
-    if (transaction->config->access_log_count == 0)
+    if (transaction->config->logs.access_count == 0)
         return;
     const struct outcome *outcome = &transaction->outcome;
     char storage[LINE_BYTES_MAX];
@@ -55,7 +55,7 @@ void access_log_write(const struct transaction *transaction)
     text_add_byte(&line, ' ');
     text_add_padded(&line, (uint64_t)(clock_steady_ms() - outcome->started_ms), 6, ' ');
     text_add_byte(&line, ' ');
-    address_format(&line, &outcome->client.address);
+    address_format(&line, &transaction->client.peer.address);
     add_result(&line, outcome);
     text_add_byte(&line, ' ');
     text_add_number(&line, outcome->sent_bytes);
@@ -67,6 +67,6 @@ void access_log_write(const struct transaction *transaction)
     struct span content_type = outcome->content_type;
     add_word(&line, span_trim(span_cut(&content_type, ';')), WORD_LOGGED_BYTES_MAX);
     text_add_byte(&line, '\n');
-    for (size_t i = 0; i < transaction->config->access_log_count; i++)
+    for (size_t i = 0; i < transaction->config->logs.access_count; i++)
         log_channel_add(worker.access_logs[i], worker.number, text_span(&line));
 }

@@ -1,3 +1,4 @@
 proxy_sources += files(
   'access_log.c',
+  'report.c',
 )

@@ -29,7 +29,6 @@ enum log_code {
 
 struct outcome {
     int64_t started_ms;
-    struct endpoint client;
     enum log_code code;
     unsigned status; /* 0 until a head is sent */
     struct span content_type;

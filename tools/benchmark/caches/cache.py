@@ -14,6 +14,8 @@ class Setup:
     workers: int = 1
     direct_io: bool = False
     many_rules: bool = False
+    bump: bool = False
+    object_api: bool = False
 
 
 class Cache(Server):
@@ -30,6 +32,7 @@ class Cache(Server):
         super().__init__(parent_folder, system.cache_cores(setup.workers))
         self.origin = origin
         self.setup = setup
+        self.object_port = system.free_port()
         self.store = self.make_folder("store")
 
     @property

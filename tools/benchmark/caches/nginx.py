@@ -34,9 +34,23 @@ class Nginx(Cache, NginxServer):
     passing_processes = 1  # the cache loader
     is_forward_proxy = False
 
+    def webdav_server(self) -> str:
+        return f"""
+            server {{
+                listen 127.0.0.1:{self.object_port} http2;
+                root {self.make_folder("webdav")};
+                dav_methods PUT DELETE;
+                create_full_put_path on;
+                client_max_body_size 0;
+                client_body_buffer_size 1m;
+                http2_body_preread_size 1m;
+                http2_chunk_size 16k;
+            }}"""
+
     def configure(self) -> None:
         self.write_config(f"""
             open_file_cache max=4096;
+            {self.webdav_server() if self.setup.object_api else ""}
             proxy_cache_path {self.store} levels=1:2 keys_zone=store:64m max_size={self.setup.disk_mb}m
                 inactive=1d use_temp_path=off;
             upstream origin {{ server {self.host}; keepalive 128; keepalive_requests 1000000000; }}

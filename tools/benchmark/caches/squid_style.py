@@ -26,10 +26,24 @@ def office_rules() -> str:
 class SquidStyle(Cache):
     origin_name = "origin.test"
 
+    def listening_lines(self) -> str:
+        port = f"http_port 127.0.0.1:{self.port}"
+        if not self.setup.bump:
+            return port
+        self.make_certificate("bump-ca")
+        authority = self.folder / "bump-ca"
+        return f"""
+            {port} ssl-bump tls-cert={authority}.pem tls-key={authority}.key generate-host-certificates=on
+            sslcrtd_program /usr/lib/squid/security_file_certgen
+            tls_outgoing_options cafile={self.origin.folder}/origin-ca.pem
+            acl step1 at_step SslBump1
+            ssl_bump peek step1
+            ssl_bump bump all"""
+
     def write_config(self, own_lines: str) -> None:
         hosts = self.write("hosts", f"127.0.0.1 {self.origin_name}")
         self.config = self.write("proxy.conf", f"""
-            http_port 127.0.0.1:{self.port}
+            {self.listening_lines()}
             visible_hostname bench.test
             hosts_file {hosts}
             pid_filename {self.folder}/pid
@@ -53,6 +67,7 @@ class Rockpool(SquidStyle):
         self.copy(self.program, "rockpool")
         self.write_config(f"""
             workers {self.setup.workers}
+            {f"object_port 127.0.0.1:{self.object_port}" if self.setup.object_api else ""}
             cache_dir rock {self.store} {self.setup.disk_mb} {"io=direct" if self.setup.direct_io else ""}""")
 
     def commands(self) -> list[Command]:

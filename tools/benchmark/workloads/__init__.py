@@ -1,5 +1,5 @@
 """Every workload, by name and by group."""
-from . import core
+from . import bump, core, objects
 from .cold import ColdHits, Restart
 from .mix import Mix
 from .scaling import ManyConnections, Workers
@@ -15,6 +15,8 @@ GROUPS: dict[str, list[Workload]] = {
         Restart("restart-100k", count=100_000, size=16384, seconds_max=1),
         Restart("restart-1m", count=1_000_000, size=1024),
     ],
+    "https": bump.WORKLOADS,
+    "objects": objects.WORKLOADS,
 }
 GROUPS["all"] = [workload for group in GROUPS.values() for workload in group]
 WORKLOADS = {workload.name: workload for workload in GROUPS["all"]}

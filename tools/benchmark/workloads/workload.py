@@ -1,5 +1,6 @@
 """What every workload provides."""
 from ..caches.cache import Cache, Setup
+from ..server import Responder
 from ..trial import Trial
 
 CACHING_PEERS = ("nginx", "squid", "trafficserver", "varnish")
@@ -11,6 +12,7 @@ class Workload:
     peers: tuple[str, ...] = CACHING_PEERS
     packages: tuple[str, ...] = ()
     setup = Setup()
+    origin_kind = Responder
 
     def setups(self, seconds: int) -> list[Setup]:
         """Each cache runs once with each of these."""

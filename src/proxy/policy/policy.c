@@ -1,0 +1,3 @@
+#include "proxy/policy/policy.h"
+
+const struct feature policy_feature = { 0 };

@@ -1,0 +1,3 @@
+#include "proxy/report/report.h"
+
+const struct feature report_feature = { 0 };
