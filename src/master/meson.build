@@ -1,6 +1,6 @@
 rockpool = executable('rockpool',
   'background.c',
-  'features.c',
+  'feature_list.c',
   'log_file.c',
   'main.c',
   'options.c',

@@ -5,7 +5,7 @@
 #include "base/heap.h"
 #include "disker/disker.h"
 #include "disker/store_file.h"
-#include "master/features.h"
+#include "master/feature_list.h"
 #include "net/listener.h"
 #include "objects/objects.h"
 #include "proxy/worker.h"

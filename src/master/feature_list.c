@@ -1,4 +1,4 @@
-#include "master/features.h"
+#include "master/feature_list.h"
 
 #include "admin/admin.h"
 #include "objects/objects.h"
