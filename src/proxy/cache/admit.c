@@ -65,6 +65,10 @@ static const char *adopt(struct transaction *transaction, const struct http_head
     cache->is_kept = true;
     if (!stored_response_decode(cache->metadata, &cache->stored))
         return "status";
+    if (cache->bypass_reason || cache->no_storing_reason)
+        return cache->bypass_reason ? cache->bypass_reason : cache->no_storing_reason;
+    if (!cache_use_is_allowed(transaction, &transaction->config->caching.store_miss))
+        return "store-miss";
     struct http_head request = transaction->request;
     if (transaction_method_is(transaction, SPAN("HEAD")))
         request.method = SPAN("GET"); /* it only updates the answer to one */
@@ -258,6 +262,8 @@ static enum step_result start_storing(struct transaction *transaction, struct sp
 bool admit_allows_part(struct transaction *transaction)
 {
     const struct cache_use *cache = &transaction->cache;
+    if (cache->no_storing_reason || !cache_use_is_allowed(transaction, &transaction->config->caching.store_miss))
+        return false;
     struct http_head updated =
         validation_update(cache_use_head(transaction), &transaction->fetch->response, &transaction->arena);
     struct cache_control control = cache_control_of_response(&updated);

@@ -129,7 +129,7 @@ static enum step_result send_from_store(struct transaction *transaction)
         return cache->follows ? wait_for_origin(transaction) : STEP_WAIT;
     if (result == STORE_FAILED || (data.length == 0 && wanted.end != HTTP_LENGTH_UNKNOWN))
         return refill_start(transaction, wanted);
-    if (cache->reader.viewed && transaction->outcome.code == LOG_TCP_MEM_HIT)
+    if (!cache->reader.from_memory && transaction->outcome.code == LOG_TCP_MEM_HIT)
         transaction->outcome.code = LOG_TCP_HIT; /* only the head was in memory */
     return send_piece(transaction, data, data.length == 0);
 }

@@ -3,6 +3,7 @@
 #include "base/hash.h"
 #include "proxy/cache/admit.h"
 #include "proxy/cache/purge.h"
+#include "proxy/policy/checks.h"
 
 _Static_assert(HTTP_LENGTH_UNKNOWN == STORE_SIZE_UNKNOWN, "sizes pass between the two as they are");
 
@@ -24,6 +25,17 @@ const struct http_head *cache_use_head(struct transaction *transaction)
     if (cache->head.status == 0)
         cache->head = stored_response_head(&cache->stored, &transaction->arena);
     return &cache->head;
+}
+
+bool cache_use_is_allowed(struct transaction *transaction, const struct rules *rules)
+{
+    if (rules->count == 0)
+        return true;
+    struct acl_facts *facts = checks_facts(transaction);
+    facts->response = cache_use_head(transaction);
+    bool allowed = rules_allow_now(rules, facts);
+    facts->response = NULL;
+    return allowed;
 }
 
 void cache_use_drop_entry(struct cache_use *cache)

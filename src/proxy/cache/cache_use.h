@@ -37,7 +37,11 @@ struct refill {
 
 /* Zeroed, it holds nothing. */
 struct cache_use {
-    struct span name; /* the URL, as the store knows it */
+    /* Other code may set these three. The reasons are tokens, for Cache-Status. */
+    struct span name;              /* the URL as the store knows it, if not what the cache_key_ lines make of it */
+    const char *bypass_reason;     /* the cache is neither read nor written */
+    const char *no_storing_reason; /* the answer of the present fetch is not stored */
+
     const struct refresh_rule *rule;
     struct cache_control request_control;
     struct range_request ranges;
@@ -76,6 +80,9 @@ void cache_use_keep(struct transaction *transaction);
 
 /* The fields of the response at hand. */
 const struct http_head *cache_use_head(struct transaction *transaction);
+
+/* The fast check of rules, such as send_hit, about the response at hand. With no rules it is allowed. */
+bool cache_use_is_allowed(struct transaction *transaction, const struct rules *rules);
 
 void cache_use_drop_entry(struct cache_use *cache);
 

@@ -3,9 +3,6 @@
 #include "base/heap.h"
 #include "proxy/forward/fetch.h"
 
-/* A download that has lost its clients is still finished if no more than this is left. */
-#define NEARLY_DONE_BYTES (16 * KIB)
-
 enum {
     PIECES_PER_TURN = 4,
     FOLLOWER_CHECK_MS = 1000
@@ -80,7 +77,8 @@ static bool is_worth_going_on(const struct download *download)
         return false;
     if (store_writer_has_followers(download->writer))
         return true;
-    bool is_wanted = download->goes_to_the_end || download->end - download->offset <= NEARLY_DONE_BYTES;
+    bool is_wanted = download->goes_to_the_end ||
+                     caching_finishes_abandoned(&worker.config->caching, download->offset, download->end);
     return is_wanted && download_is_storing(download) && worker.phase == WORKER_SERVING;
 }
 

@@ -6,6 +6,7 @@
 #include "proxy/cache/miss.h"
 #include "proxy/cache/purge.h"
 #include "proxy/error_page.h"
+#include "proxy/policy/checks.h"
 
 /* A request whose leaders keep vanishing, or whose entry keeps changing, goes to the origin by itself in the end. */
 enum {
@@ -209,25 +210,28 @@ static enum step_result step_find_head(struct transaction *transaction)
     cache->head.status = 0;
     cache->size = head.item.body_bytes;
     cache->inline_body = store_record_data(&head);
-    return judge(transaction);
+    if (cache_use_is_allowed(transaction, &transaction->config->caching.send_hit))
+        return judge(transaction);
+    cache->stays_alone = true;
+    return step_give_up_entry(transaction);
 }
 
-enum step_result step_consult_cache(struct transaction *transaction)
+static enum step_result step_check_cache_rules(struct transaction *transaction)
 {
     struct cache_use *cache = &transaction->cache;
-    const struct http_head *request = &transaction->request;
-    cache->name = transaction->url.text;
-    cache->key = cache->url_key = store_key_of(STORE_KEY_URL, cache->name);
-    cache->request_control = cache_control_of_request(request);
-    cache->rule = config_refresh_rule(transaction->config, cache->name);
-    if (transaction_method_is(transaction, SPAN("PURGE")))
-        return purge_start(transaction);
+    const struct rules *rules = &transaction->config->caching.cache;
+    enum verdict verdict = rules->count ? checks_decide(transaction, rules) : VERDICT_ALLOW;
+    if (verdict_needs_fact(verdict))
+        return STEP_WAIT;
+    if (verdict != VERDICT_ALLOW)
+        cache->bypass_reason = "cache-deny";
+    transaction->outcome.detail = cache->bypass_reason;
     if (!transaction_method_is(transaction, SPAN("GET")) && !transaction_method_is(transaction, SPAN("HEAD")))
         return miss_pass(transaction, "method");
-    if (transaction->request_has_body || transaction->upgrade.length)
+    if (cache->bypass_reason || transaction->request_has_body || transaction->upgrade.length)
         return miss_pass(transaction, "bypass");
 
-    cache->ranges = range_parse(request, &transaction->arena);
+    cache->ranges = range_parse(&transaction->request, &transaction->arena);
     if (cache->ranges.too_many)
         return error_page_send(transaction, FAILURE_BAD_REQUEST, 416, "The request has more than 512 ranges.");
     if (cache->request_control.no_cache && !cache->rule->ignore_reload) {
@@ -235,4 +239,16 @@ enum step_result step_consult_cache(struct transaction *transaction)
         transaction->outcome.code = LOG_TCP_CLIENT_REFRESH_MISS;
     }
     return search_from_the_url(transaction);
+}
+
+enum step_result step_consult_cache(struct transaction *transaction)
+{
+    struct cache_use *cache = &transaction->cache;
+    if (cache->name.length == 0)
+        cache->name = caching_key_url(&transaction->config->caching, transaction->url.text, &transaction->arena);
+    cache->key = cache->url_key = store_key_of(STORE_KEY_URL, cache->name);
+    cache->request_control = cache_control_of_request(&transaction->request);
+    cache->rule = config_refresh_rule(transaction->config, cache->name);
+    return transaction_method_is(transaction, SPAN("PURGE")) ? purge_start(transaction)
+                                                             : transaction_go(transaction, step_check_cache_rules);
 }

@@ -8,6 +8,7 @@
 #include "proxy/error_page.h"
 #include "proxy/forward/fetch.h"
 #include "proxy/forward/tunnel.h"
+#include "proxy/policy/checks.h"
 
 #define SLICE_BYTES STORE_PAYLOAD_BYTES_MAX
 
@@ -62,6 +63,13 @@ static bool should_widen(const struct transaction *transaction)
            (!cache->stays_alone || cache->has_entry || cache->request_control.no_cache);
 }
 
+static bool should_fetch_whole(struct transaction *transaction)
+{
+    const struct range_spec *first = &transaction->cache.ranges.specs[0];
+    uint64_t limit = rules_value_now(&transaction->config->caching.range_offset_limit, checks_facts(transaction), 0);
+    return limit == UINT64_MAX || (limit && !first->from_end && first->bytes.start <= limit);
+}
+
 enum step_result miss_start(struct transaction *transaction)
 {
     struct cache_use *cache = &transaction->cache;
@@ -83,7 +91,8 @@ enum step_result miss_start(struct transaction *transaction)
     }
     if (cache->sent_range) {
         changes.left_out |= HTTP_FIELD(HTTP_RANGE);
-        write_widened_range(&added, &cache->ranges.specs[0]);
+        if (!should_fetch_whole(transaction))
+            write_widened_range(&added, &cache->ranges.specs[0]);
     }
     changes.added_fields = text_span(&added);
     return ask(transaction, &changes);
@@ -172,9 +181,12 @@ static enum step_result take_answer_to_passed_request(struct transaction *transa
     struct url urls[CACHING_INVALIDATED_MAX];
     size_t count = caching_invalidated_urls(&transaction->request, &transaction->url, &transaction->fetch->response,
                                             &transaction->arena, urls);
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
+        bool is_own = span_equals(urls[i].text, transaction->url.text);
         invalidate_url(transaction,
-                       span_equals(urls[i].text, transaction->url.text) ? transaction->cache.name : urls[i].text);
+                       is_own ? transaction->cache.name
+                              : caching_key_url(&transaction->config->caching, urls[i].text, &transaction->arena));
+    }
     return invalidate_then(transaction, step_admit_answer_to_post);
 }
 
