@@ -83,7 +83,8 @@ static void set_client(struct transaction *transaction, const struct client *cli
     struct acl_facts *facts = &transaction->facts;
     facts->arena = &transaction->arena;
     facts->now_ms = clock_wall_ms();
-    facts->client = client->peer.address;
+    facts->client = transaction->indirect_client = client->peer.address;
+    facts->port_name = transaction->port && transaction->port->name ? span_of(transaction->port->name) : SPAN_EMPTY;
     facts->client_port = client->peer.port;
     facts->local = client->local;
     facts->request = &transaction->request;
@@ -97,6 +98,7 @@ struct transaction *transaction_create(struct stream *stream)
     transaction->config = config_share(worker.config);
     transaction->stream = stream;
     transaction->request_length = HTTP_LENGTH_UNKNOWN;
+    transaction->body_allowance = UINT64_MAX;
     transaction->outcome.started_ms = clock_steady_ms();
     activity_begin(&transaction->activity, resume);
     alarm_open(&transaction->alarm, transaction_task(transaction));

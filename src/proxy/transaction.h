@@ -24,20 +24,28 @@ struct transaction {
     uint64_t turn_bytes;   /* moved since the task was last run */
 
     struct client client;
-    const struct port *port; /* NULL if a reload has removed it */
-    struct acl_facts facts;  /* for every rule and format */
+    const struct port *port;           /* NULL if a reload has removed it */
+    struct acl_facts facts;            /* for every rule and format */
+    struct ip_address indirect_client; /* after follow_x_forwarded_for, whether or not the rules use it */
+    const struct rules *gate;          /* of access_check_rules(), like the next */
+    transaction_step *when_allowed;
 
     struct http_head request;
     uint64_t request_length; /* as Content-Length gave it, or HTTP_LENGTH_UNKNOWN */
     bool request_has_body, takes_trailers;
     struct span upgrade; /* the protocol that the client may switch to */
     struct url url;
-    struct resolution *destination; /* looked up once, so that the rules and the connection agree on it */
+    struct span client_url;          /* empty unless url has been rewritten */
+    struct span kept_host;           /* if not empty, what Host says in place of the URL's authority */
+    struct span proxy_authorization; /* the value, which is taken out of the request with the hop-by-hop fields */
+    struct resolution *destination;  /* looked up once, so that the rules and the connection agree on it */
 
     struct cache_use cache;
     struct fetch *fetch;
     struct tunnel *tunnel;
     struct outcome outcome;
+    uint64_t body_allowance; /* how much more of the response reply_body_max_size lets through */
+    struct span error_detail, helper_message, helper_log; /* for formats */
 
     /* NULL until the code that defines them needs them. */
     struct checks *checks;

@@ -24,6 +24,7 @@ static enum step_result dispatch(struct transaction *transaction)
         return error_page_send(transaction, FAILURE_LOOP, 403,
                                "It has passed this proxy before. If two proxies in a chain have the same name, "
                                "give each its own visible_hostname.");
+    transaction->proxy_authorization = http_head_value(&transaction->request, HTTP_PROXY_AUTHORIZATION);
     http_head_remove_hop_by_hop(&transaction->request);
     if (transaction_method_is(transaction, SPAN("CONNECT")))
         return transaction_go(transaction, step_open_tunnel);
@@ -34,13 +35,36 @@ static enum step_result dispatch(struct transaction *transaction)
     return transaction_go(transaction, step_consult_cache);
 }
 
-enum step_result step_check_access(struct transaction *transaction)
+enum step_result access_deny(struct transaction *transaction, enum verdict verdict)
 {
-    enum verdict verdict = checks_decide(transaction, &transaction->config->http_access);
-    if (verdict_needs_fact(verdict))
-        return STEP_WAIT;
-    if (verdict == VERDICT_ALLOW)
-        return dispatch(transaction);
     transaction->outcome.code = LOG_TCP_DENIED;
     return error_page_send(transaction, FAILURE_DENIED, 403, "This proxy's rules do not allow the request.");
+}
+
+static enum step_result step_pass_gate(struct transaction *transaction)
+{
+    enum verdict verdict = checks_decide(transaction, transaction->gate);
+    if (verdict_needs_fact(verdict))
+        return STEP_WAIT;
+    if (verdict != VERDICT_ALLOW)
+        return access_deny(transaction, verdict);
+    return transaction_go(transaction, transaction->when_allowed);
+}
+
+enum step_result access_check_rules(struct transaction *transaction, const struct rules *rules,
+                                    transaction_step *when_allowed)
+{
+    transaction->gate = rules;
+    transaction->when_allowed = when_allowed;
+    return transaction_go(transaction, step_pass_gate);
+}
+
+enum step_result access_check(struct transaction *transaction, transaction_step *when_allowed)
+{
+    return access_check_rules(transaction, &transaction->config->http_access, when_allowed);
+}
+
+enum step_result step_check_access(struct transaction *transaction)
+{
+    return access_check(transaction, dispatch);
 }

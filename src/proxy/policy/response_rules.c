@@ -1,0 +1,38 @@
+#include "proxy/policy/response_rules.h"
+
+#include "proxy/error_page.h"
+#include "proxy/policy/checks.h"
+
+/* A part counts as the whole that it is from, or any file could be had in pieces. */
+static uint64_t whole_length(const struct http_head *response, uint64_t length)
+{
+    struct span range = http_head_value(response, HTTP_CONTENT_RANGE);
+    span_cut(&range, '/');
+    uint64_t whole;
+    return response->status == 206 && span_parse_number(range, &whole) ? whole : length;
+}
+
+enum step_result response_rules_check(struct transaction *transaction, const struct http_head *response,
+                                      uint64_t length)
+{
+    if (!transaction->stream)
+        return STEP_CONTINUE;
+    const struct access_settings *access = &transaction->config->access;
+    struct acl_facts *facts = checks_facts(transaction);
+    facts->response = response;
+    uint64_t limit = rules_value_now(&access->reply_body_max_size, facts, UINT64_MAX);
+    length = whole_length(response, length);
+    bool too_big = length != HTTP_LENGTH_UNKNOWN && length > limit && reply_has_body(transaction, response->status);
+    enum verdict verdict = too_big ? VERDICT_DENY : checks_decide(transaction, &access->http_reply_access);
+    facts->response = NULL;
+    if (verdict_needs_fact(verdict))
+        return STEP_WAIT;
+    if (verdict == VERDICT_ALLOW) {
+        transaction->body_allowance = limit;
+        return STEP_CONTINUE;
+    }
+    transaction->outcome.code = LOG_TCP_DENIED;
+    if (too_big)
+        return error_page_send(transaction, FAILURE_TOO_BIG, 403, "The response is larger than this proxy allows.");
+    return error_page_send(transaction, FAILURE_DENIED, 403, "This proxy's rules do not allow the response.");
+}
