@@ -5,6 +5,7 @@ ipc = declare_dependency(
     'doorbell.c',
     'log_channel.c',
     'page_pool.c',
+    'parcel.c',
     'shared.c',
     dependencies: ipc_needs,
   ),

@@ -186,11 +186,11 @@ int service_run_worker(struct service *service, unsigned worker_number)
         listeners[i] = service->listeners[i * config->workers + worker_number];
         service->listeners[i * config->workers + worker_number] = -1;
     }
-    struct log_channel *access_logs[ACCESS_LOGS_MAX];
+    static struct service_state state;
     for (size_t i = 0; i < config->logs.access_count; i++)
-        access_logs[i] = service->access_logs[i].channel;
+        state.outlets[i] = (struct log_outlet){ service->access_logs[i].channel, log_destination(&config->logs.access[i]) };
     become_child(service, "worker", worker_number, 1 + worker_number);
-    return worker_run(&(struct worker_setup){ config, worker_number, service->store, listeners, access_logs, features,
+    return worker_run(&(struct worker_setup){ config, worker_number, service->store, &state, listeners, -1, features,
                                               step_serve_admin, step_serve_objects });
 }
 

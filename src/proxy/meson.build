@@ -1,4 +1,6 @@
 proxy_sources = files('error_page.c', 'reply.c', 'transaction.c', 'via.c', 'worker.c')
+proxy_sources += files('log_outlets.c', 'master_link.c')
+
 subdir('cache')
 subdir('client')
 subdir('forward')

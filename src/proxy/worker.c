@@ -84,10 +84,11 @@ int worker_run(const struct worker_setup *setup)
 {
     worker.config = setup->config;
     worker.number = setup->number;
-    worker.access_logs = setup->access_logs;
+    worker.service = setup->service;
     worker.serve_admin = setup->serve_admin;
     worker.serve_objects = setup->serve_objects;
     loop_open();
+    log_outlets_configure();
     store_client_open(&worker.store, setup->store, setup->number);
     resolver_configure(&(struct resolver_settings){ .servers = worker.config->nameservers,
                                                     .server_count = worker.config->nameserver_count,

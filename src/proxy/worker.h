@@ -2,8 +2,8 @@
 #pragma once
 
 #include "config/config.h"
-#include "ipc/log_channel.h"
 #include "proxy/feature.h"
+#include "proxy/service_state.h"
 #include "proxy/step.h"
 #include "store/client.h"
 
@@ -14,8 +14,9 @@ struct worker_setup {
     const struct config *config;
     unsigned number;
     struct store *store;
-    const int *listeners;                   /* one for each http_port */
-    struct log_channel *const *access_logs; /* one for each access_log */
+    struct service_state *service;
+    const int *listeners; /* one for each port */
+    int link;             /* to the master */
     const struct feature *const *features;
     transaction_step *serve_admin, *serve_objects;
 };
@@ -42,11 +43,11 @@ struct activity {
 };
 
 struct worker {
-    const struct config *config;
+    const struct config *config; /* until the next reload; to keep it longer, use config_share() */
     unsigned number;
     enum worker_phase phase;
     struct store_client store;
-    struct log_channel *const *access_logs;
+    struct service_state *service;
     /* The layers above this one, which answer requests for the proxy itself. */
     transaction_step *serve_admin, *serve_objects;
     LIST_HEAD(, activity) activities;

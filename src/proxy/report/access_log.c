@@ -68,5 +68,5 @@ void access_log_write(const struct transaction *transaction)
     add_word(&line, span_trim(span_cut(&content_type, ';')), WORD_LOGGED_BYTES_MAX);
     text_add_byte(&line, '\n');
     for (size_t i = 0; i < transaction->config->logs.access_count; i++)
-        log_channel_add(worker.access_logs[i], worker.number, text_span(&line));
+        log_outlets_add(transaction->config, i, text_span(&line));
 }
