@@ -8,6 +8,8 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+void (*connection_on_open)(const struct connection *connection);
+
 void transport_fail(struct connection *connection, int error)
 {
     if (!connection->error)
@@ -106,6 +108,8 @@ struct connection *connection_open_from(const struct ip_address *source, const s
     }
     struct connection *connection = connection_adopt(descriptor, peer, owner);
     connection->writable = false;
+    if (connection_on_open)
+        connection_on_open(connection);
     return connection;
 }
 
@@ -129,8 +133,17 @@ void connection_check(struct connection *connection)
         transport_fail(connection, error);
 }
 
+void connection_abort(struct connection *connection, int error)
+{
+    transport_fail(connection, error);
+    connection->input_ended = true;
+    task_wake(connection->owner);
+}
+
 static void destroy(struct connection *connection)
 {
+    if (connection->companion)
+        connection->companion->release(connection->companion);
     if (connection->twin)
         connection->twin->twin = NULL;
     transport_free_tls(connection);

@@ -10,6 +10,11 @@ enum {
     CONNECTION_PIECES_MAX = 16
 };
 
+/* Something that lasts exactly as long as a connection, whoever owns that. */
+struct connection_companion {
+    void (*release)(struct connection_companion *companion);
+};
+
 struct connection {
     int descriptor;
     int error;         /* the errno that ended it, or 0 */
@@ -24,6 +29,7 @@ struct connection {
     struct task *owner;
     struct tls_layer *tls;   /* NULL if it is plain; see connection_tls.h */
     struct connection *twin; /* the other end of a pair */
+    struct connection_companion *companion;
     struct event event;
 };
 
@@ -43,6 +49,12 @@ bool connection_open_pair(const struct endpoint *peer, struct connection *ends[2
 
 /* Updates error without reading or writing: for a connect, or a peer that has stopped sending. */
 void connection_check(struct connection *connection);
+
+/* Ends it with that errno on behalf of its owner, who is woken and still has to close it. */
+void connection_abort(struct connection *connection, int error);
+
+/* If set, is told of each connection that this process starts. */
+extern void (*connection_on_open)(const struct connection *connection);
 
 /* Frees the connection. Unsent output is dropped. */
 void connection_close(struct connection *connection);

@@ -57,3 +57,16 @@ const char *tls_authority_create(const char *certificate_path, const char *key_p
     EVP_PKEY_free(key);
     return problem;
 }
+
+char *tls_authority_root_pem(struct span certificates)
+{
+    certificate_list *list = pem_read_certificates(certificates);
+    if (!list)
+        return NULL;
+    int root = sk_X509_num(list) - 1;
+    while (root > 0 && X509_self_signed(sk_X509_value(list, root), 0) != 1)
+        root--;
+    char *text = pem_write_certificate(sk_X509_value(list, root));
+    certificate_list_free(list);
+    return text;
+}

@@ -3,8 +3,43 @@
 
 #include "config/config.h"
 
+/* What was settled by a CONNECT, real or intercepted, for the requests that are decrypted inside it. */
+struct bumped {
+    struct span host; /* the CONNECT's, as in a URL */
+    uint16_t port;
+    struct span server_name; /* SNI; may be empty */
+    bool has_login;
+    struct span user, external_user, external_tag;
+    struct span credentials; /* the CONNECT's Proxy-Authorization */
+
+    /* If the CONNECT was refused, every request gets this answer. */
+    unsigned refusal_status;
+    struct span refusal_fields, refusal_body;
+};
+
 struct client {
     struct endpoint peer;      /* as a PROXY header gave it, if one did */
     struct endpoint local;     /* what it connected to; if intercepted, its original destination */
     struct endpoint listening; /* names the port, whose options config_find_port() gives */
+    bool intercepted;          /* it does not know that it talks to a proxy */
+    bool uses_tls;
+    /* In a transaction's copy: the URL's host does not resolve to the address that the client chose. The request goes
+     * straight to that address, and the cache is neither read nor written. */
+    bool host_unverified;
+    const struct bumped *bumped; /* NULL unless it is; lasts as long as the connection */
 };
+
+/* Returns a copy that lasts as long as the arena. */
+const struct bumped *bumped_copy(const struct bumped *bumped, struct arena *arena);
+
+/* Returns a copy that may outlive the connection. */
+static inline struct client client_copy(const struct client *client, struct arena *arena)
+{
+    struct client copy = *client;
+    if (client->bumped)
+        copy.bumped = bumped_copy(client->bumped, arena);
+    return copy;
+}
+
+/* Fills in what the way in tells the rules: cannot_challenge, server_name, the CONNECT's login, client_connections. */
+void client_add_facts(const struct client *client, const struct config *config, struct acl_facts *facts);

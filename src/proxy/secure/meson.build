@@ -1,3 +1,4 @@
 proxy_sources += files(
+  'bump.c',
   'secure.c',
 )
