@@ -29,6 +29,7 @@ struct access_log {
 struct log_settings {
     struct access_log *access;
     size_t access_count;
+    bool needs_response;     /* some format or ACL may look at its fields */
     uint64_t logfile_rotate; /* for cache_log */
     bool log_uses_indirect_client;
     struct ip_address client_netmask; /* to AND with a logged IPv4 client, byte by byte */

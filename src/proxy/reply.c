@@ -1,6 +1,6 @@
 #include "proxy/reply.h"
 
-#include "proxy/transaction.h"
+#include "proxy/report/report.h"
 #include "proxy/via.h"
 
 enum {
@@ -89,6 +89,7 @@ void reply_start(struct transaction *transaction, const struct reply *reply, str
     struct stream_head head = head_of(reply, &own_fields);
     head.has_body = reply_has_body(transaction, reply->status);
     outcome->complete = last || !head.has_body;
+    report_head(transaction, &head);
     stream_send(transaction->stream, &head, head.has_body ? data : SPAN_EMPTY, outcome->complete);
 }
 
@@ -118,6 +119,7 @@ struct connection *reply_take_over(struct transaction *transaction, const struct
         via_write(&own_fields, transaction->config, reply->minor_version);
     struct stream_head head = head_of(reply, &own_fields);
     transaction->outcome.status = reply->status;
+    report_head(transaction, &head);
     return transaction->stream->operations->take_over(transaction->stream, &head, transaction_task(transaction));
 }
 

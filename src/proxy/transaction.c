@@ -5,7 +5,7 @@
 #include "proxy/error_page.h"
 #include "proxy/forward/fetch.h"
 #include "proxy/forward/tunnel.h"
-#include "proxy/report/access_log.h"
+#include "proxy/report/report.h"
 
 #define BYTES_PER_TURN (512 * KIB)
 
@@ -30,7 +30,7 @@ void transaction_part_from_client(struct transaction *transaction)
     transaction->stream = NULL;
     transaction->outcome.sent_bytes += stream->sent_bytes;
     stream->operations->close(stream);
-    access_log_write(transaction);
+    report_transaction(transaction);
 }
 
 static void finish(struct transaction *transaction)
@@ -100,6 +100,7 @@ struct transaction *transaction_create(struct stream *stream)
     transaction->request_length = HTTP_LENGTH_UNKNOWN;
     transaction->body_allowance = UINT64_MAX;
     transaction->outcome.started_ms = clock_steady_ms();
+    transaction->outcome.started_ns = clock_steady_ns();
     activity_begin(&transaction->activity, resume);
     alarm_open(&transaction->alarm, transaction_task(transaction));
     if (stream) {

@@ -228,9 +228,13 @@ static void finish(struct parser *parser)
         parser->config->cache_log = SQUID_LOG_FOLDER "/cache.log";
     while (logs->access_count && logs->access[logs->access_count - 1].module == LOG_TO_NONE)
         logs->access_count--;
-    for (size_t i = 0; i < logs->access_count; i++)
-        if (logs->access[i].rotate == ROTATE_AS_OTHERS)
-            logs->access[i].rotate = logs->logfile_rotate;
+    for (size_t i = 0; i < logs->access_count; i++) {
+        struct access_log *log = &logs->access[i];
+        if (log->rotate == ROTATE_AS_OTHERS)
+            log->rotate = logs->logfile_rotate;
+        logs->needs_response |= log->when.condition_count || format_uses(log->format, FORMAT_RESPONSE_FIELD) ||
+                                format_uses(log->format, FORMAT_RESPONSE_HEAD_BYTES);
+    }
 }
 
 const struct topic log_topic = { "Logs", directives, start, finish, PER_WORKER_FIRST };

@@ -1,19 +1,29 @@
 #include "proxy/report/access_log.h"
 
 #include "base/clock.h"
+#include "proxy/policy/checks.h"
+#include "proxy/report/format_source.h"
 
-/* Longer values are cut. Each byte may take three. */
+/* The native format cuts longer values; each byte may take three. Other formats leave out what does not fit. */
 enum {
     URL_LOGGED_BYTES_MAX = 8192,
     WORD_LOGGED_BYTES_MAX = 256,
-    LINE_BYTES_MAX = 4 * URL_LOGGED_BYTES_MAX
 };
 
-static const struct span code_names[] = {
-#define CODE(name, description) [LOG_##name] = SPAN_CONSTANT(#name),
-    LOG_CODES(CODE)
-#undef CODE
-};
+void access_log_keep_head(struct transaction *transaction, const struct stream_head *head)
+{
+    struct text fields = text_in_arena(&transaction->arena, head->fields.length + head->own_fields.length + 64);
+    text_add(&fields, head->fields);
+    text_add(&fields, head->own_fields);
+    if (head->length != HTTP_LENGTH_UNKNOWN)
+        text_add_format(&fields, "Content-Length: %ju\r\n", (uintmax_t)head->length);
+    struct http_head *kept = arena_allocate(&transaction->arena, sizeof(*kept));
+    *kept = (struct http_head){ .status = head->status, .minor_version = 1 };
+    http_head_add_lines(kept, &transaction->arena, text_span(&fields));
+    transaction->outcome.response = kept;
+    transaction->outcome.response_head_bytes =
+        (uint32_t)(sizeof("HTTP/1.1 200 \r\n\r\n") - 1 + head->reason.length + fields.length);
+}
 
 static void add_word(struct text *line, struct span word, size_t limit)
 {
@@ -21,52 +31,67 @@ static void add_word(struct text *line, struct span word, size_t limit)
     text_add_word(line, word.length ? span_first(word, limit) : SPAN("-"));
 }
 
-static struct span logged_url(const struct transaction *transaction)
+/* What the format named squid gives, several times faster. */
+static void write_native(struct text *line, const struct transaction *transaction)
 {
-    struct span url = transaction->url.text;
-    if (url.length == 0)
-        return SPAN("error:invalid-request");
-    const char *query = transaction->config->strip_query_terms ? memchr(url.data, '?', url.length) : NULL;
-    return query ? span_first(url, (size_t)(query - url.data) + 1) : url;
-}
-
-static void add_result(struct text *line, const struct outcome *outcome)
-{
+    const struct outcome *outcome = &transaction->outcome;
+    text_add_number(line, (uint64_t)clock_wall_ms() / 1000);
+    text_add_byte(line, '.');
+    text_add_padded(line, (uint64_t)clock_wall_ms() % 1000, 3, '0');
     text_add_byte(line, ' ');
-    text_add(line, code_names[outcome->code]);
-    if (outcome->timed_out)
-        text_add(line, SPAN("_TIMEDOUT"));
-    else if (!outcome->complete)
-        text_add(line, SPAN("_ABORTED"));
+    text_add_padded(line, (uint64_t)(clock_steady_ms() - outcome->started_ms), 6, ' ');
+    text_add_byte(line, ' ');
+    log_add_client(line, transaction);
+    text_add_byte(line, ' ');
+    log_add_result(line, outcome);
     text_add_byte(line, '/');
     text_add_padded(line, outcome->status, 3, '0');
+    text_add_byte(line, ' ');
+    text_add_number(line, outcome->sent_bytes);
+    add_word(line, transaction->request.method, WORD_LOGGED_BYTES_MAX);
+    add_word(line, logged_url(transaction), URL_LOGGED_BYTES_MAX);
+    add_word(line, logged_user(transaction), WORD_LOGGED_BYTES_MAX);
+    text_add_byte(line, ' ');
+    text_add(line, logged_hierarchy(transaction));
+    text_add(line, outcome->has_server ? SPAN("/") : SPAN("/-"));
+    if (outcome->has_server)
+        address_format(line, &outcome->server.address);
+    add_word(line, logged_content_type(outcome), WORD_LOGGED_BYTES_MAX);
 }
 
-void access_log_write(const struct transaction *transaction)
+static struct acl_facts *facts_at_end(struct transaction *transaction)
 {
-    if (transaction->config->logs.access_count == 0)
-        return;
-    const struct outcome *outcome = &transaction->outcome;
-    char storage[LINE_BYTES_MAX];
-    struct text line = TEXT_IN(storage);
-    text_add_number(&line, (uint64_t)clock_wall_ms() / 1000);
-    text_add_byte(&line, '.');
-    text_add_padded(&line, (uint64_t)clock_wall_ms() % 1000, 3, '0');
-    text_add_byte(&line, ' ');
-    text_add_padded(&line, (uint64_t)(clock_steady_ms() - outcome->started_ms), 6, ' ');
-    text_add_byte(&line, ' ');
-    address_format(&line, &transaction->client.peer.address);
-    add_result(&line, outcome);
-    text_add_byte(&line, ' ');
-    text_add_number(&line, outcome->sent_bytes);
-    add_word(&line, transaction->request.method, WORD_LOGGED_BYTES_MAX);
-    add_word(&line, logged_url(transaction), URL_LOGGED_BYTES_MAX);
-    text_add(&line, outcome->has_server ? SPAN(" - HIER_DIRECT/") : SPAN(" - HIER_NONE/-"));
-    if (outcome->has_server)
-        address_format(&line, &outcome->server.address);
-    struct span content_type = outcome->content_type;
-    add_word(&line, span_trim(span_cut(&content_type, ';')), WORD_LOGGED_BYTES_MAX);
-    text_add_byte(&line, '\n');
-    for (size_t i = 0; i < transaction->config->logs.access_count; i++)
-        log_outlets_add(transaction->config, i, text_span(&line));
+    struct acl_facts *facts = checks_facts(transaction);
+    facts->now_ms = clock_wall_ms();
+    facts->response = transaction->outcome.response;
+    facts->hierarchy_code = logged_hierarchy(transaction);
+    return facts;
+}
+
+static void write_line(struct transaction *transaction, size_t index)
+{
+    const struct access_log *log = &transaction->config->logs.access[index];
+    char storage[LOG_LINE_BYTES_MAX];
+    struct text line = { .data = storage, .capacity = sizeof(storage) - 1 };
+    if (log->is_native) {
+        write_native(&line, transaction);
+    } else {
+        struct format_source source = format_source_for_log(transaction);
+        format_write(log->format, facts_at_end(transaction), &source, &line);
+    }
+    storage[line.length++] = '\n';
+    log_outlets_add(transaction->config, index, text_span(&line));
+}
+
+void access_log_write(struct transaction *transaction)
+{
+    const struct log_settings *logs = &transaction->config->logs;
+    for (size_t i = 0; i < logs->access_count; i++) {
+        const struct access_log *log = &logs->access[i];
+        if (log->when.condition_count && !rule_matches_now(&log->when, facts_at_end(transaction)))
+            continue;
+        if (log->module == LOG_TO_NONE)
+            return;
+        write_line(transaction, i);
+    }
 }

@@ -1,4 +1,7 @@
 proxy_sources += files(
   'access_log.c',
+  'counters.c',
+  'format_source.c',
+  'ranking.c',
   'report.c',
 )

@@ -1,3 +1,103 @@
 #include "proxy/report/report.h"
 
-const struct feature report_feature = { 0 };
+#include "base/clock.h"
+#include "proxy/report/access_log.h"
+#include "proxy/report/counters.h"
+#include "proxy/report/format_source.h"
+#include "proxy/report/ranking.h"
+
+struct ranking site_ranking, miss_ranking;
+
+static struct counters *own;
+
+static void prepare(const struct config *config)
+{
+    counters_create(config->workers);
+    site_ranking = ranking_create("sites", config->workers);
+    miss_ranking = ranking_create("misses", config->workers);
+}
+
+static void configure(const struct config *config)
+{
+    own = counters_of(worker.number);
+}
+
+const struct feature report_feature = {
+    .prepare = prepare,
+    .forget_worker = counters_forget_worker,
+    .configure = configure,
+};
+
+void report_connection_opened(void)
+{
+    counter_add(&own->accepted_connections, 1);
+    counter_add(&own->client_connections, 1);
+}
+
+void report_connection_closed(void)
+{
+    counter_add(&own->client_connections, (uint64_t)-1);
+}
+
+void report_head(struct transaction *transaction, const struct stream_head *head)
+{
+    if (transaction->config->logs.needs_response)
+        access_log_keep_head(transaction, head);
+}
+
+static enum result result_of(const struct transaction *transaction)
+{
+    static const enum result results[] = {
+#define CODE(name, result, description) [LOG_##name] = RESULT_##result,
+        LOG_CODES(CODE)
+#undef CODE
+    };
+    enum result result = results[transaction->outcome.code];
+    return transaction->facts.error_name.length && result != RESULT_DENIED ? RESULT_ERROR : result;
+}
+
+static void count_server(const struct outcome *outcome, uint64_t request_bytes, bool failed)
+{
+    counter_add(&own->server_requests, 1);
+    counter_add(&own->server_errors, failed);
+    counter_add(&own->server_sent_bytes, request_bytes);
+    counter_add(&own->server_received_bytes, outcome->server_body_bytes);
+}
+
+static void count(const struct transaction *transaction)
+{
+    const struct outcome *outcome = &transaction->outcome;
+    enum result result = result_of(transaction);
+    bool is_hit = result == RESULT_HIT || result == RESULT_REVALIDATED;
+    uint64_t request_bytes = request_head_bytes(transaction) + outcome->received_bytes;
+    result_counters_note(&own->results[result], outcome->sent_bytes,
+                         (uint64_t)(clock_steady_ns() - outcome->started_ns) / 1000);
+    counter_add(&own->received_bytes, request_bytes);
+    counter_add(&own->aborted_requests, !outcome->complete);
+    counter_add(&own->error_pages, transaction->facts.error_name.length != 0);
+    if (is_hit) {
+        counter_add(&own->saved_bytes, outcome->sent_bytes - MIN(outcome->server_body_bytes, outcome->sent_bytes));
+        counter_add(outcome->collapsed                      ? &own->collapsed_requests
+                    : transaction->cache.reader.from_memory ? &own->memory_hits
+                                                            : &own->disk_hits,
+                    1);
+    }
+    if (outcome->has_server)
+        count_server(outcome, request_bytes, result == RESULT_ERROR || outcome->code == LOG_TCP_REFRESH_FAIL_OLD);
+    if (result == RESULT_DENIED || result == RESULT_ERROR)
+        return;
+    ranking_add(&site_ranking, worker.number, transaction->url.host, is_hit, outcome->sent_bytes);
+    const char *reason = outcome->detail ? outcome->detail : outcome->forwarded_because;
+    if (result == RESULT_MISS && reason)
+        ranking_add(&miss_ranking, worker.number, span_of(reason), false, outcome->sent_bytes);
+}
+
+void report_transaction(struct transaction *transaction)
+{
+    if (transaction->outcome.is_unlogged)
+        return;
+    if (!transaction->outcome.is_own)
+        count(transaction);
+    if (transaction->config->logs.access_count)
+        access_log_write(transaction);
+}

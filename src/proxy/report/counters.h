@@ -1,0 +1,70 @@
+/* What the workers count. Each has its own part of a shared segment and is its only writer, so counting is a plain
+ * store, any process can sum the parts, and the counts outlive a worker. */
+#pragma once
+
+#include "ipc/shared.h"
+#include "proxy/report/outcome.h"
+
+/* Member, kind in Prometheus, and meaning. */
+#define COUNTERS(COUNTER)                                                                         \
+    COUNTER(client_connections, gauge, "Client connections that are open.")                       \
+    COUNTER(accepted_connections, counter, "Client connections that were accepted.")              \
+    COUNTER(received_bytes, counter, "Bytes of requests from clients.")                           \
+    COUNTER(saved_bytes, counter, "Bytes sent to clients that no origin had to send.")            \
+    COUNTER(memory_hits, counter, "Hits that came from memory.")                                  \
+    COUNTER(disk_hits, counter, "Hits that came from a disk.")                                    \
+    COUNTER(collapsed_requests, counter, "Requests that shared another's fetch.")                 \
+    COUNTER(aborted_requests, counter, "Requests whose response was not sent in full.")           \
+    COUNTER(error_pages, counter, "Requests that got one of the proxy's error pages.")            \
+    COUNTER(server_requests, counter, "Client requests that went to an origin or parent.")        \
+    COUNTER(server_errors, counter, "Those of them that got no response from it.")                \
+    COUNTER(server_received_bytes, counter, "Bytes of response bodies from origins and parents.") \
+    COUNTER(server_sent_bytes, counter, "Bytes of requests passed on to them.")
+
+/* The upper ends of the latency buckets, in microseconds. One more bucket takes the rest. */
+#define LATENCY_BOUNDS_US                                                                                              \
+    100, 250, 500, 1000, 2500, 5000, 10000, 25000, 50000, 100000, 250000, 500000, 1000000, 2500000, 5000000, 10000000, \
+        60000000
+
+enum {
+    LATENCY_BUCKETS = 18
+};
+
+extern const uint64_t latency_bounds_us[LATENCY_BUCKETS - 1];
+
+struct result_counters {
+    uint64_t sent_bytes, duration_us;
+    uint64_t buckets[LATENCY_BUCKETS]; /* of requests; their sum is the number of requests */
+};
+
+/* Nothing but uint64_t, so that it can be summed as an array. */
+struct counters {
+#define COUNTER(name, kind, meaning) uint64_t name;
+    COUNTERS(COUNTER)
+#undef COUNTER
+    struct result_counters results[RESULT_COUNT];
+};
+
+/* In the master. */
+void counters_create(unsigned workers);
+void counters_forget_worker(unsigned worker);
+
+struct counters *counters_of(unsigned worker);
+struct counters counters_sum(void);
+
+/* For the one writer of *counter. Readers in other processes see the old value or the new. */
+static inline void counter_add(uint64_t *counter, uint64_t amount)
+{
+    __atomic_store_n(counter, *counter + amount, __ATOMIC_RELAXED);
+}
+
+static inline uint64_t counter_read(const uint64_t *counter)
+{
+    return __atomic_load_n(counter, __ATOMIC_RELAXED);
+}
+
+void result_counters_note(struct result_counters *counters, uint64_t sent_bytes, uint64_t duration_us);
+uint64_t result_counters_requests(const struct result_counters *counters);
+
+/* The duration that this fraction of the requests stayed under, estimated within its bucket; 0 without requests. */
+double result_counters_quantile_seconds(const struct result_counters *counters, double fraction);
