@@ -29,6 +29,7 @@ struct stream {
     const struct stream_operations *operations;
     struct task *task; /* the transaction's; woken by every event */
     struct client client;
+    struct span scheme;  /* of an HTTP/2 request, whose target is only a path; else empty */
     uint64_t sent_bytes; /* heads included */
     /* Field lines: the request's are there once its body is whole, and the response's are set before its last send. */
     struct span request_trailers, response_trailers;

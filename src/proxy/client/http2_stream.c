@@ -1,0 +1,164 @@
+/* One stream as its transaction sees it. The client may send more of a body only as the transaction consumes it. */
+#include "proxy/client/http2_state.h"
+
+#include "base/clock.h"
+#include "base/heap.h"
+
+static void wake_connection(struct http2_stream *stream)
+{
+    task_wake(&stream->client->activity.task);
+}
+
+void http2_stream_reset(struct http2_stream *stream, uint32_t error_code)
+{
+    if (stream->is_closed || stream->is_reset)
+        return;
+    stream->is_reset = true;
+    nghttp2_submit_rst_stream(stream->client->session, NGHTTP2_FLAG_NONE, stream->id, error_code);
+    task_wake(stream->stream.task);
+    wake_connection(stream);
+}
+
+/* Among several streams, each may have something waiting for a congested connection, so that they take turns. */
+bool http2_stream_has_room(const struct http2_stream *stream)
+{
+    const struct http2_client *client = stream->client;
+    return buffer_length(&stream->unsent) == 0 &&
+           (client->stream_count > 1 || !connection_is_congested(client->connection)) &&
+           nghttp2_session_get_outbound_queue_size(client->session) < HTTP2_QUEUED_FRAMES_MAX;
+}
+
+static enum stream_state state_of_stream(struct stream *base)
+{
+    struct http2_stream *stream = http2_stream_of(base);
+    if (stream->is_taken_over)
+        return STREAM_READY;
+    if (stream->is_closed || stream->is_reset)
+        return STREAM_GONE;
+    if (http2_stream_has_room(stream))
+        return STREAM_READY;
+    stream->waits_for_room = true;
+    return STREAM_CONGESTED;
+}
+
+/* Blocks are filled and never moved, so what has been peeked stays where it is. */
+void http2_stream_receive(struct http2_stream *stream, struct span data)
+{
+    stream->received_bytes += data.length;
+    while (data.length) {
+        struct buffer *last = stream->block_count ? &stream->blocks[stream->block_count - 1] : NULL;
+        if (!last || last->end == last->capacity) {
+            if (stream->block_count == COUNT_OF(stream->blocks)) {
+                nghttp2_session_consume_connection(stream->client->session, data.length);
+                http2_stream_reset(stream, NGHTTP2_FLOW_CONTROL_ERROR);
+                return;
+            }
+            last = &stream->blocks[stream->block_count++];
+            buffer_reserve(last, BUFFER_STANDARD_BYTES);
+        }
+        struct span part = span_first(data, last->capacity - last->end);
+        buffer_append(last, part);
+        data = span_skip(data, part.length);
+    }
+    task_wake(stream->stream.task);
+}
+
+static enum body_state peek_body(struct stream *base, struct span *data)
+{
+    struct http2_stream *stream = http2_stream_of(base);
+    *data = buffer_span(&stream->blocks[0]);
+    if (stream->block_count > 1)
+        return BODY_OPEN;
+    if (stream->request_ended && !stream->is_reset) {
+        base->request_trailers = buffer_span(&stream->request_trailers);
+        return BODY_WHOLE;
+    }
+    /* The last byte would complete the request at an origin, and the stream may yet turn out longer than it said. */
+    if (data->length && stream->received_bytes == stream->announced_bytes && !stream->is_tunnel)
+        data->length--;
+    return stream->is_closed || stream->is_reset ? BODY_BROKEN : BODY_OPEN;
+}
+
+static void consume_body(struct stream *base, size_t bytes)
+{
+    struct http2_stream *stream = http2_stream_of(base);
+    if (bytes == 0)
+        return;
+    buffer_consume(&stream->blocks[0], bytes);
+    if (buffer_length(&stream->blocks[0]) == 0) {
+        memmove(stream->blocks, stream->blocks + 1, --stream->block_count * sizeof(*stream->blocks));
+        stream->blocks[stream->block_count] = (struct buffer){ 0 };
+    }
+    if (!stream->client)
+        return;
+    nghttp2_session_consume(stream->client->session, stream->id, bytes);
+    if (nghttp2_session_get_outbound_queue_size(stream->client->session))
+        wake_connection(stream);
+}
+
+static void destroy(struct http2_stream *stream)
+{
+    for (unsigned i = 0; i < stream->block_count; i++)
+        buffer_clear(&stream->blocks[i]);
+    buffer_clear(&stream->request_trailers);
+    buffer_clear(&stream->unsent);
+    buffer_clear(&stream->response_trailers);
+    arena_release(&stream->head.arena);
+    free(stream);
+}
+
+static void close_stream(struct stream *base)
+{
+    struct http2_stream *stream = http2_stream_of(base);
+    base->task = NULL;
+    if (!stream->client) {
+        destroy(stream);
+        return;
+    }
+    if (!stream->response_ended && !stream->is_taken_over)
+        http2_stream_reset(stream, NGHTTP2_INTERNAL_ERROR);
+    wake_connection(stream);
+}
+
+static const struct stream_operations operations = {
+    .state = state_of_stream,
+    .peek_body = peek_body,
+    .consume_body = consume_body,
+    .send = http2_response_send,
+    .take_over = http2_tunnel_open,
+    .close = close_stream,
+};
+
+struct http2_stream *http2_stream_create(struct http2_client *client, int32_t id)
+{
+    struct http2_stream *stream = heap_allocate(sizeof(*stream));
+    *stream = (struct http2_stream){
+        .stream = { .operations = &operations, .client = client->who },
+        .client = client,
+        .id = id,
+        .waiting_since_ms = clock_steady_ms(),
+        .announced_bytes = HTTP_LENGTH_UNKNOWN,
+    };
+    TAILQ_INSERT_TAIL(&client->streams, stream, link);
+    client->stream_count++;
+    return stream;
+}
+
+void http2_stream_detach(struct http2_stream *stream)
+{
+    struct http2_client *client = stream->client;
+    for (unsigned i = 0; i < stream->block_count; i++)
+        nghttp2_session_consume_connection(client->session, buffer_length(&stream->blocks[i]));
+    if (stream->tunnel)
+        connection_reset(stream->tunnel);
+    TAILQ_REMOVE(&client->streams, stream, link);
+    client->stream_count--;
+    client->quiet_since_ms = clock_steady_ms();
+    stream->client = NULL;
+    stream->tunnel = NULL;
+    stream->is_closed = true;
+    if (stream->stream.task)
+        task_wake(stream->stream.task);
+    else
+        destroy(stream);
+}

@@ -1,0 +1,92 @@
+/* Joins a CONNECT stream to a pair of connections, so that whoever takes it over has a connection like any other.
+ * END_STREAM stands for a FIN, and RST_STREAM for a reset (RFC 9113 8.5). */
+#include "proxy/client/http2_state.h"
+
+#include <errno.h>
+
+enum {
+    READS_PER_TURN = 4
+};
+
+static struct connection *broken_connection(const struct endpoint *peer, struct task *owner)
+{
+    struct connection *connection = connection_adopt(-1, peer, owner);
+    connection->error = ECONNRESET;
+    connection->input_ended = true;
+    task_wake(owner);
+    return connection;
+}
+
+struct connection *http2_tunnel_open(struct stream *base, const struct stream_head *head, struct task *owner)
+{
+    struct http2_stream *stream = http2_stream_of(base);
+    struct connection *ends[2];
+    stream->is_taken_over = true;
+    if (stream->is_closed || stream->is_reset || !connection_open_pair(&base->client.peer, ends)) {
+        http2_stream_reset(stream, NGHTTP2_CONNECT_ERROR);
+        return broken_connection(&base->client.peer, owner);
+    }
+    ends[0]->owner = &stream->client->activity.task;
+    ends[1]->owner = owner;
+    stream->tunnel = ends[0];
+    http2_response_send(base, head, SPAN_EMPTY, false);
+    return ends[1];
+}
+
+static void carry_from_client(struct http2_stream *stream)
+{
+    struct connection *tunnel = stream->tunnel;
+    const struct stream_operations *operations = stream->stream.operations;
+    while (stream->block_count && !connection_is_congested(tunnel)) {
+        struct span data;
+        operations->peek_body(&stream->stream, &data);
+        /* A failed write would pass for a reset, and cut what the other end sent before it closed. */
+        if (tunnel->twin)
+            connection_send(tunnel, &data, 1);
+        operations->consume_body(&stream->stream, data.length);
+    }
+    if (stream->request_ended && stream->block_count == 0 && !stream->has_passed_end) {
+        stream->has_passed_end = true;
+        connection_end_output(tunnel);
+    }
+}
+
+static void carry_to_client(struct http2_stream *stream)
+{
+    struct connection *tunnel = stream->tunnel;
+    for (unsigned reads = 0; !stream->response_ended && !stream->is_reset; reads++) {
+        stream->waits_for_room = !http2_stream_has_room(stream);
+        if (stream->waits_for_room)
+            return;
+        if (reads == READS_PER_TURN) {
+            stream->client->wants_another_turn = true;
+            return;
+        }
+        if (connection_read(tunnel)) {
+            http2_response_send(&stream->stream, NULL, buffer_span(&tunnel->input), false);
+            buffer_clear(&tunnel->input);
+        } else if (tunnel->error) {
+            http2_stream_reset(stream, NGHTTP2_CONNECT_ERROR);
+            return;
+        } else if (tunnel->input_ended) {
+            http2_response_send(&stream->stream, NULL, SPAN_EMPTY, true);
+        } else {
+            return;
+        }
+    }
+}
+
+void http2_tunnel_advance(struct http2_stream *stream)
+{
+    struct connection *tunnel = stream->tunnel;
+    bool is_cut = stream->is_reset || (stream->is_closed && !(stream->request_ended && stream->response_ended));
+    if (!is_cut) {
+        carry_from_client(stream);
+        carry_to_client(stream);
+        bool has_passed_all = stream->has_passed_end && !connection_is_congested(tunnel);
+        if (!stream->is_reset && !(stream->response_ended && (has_passed_all || !tunnel->twin)))
+            return;
+    }
+    (is_cut || stream->is_reset ? connection_reset : connection_close)(tunnel);
+    stream->tunnel = NULL;
+}
