@@ -123,6 +123,44 @@ def test_everyone_gets_all_of_a_body_that_outgrows_the_store(start_proxy, origin
     assert all(read_rest(*reader) == body for reader in reversed(readers))
 
 
+def test_stalled_leader_of_a_body_that_is_no_longer_stored_holds_nobody_back(start_proxy, origin):
+    proxy, body = start_proxy("maximum_object_size 1 MB"), noise(30_000_000)
+    gate, url = paused_stream(origin, body, FRESH, 10)
+    leader, follower = [read_start(proxy, url, 10) for _ in range(2)]
+    gate.open()
+    assert read_rest(*follower) == body and read_rest(*leader) == body
+
+
+def test_far_range_does_not_spoil_a_download_under_way(proxy, origin):
+    gate, body = Gate(), noise(12_000_000)
+
+    def slow(request, wire):
+        if request["Range"]:
+            return origin.answer(request, wire, body)
+        wire.send_head(200, {**FRESH, "Content-Length": len(body)})
+        gate.wait()
+        return wire.send(body)
+    url = origin.handle("/", slow)
+    with proxy.connect() as first:
+        first.send_request(url)
+        head = first.read_head()
+        assert proxy.get(url, {"Range": "bytes=-100"}).body == body[-100:]
+        gate.open()
+        first.read_body(head)
+    assert proxy.get(url).hit
+
+
+def test_conditional_requests_for_what_is_not_stored_go_together(proxy, origin):
+    gate, others = Gate(), threading.Barrier(24, timeout=20)
+
+    def not_modified(request, wire):
+        gate.wait() if request is origin.log[0] else others.wait()
+        wire.respond(304)
+    wires = ask_together(proxy, origin.handle("/", not_modified), [{"If-None-Match": '"one"'}] * 25)
+    gate.open()
+    assert {response.status for response in answers(wires)} == {304}
+
+
 def worker_that_holds(proxy, wire):
     port = f":{wire.socket.getsockname()[1]:04X}"
     with open("/proc/net/tcp") as table:

@@ -123,6 +123,23 @@ def test_one_clients_refusal_or_no_store_leaves_the_parts_as_they_are(proxy, ori
     assert [get_range(proxy, url, first, first + 9).hit for first in (0, 500_000)] == [True, False]
 
 
+def test_gap_fetches_that_send_hints_or_break_do_not_show_in_the_body(proxy, origin):
+    url = origin.serve("/", BODY, ONE)
+    get_range(proxy, url, 1_000_000, 1_000_001)
+
+    def unsteady(request, wire):
+        wire.send_head(103)
+        if len(origin.log) != 3:
+            return origin.answer(request, wire, BODY, ONE)
+        wire.send_head(206, {**ONE, "Content-Range": f"bytes {8 * SLICE}-2999999/3000000",
+                             "Content-Length": len(BODY) - 8 * SLICE}, then=BODY[8 * SLICE:2_000_000])
+        return CLOSE
+    origin.handle("/", unsteady)
+    with proxy.connect() as client:
+        assert client.request(url).status == 103
+        assert client.read_message().body == BODY
+
+
 def test_aborted_download_keeps_what_arrived(proxy, origin):
     def half(request, wire):
         wire.send_head(200, {**ONE, "Content-Length": len(BODY)}, then=BODY[:2_000_000])

@@ -82,6 +82,12 @@ def test_304_that_turns_private_ends_the_entry(proxy, origin):
     assert proxy.get(url, {"Cache-Control": "only-if-cached, max-stale"}).status == 504
 
 
+def test_one_clients_403_does_not_replace_the_entry(proxy, origin):
+    url = origin.handle("/", lambda request, wire: wire.respond(403 if request["Cookie"] else 200, FRESH))
+    asking = [{}, {"Cookie": "banned", "Cache-Control": "max-age=0"}, {}]
+    assert [proxy.get(url, fields).status for fields in asking] == [200, 403, 200] and len(origin.log) == 2
+
+
 def test_cookies_are_kept_only_if_asked_for(start_proxy, origin):
     proxy, url = start_proxy("cache_set_cookie on"), origin.serve("/", b"", {**FRESH, "Set-Cookie": "a=b"})
     assert [proxy.get(url)["Set-Cookie"] for _ in range(2)] == ["a=b"] * 2 and len(origin.log) == 1

@@ -84,9 +84,18 @@ static enum step_result wait_for_origin(struct transaction *transaction)
     return STEP_WAIT;
 }
 
+static struct byte_range bytes_wanted_next(const struct delivery *delivery)
+{
+    return (struct byte_range){ delivery->position, delivery->parts[delivery->part].end };
+}
+
 static enum step_result give_up_download(struct transaction *transaction)
 {
-    const struct failure *failure = &transaction->cache.download.fetch->failure;
+    const struct cache_use *cache = &transaction->cache;
+    /* The fetch of a gap may have stood unread while the bytes before it were sent, and timed out at the origin. */
+    if (cache->refill.tries && !cache->refill.hash)
+        return refill_start(transaction, bytes_wanted_next(&cache->delivery));
+    const struct failure *failure = &cache->download.fetch->failure;
     transaction->outcome.timed_out = failure->kind == FAILURE_TIMEOUT;
     return error_page_send(transaction, FAILURE_BAD_RESPONSE, 502, "Its body is cut short or malformed.");
 }
@@ -116,7 +125,7 @@ static enum step_result send_from_download(struct transaction *transaction)
 static enum step_result send_from_store(struct transaction *transaction)
 {
     struct cache_use *cache = &transaction->cache;
-    struct byte_range wanted = { cache->delivery.position, cache->delivery.parts[cache->delivery.part].end };
+    struct byte_range wanted = bytes_wanted_next(&cache->delivery);
     if (!cache->has_entry)
         return refill_start(transaction, wanted);
     if (cache->inline_body.length == cache->size || !reply_has_body(transaction, cache->delivery.reply.status))
@@ -156,12 +165,16 @@ static bool follow_own_download(struct transaction *transaction)
 static enum step_result wait_for_client(struct transaction *transaction)
 {
     struct cache_use *cache = &transaction->cache;
-    if (!download_is_storing(&cache->download))
-        return STEP_WAIT;
-    if (store_writer_has_followers(cache->download.writer) && (cache->has_entry || follow_own_download(transaction)))
-        download_let_go(&cache->download);
-    else
-        alarm_set(&transaction->alarm, FOLLOWER_CHECK_MS);
+    struct download *download = &cache->download;
+    if (!store_writer_has_followers(download->writer)) {
+        if (download_is_storing(download))
+            alarm_set(&transaction->alarm, FOLLOWER_CHECK_MS);
+    } else if (download_is_storing(download) && transaction_method_is(transaction, SPAN("GET")) &&
+               (cache->has_entry || follow_own_download(transaction))) {
+        download_let_go(download);
+    } else if (alarm_times_out(&transaction->alarm, FOLLOWER_CHECK_MS)) {
+        download_stop_storing(download); /* this client cannot catch up from the store, so the others fetch anew */
+    }
     return STEP_WAIT;
 }
 

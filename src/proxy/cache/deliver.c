@@ -9,6 +9,7 @@
 #include "proxy/cache/refill.h"
 #include "proxy/error_page.h"
 #include "proxy/forward/fetch.h"
+#include "proxy/policy/response_rules.h"
 
 static void plan_whole(struct delivery *delivery, const struct reply *reply)
 {
@@ -133,6 +134,13 @@ enum step_result deliver_stored(struct transaction *transaction)
     struct cache_use *cache = &transaction->cache;
     if (!transaction->stream)
         return STEP_FINISHED;
+    if (response_rules_exist(transaction)) {
+        cache_use_keep(transaction);
+        transaction->step = deliver_stored;
+        enum step_result result = response_rules_check(transaction, cache_use_head(transaction), cache->size);
+        if (result != STEP_CONTINUE)
+            return result;
+    }
     bool is_inline = cache->inline_body.length == cache->size;
     bool is_plain = !(transaction->request.present & PRECONDITION_FIELDS) && cache->ranges.count == 0;
     if (!is_inline || !is_plain)
@@ -188,6 +196,13 @@ bool deliver_can_shape_answer(struct transaction *transaction)
     return set.ascending && set.parts[0].start >= download->offset && set.parts[set.count - 1].end <= download->end;
 }
 
+/* A slow client comes to read from the store, which may yet give up on the body. */
+static void prepare_to_fall_behind(struct cache_use *cache)
+{
+    if (download_is_storing(&cache->download) && cache->size > STORE_PAYLOAD_BYTES_MAX)
+        body_prepare_to_resume(cache);
+}
+
 static void take_fetch(struct transaction *transaction)
 {
     struct download *download = &transaction->cache.download;
@@ -214,8 +229,8 @@ enum step_result deliver_answer(struct transaction *transaction)
         plan_parts(transaction, &set);
     else if (reply.status == 206)
         restate(transaction, 200, cache->size, HTTP_FIELD(HTTP_CONTENT_RANGE), SPAN_EMPTY);
-    else if (cache->size == HTTP_LENGTH_UNKNOWN) /* it may outgrow the store after this client has fallen behind */
-        body_prepare_to_resume(cache);
+    else
+        prepare_to_fall_behind(cache);
     return transaction->stream ? transaction_go(transaction, step_send_body) : STEP_FINISHED;
 }
 
@@ -228,10 +243,11 @@ enum step_result deliver_as_it_is(struct transaction *transaction)
     plan_whole(&cache->delivery, &reply);
     /* Whatever part of a body this is, it is all that the client gets. */
     if (fetch->response.status == 206) {
-        store_writer_close(cache->download.writer);
-        cache->download.writer = NULL;
+        download_stop_storing(&cache->download);
         transaction->outcome.stored = false;
     }
+    if (transaction_method_is(transaction, SPAN("GET")))
+        prepare_to_fall_behind(cache);
     cache->download.offset = 0;
     cache->download.end = cache->delivery.whole.end = reply_has_body(transaction, reply.status) ? reply.length : 0;
     return transaction->stream ? transaction_go(transaction, step_send_body) : STEP_FINISHED;

@@ -8,13 +8,18 @@ enum {
     FOLLOWER_CHECK_MS = 1000
 };
 
+void download_stop_storing(struct download *download)
+{
+    store_writer_close(download->writer);
+    download->writer = NULL;
+}
+
 /* Returns false while it must wait. */
 static bool end_storing(struct download *download, bool commits)
 {
     if (download->writer && commits && store_writer_commit(download->writer) == STORE_WAIT)
         return false;
-    store_writer_close(download->writer);
-    download->writer = NULL;
+    download_stop_storing(download);
     return true;
 }
 

@@ -20,5 +20,8 @@ void download_consume(struct download *download, size_t bytes);
 
 bool download_is_storing(const struct download *download);
 
+/* Stores nothing more, not even what has come. Its followers learn that their leader has gone. */
+void download_stop_storing(struct download *download);
+
 /* Leaves *download empty. Does nothing to an empty one. */
 void download_let_go(struct download *download);

@@ -249,6 +249,9 @@ enum step_result step_consult_cache(struct transaction *transaction)
     cache->key = cache->url_key = store_key_of(STORE_KEY_URL, cache->name);
     cache->request_control = cache_control_of_request(&transaction->request);
     cache->rule = config_refresh_rule(transaction->config, cache->name);
-    return transaction_method_is(transaction, SPAN("PURGE")) ? purge_start(transaction)
-                                                             : transaction_go(transaction, step_check_cache_rules);
+    if (transaction->client.host_unverified)
+        cache->bypass_reason = "unverified-host";
+    return transaction_method_is(transaction, SPAN("PURGE")) && !cache->bypass_reason
+               ? purge_start(transaction)
+               : transaction_go(transaction, step_check_cache_rules);
 }

@@ -9,6 +9,7 @@
 #include "proxy/forward/fetch.h"
 #include "proxy/forward/tunnel.h"
 #include "proxy/policy/checks.h"
+#include "proxy/policy/response_rules.h"
 
 #define SLICE_BYTES STORE_PAYLOAD_BYTES_MAX
 
@@ -165,7 +166,7 @@ static enum step_result step_send_answer(struct transaction *transaction)
     return misleads ? step_ask_unchanged(transaction) : deliver_as_it_is(transaction);
 }
 
-static enum step_result step_admit_answer_to_post(struct transaction *transaction)
+static enum step_result admit_answer_to_post(struct transaction *transaction)
 {
     struct cache_use *cache = &transaction->cache;
     const struct fetch *fetch = transaction->fetch;
@@ -176,20 +177,6 @@ static enum step_result step_admit_answer_to_post(struct transaction *transactio
     return admit_answer(transaction, deliver_as_it_is);
 }
 
-static enum step_result take_answer_to_passed_request(struct transaction *transaction)
-{
-    struct url urls[CACHING_INVALIDATED_MAX];
-    size_t count = caching_invalidated_urls(&transaction->request, &transaction->url, &transaction->fetch->response,
-                                            &transaction->arena, urls);
-    for (size_t i = 0; i < count; i++) {
-        bool is_own = span_equals(urls[i].text, transaction->url.text);
-        invalidate_url(transaction,
-                       is_own ? transaction->cache.name
-                              : caching_key_url(&transaction->config->caching, urls[i].text, &transaction->arena));
-    }
-    return invalidate_then(transaction, step_admit_answer_to_post);
-}
-
 static enum step_result refresh(struct transaction *transaction)
 {
     transaction->outcome.code = LOG_TCP_REFRESH_UNMODIFIED;
@@ -198,8 +185,10 @@ static enum step_result refresh(struct transaction *transaction)
 
 static enum step_result take_not_modified(struct transaction *transaction)
 {
-    if (!transaction->cache.sent_conditions)
+    if (!transaction->cache.sent_conditions) {
+        decline_followers(&transaction->cache);
         return step_pass_on(transaction);
+    }
     if (validation_confirms(cache_use_head(transaction), &transaction->fetch->response))
         return refresh(transaction);
     invalidate_entry(transaction);
@@ -218,6 +207,48 @@ static enum step_result take_answer_to_head(struct transaction *transaction)
     return invalidate_then(transaction, step_pass_on);
 }
 
+static enum step_result step_take_answer(struct transaction *transaction)
+{
+    struct cache_use *cache = &transaction->cache;
+    unsigned status = transaction->fetch->response.status;
+    if (status == 101)
+        return switch_protocols(transaction);
+    if (cache->passes_unchanged)
+        return admit_answer_to_post(transaction);
+    if (status == 304)
+        return take_not_modified(transaction);
+    if (transaction_method_is(transaction, SPAN("HEAD")))
+        return take_answer_to_head(transaction);
+    return admit_answer(transaction, step_send_answer);
+}
+
+/* An answer that the client may not have is not stored either. A 304 is checked as the response that it confirms. */
+static enum step_result step_check_answer(struct transaction *transaction)
+{
+    const struct fetch *fetch = transaction->fetch;
+    bool confirms = fetch->response.status == 304 && transaction->cache.sent_conditions;
+    if (!response_rules_exist(transaction) || confirms || !transaction->stream)
+        return step_take_answer(transaction);
+    struct content_range range;
+    uint64_t size =
+        fetch->response.status == 206 && content_range_of(&fetch->response, &range) ? range.size : fetch->length;
+    enum step_result result = response_rules_check(transaction, &fetch->response, size);
+    return result == STEP_CONTINUE ? transaction_go(transaction, step_take_answer) : result;
+}
+
+static void note_what_it_voids(struct transaction *transaction)
+{
+    struct url urls[CACHING_INVALIDATED_MAX];
+    struct arena *arena = &transaction->arena;
+    size_t count =
+        caching_invalidated_urls(&transaction->request, &transaction->url, &transaction->fetch->response, arena, urls);
+    for (size_t i = 0; i < count; i++) {
+        bool is_own = span_equals(urls[i].text, transaction->url.text);
+        invalidate_url(transaction, is_own ? transaction->cache.name
+                                           : caching_key_url(&transaction->config->caching, urls[i].text, arena));
+    }
+}
+
 static enum step_result step_await_answer(struct transaction *transaction)
 {
     struct cache_use *cache = &transaction->cache;
@@ -226,17 +257,11 @@ static enum step_result step_await_answer(struct transaction *transaction)
         return progress == FETCH_WAIT ? STEP_WAIT : take_failure(transaction);
 
     unsigned status = transaction->fetch->response.status;
-    if (status == 101)
-        return switch_protocols(transaction);
-    if (cache->passes_unchanged)
-        return take_answer_to_passed_request(transaction);
     if (caching_is_origin_failure(status) && may_serve_stale(cache, STALE_ON_ERROR))
         return serve_stale(transaction);
     if (cache->sent_conditions)
         transaction->outcome.code = status >= 500 ? LOG_TCP_REFRESH_FAIL_ERR : LOG_TCP_REFRESH_MODIFIED;
-    if (status == 304)
-        return take_not_modified(transaction);
-    if (transaction_method_is(transaction, SPAN("HEAD")))
-        return take_answer_to_head(transaction);
-    return admit_answer(transaction, step_send_answer);
+    if (cache->passes_unchanged && !transaction->client.host_unverified)
+        note_what_it_voids(transaction);
+    return invalidate_then(transaction, step_check_answer);
 }

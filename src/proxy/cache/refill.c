@@ -33,8 +33,7 @@ static enum step_result step_pass(struct transaction *transaction)
 static enum step_result give_up(struct transaction *transaction, bool entry_is_useless)
 {
     struct cache_use *cache = &transaction->cache;
-    store_writer_close(cache->download.writer);
-    cache->download.writer = NULL;
+    download_stop_storing(&cache->download);
     download_let_go(&cache->download);
     if (entry_is_useless)
         invalidate_entry(transaction);
@@ -86,8 +85,7 @@ static enum step_result step_await_range(struct transaction *transaction)
     bool as_planned =
         cache->download.writer && range.bytes.start == cache->download.offset && range.bytes.end == cache->download.end;
     if (!admit_allows_part(transaction)) {
-        store_writer_close(cache->download.writer);
-        cache->download.writer = NULL;
+        download_stop_storing(&cache->download);
     } else if (!as_planned && cache->has_entry && cache->size != HTTP_LENGTH_UNKNOWN) {
         admit_into_entry(transaction, range.bytes);
     }
@@ -226,7 +224,7 @@ enum step_result refill_start(struct transaction *transaction, struct byte_range
     if (!cache->stored.freshness.has_strong_validator || cache->stored.status != 200) {
         if (outcome->status && cache->delivery.sent_hash && !cache->refill.hash)
             return ask(transaction, SPAN_EMPTY, step_await_copy);
-        return give_up(transaction, true);
+        return give_up(transaction, !cache->follows); /* its leader may yet store all of it */
     }
 
     if (outcome->hit) {
