@@ -131,8 +131,8 @@ static bool came_for_us(const struct transaction *transaction)
 {
     const struct cache_use *cache = &transaction->cache;
     const struct freshness *freshness = &cache->stored.freshness;
-    int64_t waited_ms = clock_steady_ms() - transaction->outcome.started_ms;
-    return cache->follows && freshness->received_ms >= clock_wall_ms() - waited_ms && !freshness->no_cache &&
+    int64_t waited_ms = clock_steady_ms() - transaction->outcome.started_ms + 1; /* both clocks are rounded down */
+    return freshness->received_ms >= clock_wall_ms() - waited_ms && !freshness->no_cache &&
            freshness_lifetime(freshness, cache->rule) > 0;
 }
 
@@ -142,7 +142,9 @@ static enum step_result judge(struct transaction *transaction)
     const struct freshness *freshness = &cache->stored.freshness;
     enum reuse reuse =
         caching_judge_reuse(freshness, &transaction->request, &cache->request_control, cache->rule, clock_wall_ms());
-    if (cache->follows && (reuse == REUSE_FRESH || came_for_us(transaction)))
+    if (reuse != REUSE_FRESH && cache->searches && !cache->stays_alone && came_for_us(transaction))
+        reuse = REUSE_FRESH;
+    if (cache->follows && reuse == REUSE_FRESH)
         return serve(transaction, LOG_TCP_CF_HIT);
     if (cache->follows) {
         cache->stays_alone = true;

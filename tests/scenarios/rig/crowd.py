@@ -27,7 +27,8 @@ class Gate(threading.Event):
 def ask_together(proxy, url, each_with_fields):
     """Returns the connections once the proxy has taken up every request.
 
-    Each is sent behind one that the proxy answers by itself, and that answer shows that it has come to the next."""
+    Each is sent behind one that the proxy answers by itself, and a worker takes both in one go.
+    So any later answer from that worker shows that it has."""
     wires = [proxy.connect() for _ in each_with_fields]
     for wire, fields in zip(wires, each_with_fields):
         lines = "".join(f"{name}: {value}\r\n" for name, value in fields.items())
@@ -35,6 +36,8 @@ def ask_together(proxy, url, each_with_fields):
                   f"GET {url} HTTP/1.1\r\nHost: x\r\n{lines}\r\n")
     for wire in wires:
         assert wire.read_message().status == 200
+    for _ in range(30):
+        proxy.get(url, {"Max-Forwards": 0}, method="OPTIONS")
     return wires
 
 
