@@ -1,19 +1,70 @@
-/* Gets a transaction a connection to its next hop: a kept one, or a new one. */
+/* Gets a transaction a connection to its next hop, kept or new, trying the hops of its route in turn.
+ * For a CONNECT the connection leads to the target, through a parent if need be, and may have input already. */
 #pragma once
 
+#include "base/hash.h"
 #include "net/connector.h"
-#include "proxy/failure.h"
-#include "proxy/transaction.h"
+#include "proxy/peers/route.h"
+
+enum dial_stage {
+    DIAL_CHOOSES,
+    DIAL_RESOLVES,
+    DIAL_CONNECTS,
+    DIAL_SECURES_PARENT,
+    DIAL_ASKS_FOR_TUNNEL,
+    DIAL_SECURES_ORIGIN,
+    DIAL_DONE,
+};
+
+/* All but the endpoint that two uses of one connection must have in common. */
+struct dial_tag {
+    struct hash128 way; /* the configuration, the parent, the tunnel and its login, and the name that TLS verified */
+    struct ip_address source;
+    uint64_t client; /* the serial of the client's connection, if that has logged this one in */
+};
 
 /* A zeroed dial is ready for use. */
 struct dial {
-    struct connector *connector; /* while it connects */
+    /* The caller may set these first. An https URL has them by itself. */
+    bool wants_tls;          /* with the origin, verified */
+    struct span server_name; /* to ask for and verify, if not the URL's host */
+
+    /* These tell of the connection, for as long as the transaction lasts. */
+    const struct hop *hop;
     bool reused;
+    bool tunnels;          /* through hop->peer, so it is the origin that answers */
+    struct span challenge; /* with a failure of status 407: the parent's Proxy-Authenticate lines */
+
+    enum dial_stage stage;
+    size_t next_hop;
+    int64_t deadline_ms;
+    struct resolution *resolution; /* of a parent's host */
+    struct connector *connector;
+    struct connection *connection; /* until it is handed over */
+    size_t searched;
+    bool has_spoken; /* in the present stage */
+    bool may_keep, gives_up;
+    struct dial_tag tag;
 };
 
 /* Call until it returns a connection, or NULL with a failure. Until then it uses the transaction's alarm.
- * The connection's owner is the transaction. */
+ * The connection's owner is the transaction. Called once more, it connects to the same hop again. */
 struct connection *dial_advance(struct dial *dial, struct transaction *transaction, bool may_reuse,
                                 struct failure *failure);
 
+/* Makes the next dial_advance() go to a later hop. Returns false if there is none, or no time for it. */
+bool dial_move_on(struct dial *dial, struct transaction *transaction);
+
+/* The connection has been logged in, so from now on only this client's connection gets it. */
+void dial_reserve(struct dial *dial, const struct transaction *transaction);
+
+/* Takes back a connection that is between messages, for another request. It does not need the transaction. */
+void dial_keep(const struct dial *dial, struct connection *connection);
+
 void dial_close(struct dial *dial);
+
+/* The parent that reads the requests on the connection, or NULL if the origin does. */
+static inline const struct peer *dial_proxy(const struct dial *dial)
+{
+    return dial->tunnels ? NULL : dial->hop->peer;
+}

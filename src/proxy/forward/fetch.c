@@ -3,12 +3,21 @@
 #include "base/clock.h"
 #include "base/heap.h"
 #include "http/forwarding.h"
-#include "net/pool.h"
+#include "proxy/forward/greeting.h"
+#include "proxy/peers/login.h"
+#include "proxy/peers/ring.h"
 #include "proxy/reply.h"
 
 enum {
-    INTERIM_RESPONSES_MAX = 100
+    INTERIM_RESPONSES_MAX = 100,
+    RESENDS_MAX = 2 /* after a parent's failure, which may well be the origin's */
 };
+
+/* A kept connection may be closing just now, so it is only for a request that could be sent again. */
+static bool is_repeatable(const struct transaction *transaction)
+{
+    return http_method_is_idempotent(transaction->request.method) && !transaction->request_has_body;
+}
 
 struct fetch *fetch_open(struct transaction *transaction, const struct request_changes *changes)
 {
@@ -16,24 +25,29 @@ struct fetch *fetch_open(struct transaction *transaction, const struct request_c
     *fetch = (struct fetch){
         .changes = *changes,
         .read_timeout_ms = transaction->config->read_timeout_ms,
-        /* A kept connection may be closing just now, so it is only for a request that could be sent again. */
-        .may_repeat = http_method_is_idempotent(transaction->request.method) && !transaction->request_has_body,
+        .may_repeat = is_repeatable(transaction),
     };
     alarm_open(&fetch->silence, transaction_task(transaction));
     return fetch;
+}
+
+static void release_connection(struct fetch *fetch)
+{
+    struct connection *connection = fetch->connection;
+    if (connection && fetch->keep_alive && !fetch->uploading && fetch->body.state == HTTP1_BODY_WHOLE) {
+        fetch_consume(fetch, fetch->body.ready);
+        dial_keep(&fetch->dial, connection);
+    } else if (connection) {
+        connection_close(connection);
+    }
+    fetch->connection = NULL;
 }
 
 void fetch_close(struct fetch *fetch)
 {
     if (!fetch)
         return;
-    struct connection *connection = fetch->connection;
-    if (connection && fetch->keep_alive && !fetch->uploading && fetch->body.state == HTTP1_BODY_WHOLE) {
-        fetch_consume(fetch, fetch->body.ready);
-        pool_put(connection);
-    } else if (connection) {
-        connection_close(connection);
-    }
+    release_connection(fetch);
     dial_close(&fetch->dial);
     alarm_close(&fetch->silence);
     arena_release(&fetch->trailer_arena);
@@ -74,6 +88,12 @@ void fetch_upload(struct fetch *fetch, struct transaction *transaction)
             fail(fetch, FAILURE_BAD_REQUEST, 400, "The request's body is cut short or malformed.");
         if (state == BODY_BROKEN || (state == BODY_OPEN && data.length == 0))
             return;
+        uint64_t limit = transaction->config->access.request_body_max_size;
+        if (limit && fetch->uploaded_bytes + data.length > limit) {
+            fail(fetch, FAILURE_TOO_BIG, 413, "The request's body is larger than request_body_max_size.");
+            return;
+        }
+        fetch->uploaded_bytes += data.length;
         struct http1_piece piece;
         bool chunked = transaction->request_length == HTTP_LENGTH_UNKNOWN;
         http1_body_frame(&piece, data, chunked, false);
@@ -90,23 +110,58 @@ void fetch_upload(struct fetch *fetch, struct transaction *transaction)
     }
 }
 
+/* These schemes log in a connection, not a request, so another client must not get it. */
+static bool logs_in_the_connection(struct span credentials)
+{
+    struct span scheme = span_next_word(&credentials);
+    return span_equals_nocase(scheme, SPAN("NTLM")) || span_equals_nocase(scheme, SPAN("Negotiate"));
+}
+
 static bool send_request(struct fetch *fetch, struct transaction *transaction)
 {
-    fetch->connection = dial_advance(&fetch->dial, transaction, fetch->may_repeat, &fetch->failure);
+    struct dial *dial = &fetch->dial;
+    fetch->connection = dial_advance(dial, transaction, fetch->may_repeat, &fetch->failure);
     if (!fetch->connection)
         return false;
-    struct span head = request_head_write(transaction, &fetch->changes);
+    const struct peer *parent = dial->hop->peer;
+    if (logs_in_the_connection(http_head_value(&transaction->request, HTTP_AUTHORIZATION)) ||
+        (parent && login_is_the_clients(parent) && logs_in_the_connection(transaction->proxy_authorization)))
+        dial_reserve(dial, transaction);
+    transaction->cache.no_storing_reason = dial->tag.client               ? "connection-login"
+                                           : parent && parent->proxy_only ? "proxy-only"
+                                                                          : NULL;
+    fetch->read_timeout_ms = transaction->config->read_timeout_ms;
+    if (dial->hop->is_old_owner)
+        fetch->read_timeout_ms = MIN(fetch->read_timeout_ms, RING_PATIENCE_SECONDS * INT64_C(1000));
+
+    struct span head = request_head_write(transaction, &fetch->changes, dial);
     connection_send(fetch->connection, &head, 1);
     fetch->requested_ms = clock_wall_ms();
     fetch->uploading = transaction->request_has_body;
     return true;
 }
 
-/* These schemes log in a connection, not a request, so another client must not get it. */
-static bool logs_in_the_connection(const struct http_head *request)
+/* A client would take any 407 for this proxy's, and answer it with the password for this proxy. */
+static enum fetch_progress judge_challenge(struct fetch *fetch, struct transaction *transaction, struct span challenge)
 {
-    struct span credentials = http_head_value(request, HTTP_AUTHORIZATION), scheme = span_next_word(&credentials);
-    return span_equals_nocase(scheme, SPAN("NTLM")) || span_equals_nocase(scheme, SPAN("Negotiate"));
+    const struct peer *proxy = dial_proxy(&fetch->dial);
+    if (!proxy)
+        return fail(fetch, FAILURE_BAD_RESPONSE, 502, "It asks for a proxy's login, but the site is no proxy.");
+    if (!login_is_the_clients(proxy) || transaction->facts.cannot_challenge) {
+        fetch->failure = parent_refuses_login;
+        return FETCH_FAILED;
+    }
+    http_head_add_lines(&fetch->response, &transaction->arena, challenge);
+    transaction->cache.no_storing_reason = "proxy-login";
+    return FETCH_READY;
+}
+
+static bool switches_as_asked(const struct http_head *response, struct span asked)
+{
+    for (struct span protocol; http_list_next(&asked, &protocol);)
+        if (forwarding_upgrades_to(response, span_cut(&protocol, '/')))
+            return true;
+    return false;
 }
 
 static enum fetch_progress accept_final(struct fetch *fetch, struct transaction *transaction,
@@ -114,7 +169,8 @@ static enum fetch_progress accept_final(struct fetch *fetch, struct transaction 
 {
     fetch->received_ms = clock_wall_ms();
     fetch->length = framing->length;
-    fetch->keep_alive = framing->keep_alive && !logs_in_the_connection(&transaction->request);
+    fetch->keep_alive = framing->keep_alive;
+    fetch->read_timeout_ms = transaction->config->read_timeout_ms;
     http1_body_start(&fetch->body, framing);
     http1_body_keep_trailers(&fetch->body, &fetch->trailer_arena);
     forwarding_add_date(&fetch->response, fetch->received_ms / 1000, &transaction->arena);
@@ -136,10 +192,14 @@ static enum fetch_progress take_head(struct fetch *fetch, struct transaction *tr
     bool answers_head = transaction_method_is(transaction, SPAN("HEAD"));
     if (!http1_parse_response(text, answers_head, &transaction->arena, response, &framing, &error))
         return fail(fetch, FAILURE_BAD_RESPONSE, 502, error.reason);
-    if (response->status == 101 &&
-        (transaction->upgrade.length == 0 || !forwarding_upgrades_to(response, transaction->upgrade)))
+    if (response->status == 101 && !switches_as_asked(response, transaction->upgrade))
         return fail(fetch, FAILURE_BAD_RESPONSE, 502, "It switches to a protocol that was not asked for.");
+    if (response->status == 101) /* the client must learn which of its offers was taken */
+        transaction->upgrade = http_head_value(response, HTTP_UPGRADE);
+    struct span challenge = response->status == 407 ? login_challenge(response, &transaction->arena) : SPAN_EMPTY;
     http_head_remove_hop_by_hop(response);
+    if (response->status == 407 && judge_challenge(fetch, transaction, challenge) == FETCH_FAILED)
+        return FETCH_FAILED;
     if (response->status >= 200 || response->status == 101)
         return accept_final(fetch, transaction, &framing);
 
@@ -156,8 +216,8 @@ static enum fetch_progress read_head(struct fetch *fetch, struct transaction *tr
     for (;;) {
         struct span input = buffer_span(&connection->input);
         size_t head_bytes = http1_head_length(input, &fetch->searched);
-        if (head_bytes ? head_bytes > HTTP_HEAD_BYTES_MAX : input.length > HTTP_HEAD_BYTES_MAX)
-            return fail(fetch, FAILURE_BAD_RESPONSE, 502, "Its head is longer than 64 KB.");
+        if ((head_bytes ? head_bytes : input.length) > transaction->config->access.reply_header_max_size)
+            return fail(fetch, FAILURE_TOO_BIG, 502, "The response's head is longer than reply_header_max_size.");
         if (head_bytes) {
             enum fetch_progress progress = take_head(fetch, transaction, head_bytes);
             if (progress != FETCH_WAIT)
@@ -178,6 +238,41 @@ static enum fetch_progress read_head(struct fetch *fetch, struct transaction *tr
     return fail(fetch, FAILURE_TIMEOUT, 504, "Nothing came within read_timeout.");
 }
 
+static bool another_hop_may_do_better(const struct fetch *fetch, const struct transaction *transaction)
+{
+    enum failure_kind kind = fetch->failure.kind;
+    if (fetch->dial.hop->is_old_owner)
+        return kind || !ring_accepts(transaction, &fetch->response);
+    if (!fetch->dial.hop->peer || fetch->resends == RESENDS_MAX || transaction->request_has_body ||
+        !http_method_is_safe(transaction->request.method))
+        return false;
+    return kind ? kind == FAILURE_NO_RESPONSE || kind == FAILURE_BAD_RESPONSE || kind == FAILURE_TIMEOUT
+                : dial_proxy(&fetch->dial) && fetch->response.status >= 502 && fetch->response.status <= 504;
+}
+
+static bool prepare_another_try(struct fetch *fetch, struct transaction *transaction)
+{
+    if (fetch->failure.kind == FAILURE_NO_RESPONSE && fetch->dial.reused && fetch->may_repeat) {
+        fetch->may_repeat = false;
+    } else if (another_hop_may_do_better(fetch, transaction) && dial_move_on(&fetch->dial, transaction)) {
+        fetch->resends += !fetch->dial.hop->is_old_owner;
+        fetch->may_repeat = is_repeatable(transaction);
+    } else {
+        return false;
+    }
+    struct span unwanted;
+    if (!fetch->failure.kind)
+        fetch_peek(fetch, &unwanted); /* if that is all of the body, the connection can be kept */
+    release_connection(fetch);
+    alarm_clear(&fetch->silence);
+    fetch->failure.kind = FAILURE_NONE;
+    fetch->keep_alive = false;
+    fetch->searched = 0;
+    transaction->outcome.timed_out = false;
+    transaction->outcome.forwarded_status = 0;
+    return true;
+}
+
 enum fetch_progress fetch_head(struct fetch *fetch, struct transaction *transaction)
 {
     for (;;) {
@@ -187,12 +282,8 @@ enum fetch_progress fetch_head(struct fetch *fetch, struct transaction *transact
         if (fetch->failure.kind)
             return FETCH_FAILED;
         enum fetch_progress progress = read_head(fetch, transaction);
-        if (fetch->failure.kind != FAILURE_NO_RESPONSE || !fetch->dial.reused || !fetch->may_repeat)
+        if (progress == FETCH_WAIT || !prepare_another_try(fetch, transaction))
             return progress;
-        connection_close(fetch->connection);
-        fetch->connection = NULL;
-        fetch->failure.kind = FAILURE_NONE;
-        fetch->may_repeat = false;
     }
 }
 

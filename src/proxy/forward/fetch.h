@@ -24,7 +24,8 @@ struct fetch {
     struct alarm silence;
     int64_t read_timeout_ms;
     size_t searched, unsent_bytes;
-    unsigned interim_count;
+    uint64_t uploaded_bytes;
+    unsigned interim_count, resends;
     bool may_repeat, uploading, keep_alive;
     struct http1_body body;
     struct arena trailer_arena;
@@ -36,7 +37,7 @@ struct fetch *fetch_open(struct transaction *transaction, const struct request_c
 void fetch_close(struct fetch *fetch);
 
 /* Call until it no longer waits. Sends the request and its body, and passes 1xx responses on. A request that cannot
- * have had an effect is sent again if a kept connection turns out to be closed. */
+ * have had an effect is sent again if a kept connection turns out to be closed, and to the next hop if a parent fails. */
 enum fetch_progress fetch_head(struct fetch *fetch, struct transaction *transaction);
 
 /* An origin may answer before it has the whole request: this sends on what the client has for it. */

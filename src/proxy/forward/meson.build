@@ -1,6 +1,7 @@
 proxy_sources += files(
   'dial.c',
   'fetch.c',
+  'greeting.c',
   'request_head.c',
   'tunnel.c',
 )

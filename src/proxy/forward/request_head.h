@@ -1,7 +1,7 @@
 /* The head of the request that goes to the next hop. */
 #pragma once
 
-#include "proxy/transaction.h"
+#include "proxy/forward/dial.h"
 
 /* How the cache's request differs from the client's. Zeroed, it does not. */
 struct request_changes {
@@ -9,5 +9,9 @@ struct request_changes {
     struct span added_fields; /* whole lines */
 };
 
-/* The result lies in the transaction's arena. */
-struct span request_head_write(struct transaction *transaction, const struct request_changes *changes);
+/* For the connection that dial has given. The result lies in the transaction's arena. */
+struct span request_head_write(struct transaction *transaction, const struct request_changes *changes,
+                               const struct dial *dial);
+
+/* Asks a parent for a tunnel to the URL's host. It shows nothing of a request that is to go inside. */
+struct span request_head_write_connect(struct transaction *transaction, const struct peer *parent);

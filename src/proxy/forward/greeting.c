@@ -1,0 +1,131 @@
+#include "proxy/forward/greeting.h"
+
+#include "http/http1_head.h"
+#include "net/connection_tls.h"
+#include "proxy/forward/request_head.h"
+#include "proxy/peers/login.h"
+#include "proxy/policy/checks.h"
+#include "tls/client.h"
+
+const struct failure parent_refuses_login = { FAILURE_CANNOT_FORWARD, 502,
+                                              "The parent proxy wants another login; see login= of cache_peer." };
+
+const char *failure_sentence(struct transaction *transaction, const char *start, const char *cause)
+{
+    struct text text = text_in_arena(&transaction->arena, strlen(start) + strlen(cause) + sizeof(": ."));
+    text_add_format(&text, "%s: %s.", start, cause);
+    return text.data;
+}
+
+static bool fail(struct failure *failure, enum failure_kind kind, unsigned status, const char *cause)
+{
+    *failure = (struct failure){ kind, status, cause };
+    return false;
+}
+
+/* The first fault in the certificate that the rules do not excuse, or NULL. */
+static const struct tls_fault *find_fault(struct transaction *transaction, const struct tls_session *session)
+{
+    struct acl_facts *facts = checks_facts(transaction);
+    const struct tls_fault *faults, *found = NULL;
+    for (size_t i = 0, count = tls_client_faults(session, &faults); i < count && !found; i++) {
+        facts->certificate_error = faults[i].code;
+        if (!rules_allow_now(&transaction->config->tls.sslproxy_cert_error, facts))
+            found = &faults[i];
+    }
+    facts->certificate_error = 0;
+    return found;
+}
+
+/* configured is the parent whose TLS options apply, or NULL for tls_outgoing_options. */
+static bool secure(struct dial *dial, struct transaction *transaction, const struct peer *configured, struct span name,
+                   struct failure *failure)
+{
+    struct peers *peers = transaction->route->peers;
+    if (!dial->has_spoken) {
+        const char *problem, *domain = configured ? configured->tls.domain : peers->config->tls.outgoing.domain;
+        struct tls_context *context = peers_tls_context(peers, configured, &problem);
+        if (!context)
+            return fail(failure, FAILURE_TLS, 503, failure_sentence(transaction, "TLS cannot be set up", problem));
+        connection_start_tls(dial->connection, tls_client_connect(context, domain ? span_of(domain) : name));
+        dial->has_spoken = true;
+    }
+    enum tls_state state = connection_handshake(dial->connection);
+    struct tls_session *session = connection_tls(dial->connection);
+    if (state == TLS_FAILED)
+        return fail(failure, FAILURE_TLS, 503,
+                    failure_sentence(transaction, "The TLS handshake failed", tls_session_problem(session)));
+    if (state != TLS_UNTRUSTED)
+        return state == TLS_OPEN;
+
+    const struct tls_fault *fault = find_fault(transaction, session);
+    if (fault) {
+        transaction->error_detail = span_of(fault->name);
+        dial->gives_up = dial->stage == DIAL_SECURES_ORIGIN; /* it has the same certificate by any way */
+        return fail(failure, FAILURE_TLS, 503, fault->sentence);
+    }
+    tls_client_excuse_faults(session);
+    dial->may_keep = false; /* the rules may not excuse them for the next request */
+    return true;
+}
+
+bool greeting_secure_parent(struct dial *dial, struct transaction *transaction, struct failure *failure)
+{
+    const struct peer *peer = dial->hop->peer;
+    return !peer || !peer->uses_tls ||
+           secure(dial, transaction, dial->hop->is_old_owner ? NULL : peer, span_of(peer->host), failure);
+}
+
+bool greeting_secure_origin(struct dial *dial, struct transaction *transaction, struct failure *failure)
+{
+    return !dial->wants_tls || dial_proxy(dial) || secure(dial, transaction, NULL, dial->server_name, failure);
+}
+
+static bool take_refusal(struct dial *dial, struct transaction *transaction, const struct http_head *response,
+                         struct failure *failure)
+{
+    dial->gives_up = response->status < 500;
+    if (response->status == 407 && login_is_the_clients(dial->hop->peer) && !transaction->facts.cannot_challenge &&
+        transaction_method_is(transaction, SPAN("CONNECT"))) {
+        dial->challenge = login_challenge(response, &transaction->arena);
+        return fail(failure, FAILURE_LOGIN_REQUIRED, 407, "The parent proxy wants a login.");
+    }
+    if (response->status == 407) {
+        *failure = parent_refuses_login;
+        return false;
+    }
+    struct text cause = text_in_arena(&transaction->arena, 64);
+    text_add_format(&cause, "The parent proxy answered CONNECT with %u.", response->status);
+    bool says_why = response->status == 403 || response->status == 503 || response->status == 504;
+    return fail(failure, FAILURE_CANNOT_FORWARD, says_why ? response->status : 502, cause.data);
+}
+
+bool greeting_ask_for_tunnel(struct dial *dial, struct transaction *transaction, struct failure *failure)
+{
+    if (!dial->tunnels)
+        return true;
+    struct connection *connection = dial->connection;
+    if (!dial->has_spoken) {
+        struct span request = request_head_write_connect(transaction, dial->hop->peer);
+        connection_send(connection, &request, 1);
+        dial->has_spoken = true;
+        dial->searched = 0;
+    }
+    size_t head_bytes;
+    while (!(head_bytes = http1_head_length(buffer_span(&connection->input), &dial->searched))) {
+        struct span input = buffer_span(&connection->input);
+        if (input.length > HTTP_HEAD_BYTES_MAX || !http1_may_start_response(input))
+            return fail(failure, FAILURE_CANNOT_FORWARD, 502, "The parent proxy's answer to CONNECT is not HTTP.");
+        if (!connection_read(connection))
+            return connection->input_ended &&
+                   fail(failure, FAILURE_CANNOT_FORWARD, 502, "The parent proxy did not answer CONNECT.");
+    }
+    struct span text = arena_copy(&transaction->arena, span_first(buffer_span(&connection->input), head_bytes));
+    buffer_consume(&connection->input, head_bytes);
+    struct http_head response;
+    struct http1_framing framing;
+    struct http1_error error;
+    if (!http1_parse_response(text, true, &transaction->arena, &response, &framing, &error))
+        return fail(failure, FAILURE_CANNOT_FORWARD, 502, error.reason);
+    return response.status / 100 == 2 || take_refusal(dial, transaction, &response, failure);
+}
