@@ -9,7 +9,7 @@ subdir('policy')
 subdir('report')
 subdir('secure')
 
-proxy_needs = [config, net, store, nghttp2, jansson, openssl]
+proxy_needs = [config, net, store, nghttp2, jansson, openssl, compiler.find_library('m')]
 proxy = declare_dependency(
   dependencies: proxy_needs,
   link_with: static_library('proxy', proxy_sources, dependencies: proxy_needs),

@@ -2,7 +2,9 @@
 
 #include "base/clock.h"
 #include "base/heap.h"
+#include "net/connection_tls.h"
 #include "net/pool.h"
+#include "net/socket_facts.h"
 #include "proxy/forward/greeting.h"
 #include "proxy/peers/health.h"
 #include "proxy/peers/login.h"
@@ -203,16 +205,40 @@ static bool stage_times_out(const struct dial *dial, struct transaction *transac
     return alarm_times_out(&transaction->alarm, MIN(limit_ms, MAX(dial->deadline_ms - clock_steady_ms(), 1)));
 }
 
+static bool logs_may_want_details(const struct config *config)
+{
+    for (size_t i = 0; i < config->logs.access_count; i++)
+        if (!config->logs.access[i].is_native)
+            return true;
+    return false;
+}
+
+static void note_server(const struct dial *dial, struct transaction *transaction)
+{
+    struct outcome *outcome = &transaction->outcome;
+    outcome->has_server = true;
+    outcome->server = dial->connection->peer;
+    outcome->peer_host = dial->hop->peer ? dial->hop->peer->host : NULL;
+    transaction->facts.hierarchy_code = span_of(dial->tag.client ? "PINNED" : dial->hop->code);
+    if (dial->stage != DIAL_DONE || !logs_may_want_details(transaction->config))
+        return;
+    connection_local_endpoint(dial->connection, &outcome->outgoing);
+    const struct tls_session *session = connection_tls(dial->connection);
+    outcome->server_tls_version = session ? tls_session_version(session) : NULL;
+    outcome->server_tls_cipher = session ? tls_session_cipher(session) : NULL;
+}
+
 static void enter_next_stage(struct dial *dial, struct transaction *transaction)
 {
     alarm_clear(&transaction->alarm);
+    if (dial->stage == DIAL_RESOLVES)
+        transaction->outcome.dns_ms += clock_steady_ms() - dial->stage_started_ms;
+    dial->stage_started_ms = clock_steady_ms();
     dial->has_spoken = false;
     dial->stage = dial->stage == DIAL_RESOLVES && dial->reused ? DIAL_DONE : dial->stage + 1;
     if (!dial->connection)
         return;
-    transaction->outcome.has_server = true;
-    transaction->outcome.server = dial->connection->peer;
-    transaction->facts.hierarchy_code = span_of(dial->tag.client ? "PINNED" : dial->hop->code);
+    note_server(dial, transaction);
     if (dial->hop->peer && dial->stage > DIAL_SECURES_PARENT)
         health_note_success(dial->hop->peer);
 }

@@ -37,7 +37,7 @@ struct dial {
 
     enum dial_stage stage;
     size_t next_hop;
-    int64_t deadline_ms;
+    int64_t deadline_ms, stage_started_ms;
     struct resolution *resolution; /* of a parent's host */
     struct connector *connector;
     struct connection *connection; /* until it is handed over */

@@ -23,6 +23,7 @@ struct fetch *fetch_open(struct transaction *transaction, const struct request_c
 {
     struct fetch *fetch = heap_allocate(sizeof(*fetch));
     *fetch = (struct fetch){
+        .outcome = &transaction->outcome,
         .changes = *changes,
         .read_timeout_ms = transaction->config->read_timeout_ms,
         .may_repeat = is_repeatable(transaction),
@@ -35,7 +36,7 @@ static void release_connection(struct fetch *fetch)
 {
     struct connection *connection = fetch->connection;
     if (connection && fetch->keep_alive && !fetch->uploading && fetch->body.state == HTTP1_BODY_WHOLE) {
-        fetch_consume(fetch, fetch->body.ready);
+        http1_body_consume(&fetch->body, &connection->input, fetch->body.ready);
         dial_keep(&fetch->dial, connection);
     } else if (connection) {
         connection_close(connection);
@@ -94,6 +95,7 @@ void fetch_upload(struct fetch *fetch, struct transaction *transaction)
             return;
         }
         fetch->uploaded_bytes += data.length;
+        transaction->outcome.received_bytes = fetch->uploaded_bytes;
         struct http1_piece piece;
         bool chunked = transaction->request_length == HTTP_LENGTH_UNKNOWN;
         http1_body_frame(&piece, data, chunked, false);
@@ -175,6 +177,7 @@ static enum fetch_progress accept_final(struct fetch *fetch, struct transaction 
     http1_body_keep_trailers(&fetch->body, &fetch->trailer_arena);
     forwarding_add_date(&fetch->response, fetch->received_ms / 1000, &transaction->arena);
     transaction->outcome.forwarded_status = fetch->response.status;
+    transaction->outcome.server_ms = fetch->received_ms - fetch->requested_ms;
     return FETCH_READY;
 }
 
@@ -311,11 +314,16 @@ enum body_state fetch_peek(struct fetch *fetch, struct span *data)
 void fetch_consume(struct fetch *fetch, size_t bytes)
 {
     http1_body_consume(&fetch->body, &fetch->connection->input, bytes);
+    if (!fetch->outcome)
+        return;
+    fetch->outcome->server_body_bytes += bytes;
+    fetch->outcome->server_ms = clock_wall_ms() - fetch->requested_ms;
 }
 
 void fetch_change_owner(struct fetch *fetch, struct task *owner)
 {
     fetch->connection->owner = fetch->silence.task = owner;
+    fetch->outcome = NULL;
 }
 
 struct connection *fetch_take_over(struct fetch *fetch)

@@ -4,6 +4,7 @@
 #include "proxy/peers/login.h"
 #include "proxy/peers/ring.h"
 #include "proxy/policy/checks.h"
+#include "proxy/report/format_source.h"
 #include "proxy/via.h"
 
 enum {
@@ -32,7 +33,8 @@ static struct span apply_header_rules(struct transaction *transaction, struct sp
 {
     struct http_head head = { 0 };
     http_head_add_lines(&head, &transaction->arena, lines);
-    head = header_rules_apply(&transaction->config->request_headers, &head, checks_facts(transaction), NULL);
+    struct format_source source = format_source_of(transaction);
+    head = header_rules_apply(&transaction->config->request_headers, &head, checks_facts(transaction), &source);
     struct text out = text_in_arena(&transaction->arena, http_head_fields_bytes(&head));
     http_head_write_fields(&head, 0, &out);
     return text_span(&out);

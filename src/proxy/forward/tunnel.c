@@ -1,5 +1,6 @@
 #include "proxy/forward/tunnel.h"
 
+#include "base/clock.h"
 #include "net/relay.h"
 #include "proxy/error_page.h"
 #include "proxy/forward/dial.h"
@@ -84,6 +85,9 @@ void tunnel_close(struct transaction *transaction)
     if (!downstream->from)
         return;
     transaction->outcome.sent_bytes += downstream->bytes;
+    transaction->outcome.server_body_bytes += downstream->bytes;
+    transaction->outcome.received_bytes += tunnel->relay.upstream.bytes;
+    transaction->outcome.server_ms = clock_steady_ms() - transaction->outcome.started_ms;
     void (*end)(struct connection *) = transaction->outcome.complete ? connection_close : connection_reset;
     end(downstream->from);
     end(downstream->to);

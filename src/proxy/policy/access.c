@@ -4,6 +4,7 @@
 #include "proxy/cache/lookup.h"
 #include "proxy/error_page.h"
 #include "proxy/forward/tunnel.h"
+#include "proxy/peers/route.h"
 #include "proxy/policy/checks.h"
 #include "proxy/via.h"
 
@@ -25,11 +26,12 @@ static enum step_result dispatch(struct transaction *transaction)
                                "It has passed this proxy before. If two proxies in a chain have the same name, "
                                "give each its own visible_hostname.");
     transaction->proxy_authorization = http_head_value(&transaction->request, HTTP_PROXY_AUTHORIZATION);
+    route_note_request(transaction);
     http_head_remove_hop_by_hop(&transaction->request);
     if (transaction_method_is(transaction, SPAN("CONNECT")))
         return transaction_go(transaction, step_open_tunnel);
-    if (!span_equals(transaction->url.scheme, SPAN("http")))
-        return error_page_send(transaction, FAILURE_UNSUPPORTED, 501, "Only http URLs are fetched; use CONNECT.");
+    if (!span_equals(transaction->url.scheme, SPAN("http")) && !span_equals(transaction->url.scheme, SPAN("https")))
+        return error_page_send(transaction, FAILURE_UNSUPPORTED, 501, "Only http and https URLs are fetched.");
     if (!forwarding_count_hop(&transaction->request, &transaction->arena))
         return answer_as_last_hop(transaction);
     return transaction_go(transaction, step_consult_cache);
