@@ -132,22 +132,18 @@ static void start_connector(struct dial *dial, struct transaction *transaction, 
 /* Ends with a kept connection, or with a connector at work. */
 static bool resolve(struct dial *dial, struct transaction *transaction, bool may_reuse, struct failure *failure)
 {
-    const struct route *route = transaction->route;
     const struct peer *peer = dial->hop->peer;
-    const struct dns_answer original = { .addresses = { route->original_destination.address }, .count = 1 };
-    const struct dns_answer *answer = peer               ? find_parent(dial, transaction)
-                                      : route->is_pinned ? &original
-                                                         : transaction_destination(transaction);
+    const struct dns_answer *answer = peer ? find_parent(dial, transaction) : transaction_destination(transaction);
     if (answer && answer->count == 0)
         *failure = (struct failure){ FAILURE_DNS, 503, failure_sentence(transaction, "The lookup failed", answer->problem) };
     if (!answer || answer->count == 0)
         return false;
 
-    uint16_t port = peer ? peer->port : route->is_pinned ? route->original_destination.port : transaction->url.port;
+    uint16_t port = peer ? peer->port : transaction->url.port;
     dial->tag.way = way_of(dial, transaction);
     dial->may_keep = transaction->config->server_persistent_connections;
     bool may_have_own = some_were_reserved && transaction->stream && !transaction_method_is(transaction, SPAN("CONNECT"));
-    dial->reused = (may_have_own && take_kept(dial, transaction, answer, port, transaction->client.serial)) ||
+    dial->reused = (may_have_own && take_kept(dial, transaction, answer, port, 0 /*SERIAL*/)) ||
                    (may_reuse && take_kept(dial, transaction, answer, port, 0));
     if (!dial->reused)
         start_connector(dial, transaction, answer, port);
@@ -295,7 +291,7 @@ bool dial_move_on(struct dial *dial, struct transaction *transaction)
 void dial_reserve(struct dial *dial, const struct transaction *transaction)
 {
     some_were_reserved = true;
-    dial->tag.client = transaction->client.serial;
+    dial->tag.client = 0 /*SERIAL*/;
     dial->may_keep &= dial->tag.client != 0;
 }
 

@@ -7,6 +7,10 @@
 #include "proxy/policy/checks.h"
 #include "tls/client.h"
 
+enum {
+    VERIFY_CODES_MAX = 256
+};
+
 const struct failure parent_refuses_login = { FAILURE_CANNOT_FORWARD, 502,
                                               "The parent proxy wants another login; see login= of cache_peer." };
 
@@ -23,13 +27,22 @@ static bool fail(struct failure *failure, enum failure_kind kind, unsigned statu
     return false;
 }
 
+/* OpenSSL's number, which ssl_error ACLs hold. */
+static int code_of(const struct tls_fault *fault)
+{
+    for (int code = 1; code < VERIFY_CODES_MAX; code++)
+        if (strcmp(tls_fault_of(code).name, fault->name) == 0)
+            return code;
+    return 1;
+}
+
 /* The first fault in the certificate that the rules do not excuse, or NULL. */
 static const struct tls_fault *find_fault(struct transaction *transaction, const struct tls_session *session)
 {
     struct acl_facts *facts = checks_facts(transaction);
     const struct tls_fault *faults, *found = NULL;
     for (size_t i = 0, count = tls_client_faults(session, &faults); i < count && !found; i++) {
-        facts->certificate_error = faults[i].code;
+        facts->certificate_error = code_of(&faults[i]);
         if (!rules_allow_now(&transaction->config->tls.sslproxy_cert_error, facts))
             found = &faults[i];
     }

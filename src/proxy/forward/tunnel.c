@@ -8,7 +8,6 @@
 struct tunnel {
     struct dial dial;
     struct relay relay;
-    struct connection *client; /* that was taken over, until the relay has it */
 };
 
 static struct tunnel *tunnel_of(struct transaction *transaction)
@@ -37,26 +36,6 @@ enum step_result tunnel_start(struct transaction *transaction, const struct repl
     return transaction_go(transaction, step_carry);
 }
 
-static enum step_result step_dial_for_splice(struct transaction *transaction)
-{
-    struct tunnel *tunnel = transaction->tunnel;
-    struct failure failure = { 0 };
-    struct connection *server = dial_advance(&tunnel->dial, transaction, false, &failure);
-    if (!server)
-        return failure.kind || tunnel->client->error ? STEP_FINISHED : STEP_WAIT;
-    relay_start(&tunnel->relay, tunnel->client, server);
-    tunnel->client = NULL;
-    return transaction_go(transaction, step_carry);
-}
-
-enum step_result tunnel_splice(struct transaction *transaction, struct connection *client)
-{
-    client->owner = transaction_task(transaction);
-    tunnel_of(transaction)->client = client;
-    transaction->outcome.code = LOG_TCP_TUNNEL;
-    return transaction_go(transaction, step_dial_for_splice);
-}
-
 enum step_result step_open_tunnel(struct transaction *transaction)
 {
     transaction->outcome.code = LOG_TCP_TUNNEL;
@@ -79,8 +58,6 @@ void tunnel_close(struct transaction *transaction)
     if (!tunnel)
         return;
     dial_close(&tunnel->dial);
-    if (tunnel->client)
-        connection_reset(tunnel->client);
     const struct relay_flow *downstream = &tunnel->relay.downstream;
     if (!downstream->from)
         return;

@@ -21,8 +21,9 @@ struct span login_user(const struct transaction *transaction)
 
 struct span login_credentials(struct transaction *transaction, const struct peer *peer)
 {
+    const struct bumped *bumped = transaction->client.bumped;
     if (login_is_the_clients(peer))
-        return transaction->proxy_authorization;
+        return bumped ? bumped->credentials : transaction->proxy_authorization;
     if (peer->login == PEER_LOGIN_NONE)
         return SPAN_EMPTY;
     if (peer->login == PEER_LOGIN_FIXED)

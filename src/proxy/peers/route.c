@@ -37,16 +37,6 @@ void route_note_request(struct transaction *transaction)
         route_of(transaction)->old_owner = old_owner;
 }
 
-void route_pin(struct transaction *transaction, const struct endpoint *destination, bool host_is_verified)
-{
-    struct route *route = route_of(transaction);
-    route->is_pinned = true;
-    route->original_destination = *destination;
-    route->host_is_unverified = !host_is_verified;
-    if (!host_is_verified)
-        transaction->cache.bypass_reason = "unverified-host";
-}
-
 /* Returns false while it waits. */
 static bool ask_rules(struct route *route, struct transaction *transaction)
 {
@@ -90,9 +80,10 @@ static bool is_hierarchical(const struct transaction *transaction)
             !http_head_has(&transaction->request, HTTP_AUTHORIZATION));
 }
 
-static void add_origin(struct route *route)
+static void add_origin(struct route *route, const struct transaction *transaction)
 {
-    route->hops[route->hop_count++] = (struct hop){ .code = route->is_pinned ? "ORIGINAL_DST" : "HIER_DIRECT" };
+    bool is_original = transaction->client.intercepted && !transaction->client_url.length;
+    route->hops[route->hop_count++] = (struct hop){ .code = is_original ? "ORIGINAL_DST" : "HIER_DIRECT" };
 }
 
 static void choose_hops(struct route *route, struct transaction *transaction)
@@ -100,15 +91,15 @@ static void choose_hops(struct route *route, struct transaction *transaction)
     const struct forwarding_settings *settings = &route->peers->config->forwarding;
     bool direct = !route->never_direct && !may_tunnel_into_ring(route, transaction);
     bool wants_parents = !route->always_direct && (!settings->nonhierarchical_direct || is_hierarchical(transaction));
-    if (route->old_owner && !route->host_is_unverified && health_allows(route->old_owner))
+    if (route->old_owner && !transaction->client.host_unverified && health_allows(route->old_owner))
         route->hops[route->hop_count++] =
             (struct hop){ .peer = route->old_owner, .code = "SIBLING_HIT", .is_old_owner = true };
     if (direct && settings->prefer_direct)
-        add_origin(route);
-    if (settings->peer_count && !route->host_is_unverified && (!direct || wants_parents))
+        add_origin(route, transaction);
+    if (settings->peer_count && !transaction->client.host_unverified && (!direct || wants_parents))
         selection_add_parents(route, transaction);
     if (direct && !settings->prefer_direct)
-        add_origin(route);
+        add_origin(route, transaction);
 }
 
 const struct route *route_plan(struct transaction *transaction, struct failure *failure)

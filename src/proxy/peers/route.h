@@ -29,8 +29,6 @@ struct route {
     struct peers *peers;
     struct hop hops[ROUTE_HOPS_MAX];
     size_t hop_count;
-    bool is_pinned, host_is_unverified;
-    struct endpoint original_destination;
 
     enum route_stage stage;
     const struct peer *old_owner; /* as the request named it */
@@ -40,10 +38,6 @@ struct route {
 
 /* Call for each allowed request while it still has its hop-by-hop fields. */
 void route_note_request(struct transaction *transaction);
-
-/* For an intercepted request: going direct means going to destination. Unless its host is known to lead there, it
- * uses neither a parent nor the cache. */
-void route_pin(struct transaction *transaction, const struct endpoint *destination, bool host_is_verified);
 
 /* Returns NULL while the transaction must wait, or with a failure if miss_access denies it. There may be no hop. */
 const struct route *route_plan(struct transaction *transaction, struct failure *failure);
