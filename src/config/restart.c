@@ -1,5 +1,5 @@
-/* Finds the changes that a reload cannot make, because shared memory, processes or listeners are built on them. */
-#include "config/config.h"
+/* Finds the changes that a reload cannot make, because shared memory or processes are built on them. */
+#include "config/restart.h"
 
 static bool same_text(const char *a, const char *b)
 {
@@ -23,30 +23,12 @@ static bool same_cache_dirs(const struct config *a, const struct config *b)
     return a->cache_dir_count == b->cache_dir_count;
 }
 
-static bool has_ports_of(const struct config *config, const struct config *other, enum port_kind kind)
-{
-    for (size_t i = 0; i < other->port_count; i++) {
-        const struct port *found = config_find_port(config, &other->ports[i].endpoint);
-        if (other->ports[i].kind == kind && (!found || found->kind != kind))
-            return false;
-    }
-    return true;
-}
-
-static bool same_ports(const struct config *a, const struct config *b, enum port_kind kind)
-{
-    return has_ports_of(a, b, kind) && has_ports_of(b, a, kind);
-}
-
 bool config_needs_restart(const struct config *running, const struct config *loaded, struct text *names)
 {
     const struct {
         const char *name;
         bool same;
     } settings[] = {
-        { "http_port", same_ports(running, loaded, PORT_HTTP) },
-        { "https_port", same_ports(running, loaded, PORT_HTTPS) },
-        { "object_port", same_ports(running, loaded, PORT_OBJECT) },
         { "workers", running->workers == loaded->workers },
         { "pid_filename", same_text(running->pid_filename, loaded->pid_filename) },
         { "cache_effective_user", running->account.user_id == loaded->account.user_id },
@@ -68,4 +50,19 @@ bool config_needs_restart(const struct config *running, const struct config *loa
         }
     }
     return any;
+}
+
+void config_keep_running_settings(const struct config *running, struct config *loaded)
+{
+    loaded->workers = running->workers;
+    loaded->pid_filename = running->pid_filename;
+    loaded->account = running->account;
+    loaded->umask = running->umask;
+    loaded->cache_dirs = running->cache_dirs;
+    loaded->cache_dir_count = running->cache_dir_count;
+    loaded->cache_mem = running->cache_mem;
+    loaded->minimum_object_size = running->minimum_object_size;
+    loaded->maximum_object_size = running->maximum_object_size;
+    loaded->maximum_object_size_in_memory = running->maximum_object_size_in_memory;
+    loaded->store_avg_object_size = running->store_avg_object_size;
 }

@@ -140,12 +140,12 @@ static bool open_file(struct disker *disker, struct store *store, unsigned disk)
     return false;
 }
 
-int disker_run(struct store *store, unsigned disk)
+int disker_run(struct store *store, unsigned disk, void (*confine)(void))
 {
     struct disker disker = { .disk = &store->disks[disk] };
     sigset_t stop;
     sigemptyset(&stop);
-    sigaddset(&stop, SIGTERM);
+    sigaddset(&stop, DISKER_STOP_SIGNAL);
     disker.signals = signalfd(-1, &stop, SFD_CLOEXEC);
     if (disker.signals < 0)
         diag_fatal("cannot watch for signals: %s", strerror(errno));
@@ -163,6 +163,7 @@ int disker_run(struct store *store, unsigned disk)
         .pin_row_count = store->worker_count,
     });
     requests_open(&disker.requests, store, disk, disker.volume);
+    confine();
     if (!load(&disker) || !serve(&disker)) {
         /* The next disker does the emptying, when the kernel has ended all that this one has under way.
          * At a stop there is no next one. */
@@ -174,11 +175,10 @@ int disker_run(struct store *store, unsigned disk)
     requests_close(&disker.requests);
     /* A device that hangs still has operations under way, and cannot be closed. */
     if (!volume_statistics(disker.volume).healthy)
-        _exit(0);
+        _exit(DISKER_EXIT_UNHEALTHY);
     volume_close(disker.volume);
     disker.device->close(disker.device);
     store_file_close(&disker.file);
-    tier_runs_leave(store, disk);
     close(disker.signals);
     return 0;
 }

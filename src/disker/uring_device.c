@@ -5,6 +5,8 @@
 
 #include <errno.h>
 #include <liburing.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 struct uring_device {
     struct file_device base;
@@ -82,15 +84,26 @@ static void close_ring(struct device *device)
     free(self_of(device));
 }
 
-/* A kernel may lack an operation, and a sandbox may allow a ring to be made but not entered. */
+/* Seccomp does not see what a ring does, and an unrestricted one could open sockets and files. */
+static bool restrict_and_enable(struct io_uring *ring)
+{
+    struct io_uring_restriction allowed[] = {
+        { .opcode = IORING_RESTRICTION_SQE_OP, .sqe_op = IORING_OP_NOP },
+        { .opcode = IORING_RESTRICTION_SQE_OP, .sqe_op = IORING_OP_READ },
+        { .opcode = IORING_RESTRICTION_SQE_OP, .sqe_op = IORING_OP_WRITE },
+        { .opcode = IORING_RESTRICTION_SQE_OP, .sqe_op = IORING_OP_FSYNC },
+    };
+    /* liburing 2.3 declares wrappers for these two, but does not export them. */
+    return syscall(SYS_io_uring_register, ring->ring_fd, IORING_REGISTER_RESTRICTIONS, allowed, COUNT_OF(allowed)) == 0 &&
+           syscall(SYS_io_uring_register, ring->ring_fd, IORING_REGISTER_ENABLE_RINGS, NULL, 0) == 0;
+}
+
+/* A sandbox may allow a ring to be made but not entered. */
 static bool works(struct io_uring *ring)
 {
-    struct io_uring_probe *probe = io_uring_get_probe_ring(ring);
-    bool supported = probe && io_uring_opcode_supported(probe, IORING_OP_WRITE);
-    io_uring_free_probe(probe);
     struct io_uring_cqe *completion;
     io_uring_prep_nop(io_uring_get_sqe(ring));
-    if (!supported || io_uring_submit(ring) != 1 || io_uring_wait_cqe(ring, &completion) != 0)
+    if (io_uring_submit(ring) != 1 || io_uring_wait_cqe(ring, &completion) != 0)
         return false;
     io_uring_cqe_seen(ring, completion);
     return true;
@@ -100,12 +113,12 @@ struct device *uring_device_open(int file, unsigned reads_max)
 {
     struct uring_device *self = heap_zeroed(1, sizeof(*self));
     self->depth = reads_max + WRITES_UNDER_WAY_MAX;
-    if (io_uring_queue_init(self->depth, &self->ring, 0) != 0) {
+    if (io_uring_queue_init(self->depth, &self->ring, IORING_SETUP_R_DISABLED) != 0) {
         free(self);
         return NULL;
     }
     struct device *device = &self->base.device;
-    if (!works(&self->ring)) {
+    if (!restrict_and_enable(&self->ring) || !works(&self->ring)) {
         close_ring(device);
         return NULL;
     }

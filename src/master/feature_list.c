@@ -10,3 +10,26 @@
 const struct feature *const features[] = {
     &report_feature, &secure_feature, &policy_feature, &peers_feature, &objects_feature, &admin_feature, NULL,
 };
+
+bool features_check(const struct config *config, diag_sink *sink)
+{
+    bool sound = true;
+    for (const struct feature *const *feature = features; *feature; feature++)
+        if ((*feature)->check)
+            sound &= (*feature)->check(config, sink);
+    return sound;
+}
+
+void features_prepare(const struct config *config)
+{
+    for (const struct feature *const *feature = features; *feature; feature++)
+        if ((*feature)->prepare)
+            (*feature)->prepare(config);
+}
+
+void features_forget_worker(unsigned number)
+{
+    for (const struct feature *const *feature = features; *feature; feature++)
+        if ((*feature)->forget_worker)
+            (*feature)->forget_worker(number);
+}

@@ -1,7 +1,7 @@
 /* The command line, which is Squid's. */
 #pragma once
 
-#include "base/common.h"
+#include "master/log_writer.h"
 
 enum action {
     ACTION_RUN,
@@ -16,6 +16,7 @@ struct options {
     const char *config_path; /* NULL for the built-in configuration */
     const char *service_name;
     bool foreground;
+    struct log_copies log_copies; /* of cache_log */
 };
 
 /* Exits after -h and -v, and on a mistake. */

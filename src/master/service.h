@@ -1,27 +1,33 @@
-/* All that the master sets up before it has children, and that outlasts each of them: ports, logs and shared memory. */
+/* All that outlasts each child: the configuration, ports, logs and shared memory. A reload replaces them in place. */
 #pragma once
 
-#include "config/config.h"
-#include "master/log_file.h"
+#include "master/logs.h"
+#include "master/options.h"
+#include "master/ports.h"
 #include "store/store.h"
 
 struct service {
+    const struct options *options;
     const struct config *config;
-    int *listeners; /* by port, then by worker; NULL once closed */
-    struct log_file cache_log, access_logs[ACCESS_LOGS_MAX];
+    const struct config *first_config;    /* the settings that need a restart point into it */
+    const struct config *previous_config; /* or NULL */
+    int packed_config;                    /* -1 until the first reload */
+    uint64_t serial;                      /* of config */
+    int pid_file;
+    bool changes_user; /* the children leave root for config->account */
+    struct ports ports;
+    struct logs logs;
     struct store *store;
+    struct service_state *state;
 };
 
-/* Creates the stores that are missing and checks the others. Reports why if it returns false. */
-bool service_prepare_stores(const struct config *config);
+/* Reads the configuration that the options name, with every check that -k parse makes unless only_syntax.
+ * Returns it, and in *packed a descriptor for the caller to close; or reports to sink and returns NULL. */
+struct config *service_read_config(const struct options *options, bool only_syntax, diag_sink *sink, int *packed);
 
 /* Reports why if it returns false. Close it either way. */
-bool service_open(struct service *service, const struct config *config);
-void service_start_logs(struct service *service);
-void service_check_logs(struct service *service);
-void service_stop_listening(struct service *service);
+bool service_open(struct service *service, const struct options *options, const struct config *config);
 void service_close(struct service *service);
 
-/* The life of a child, just after the fork. Both return its exit status. */
-int service_run_worker(struct service *service, unsigned worker);
-int service_run_disker(struct service *service, unsigned disk);
+/* Takes up the configuration as it is now on disk, whole or not at all. The caller passes it on to the workers. */
+bool service_reload(struct service *service);

@@ -1,4 +1,4 @@
-/* The master's loop: starts the children, replaces those that die, and ends them in order. */
+/* The master's loop: obeys signals, answers the workers, and ends the children in order. */
 #pragma once
 
 #include "master/service.h"

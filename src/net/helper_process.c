@@ -35,9 +35,10 @@ static bool become(const struct passwd *user)
 }
 
 /* Writes errno to report if the program does not start. If it does, report closes unwritten. */
-static _Noreturn void run_child(char *const arguments[], const struct passwd *user, int channel, int report)
+static _Noreturn void run_child(char *const arguments[], const struct passwd *user, int errors, int channel, int report)
 {
     if (move_descriptor(channel, STDIN_FILENO, 0) && move_descriptor(channel, STDOUT_FILENO, 0) &&
+        move_descriptor(errors, STDERR_FILENO, 0) &&
         (!user || become(user)) && move_descriptor(report, REPORT_DESCRIPTOR, FD_CLOEXEC)) {
         report = REPORT_DESCRIPTOR;
         closefrom(REPORT_DESCRIPTOR + 1);
@@ -52,14 +53,14 @@ static _Noreturn void run_child(char *const arguments[], const struct passwd *us
 }
 
 /* Returns 0 or an errno. */
-static int start(char *const arguments[], const struct passwd *user, int channel, pid_t *child)
+static int start(char *const arguments[], const struct passwd *user, int errors, int channel, pid_t *child)
 {
     int report[2];
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, report) != 0)
         return errno;
     *child = fork();
     if (*child == 0)
-        run_child(arguments, user, channel, report[1]);
+        run_child(arguments, user, errors, channel, report[1]);
     int error = *child < 0 ? errno : 0;
     close(report[1]);
     if (!error && TEMP_FAILURE_RETRY(read(report[0], &error, sizeof(error))) > 0)
@@ -68,12 +69,12 @@ static int start(char *const arguments[], const struct passwd *user, int channel
     return error;
 }
 
-int helper_process_start(char *const arguments[], const struct passwd *user, pid_t *child)
+int helper_process_start(char *const arguments[], const struct passwd *user, int errors, pid_t *child)
 {
     int ends[2];
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
         return -1;
-    int error = start(arguments, user, ends[1], child);
+    int error = start(arguments, user, errors, ends[1], child);
     close(ends[1]);
     if (error) {
         close(ends[0]);

@@ -19,7 +19,7 @@ static void set_option(int descriptor, int level, int name, int value)
     setsockopt(descriptor, level, name, &value, sizeof(value));
 }
 
-static int open_socket(const struct endpoint *endpoint, bool shared)
+static int bind_socket(const struct endpoint *endpoint, bool shared)
 {
     union socket_address address;
     socklen_t length = endpoint_to_socket(endpoint, &address);
@@ -39,30 +39,42 @@ static int open_socket(const struct endpoint *endpoint, bool shared)
     return -1;
 }
 
-bool listener_bind(const struct endpoint *endpoint, int *descriptors, unsigned count)
+/* On a machine without IPv6, all addresses are those of IPv4. */
+static int open_socket(const struct endpoint *endpoint, bool shared)
 {
-    /* SO_REUSEPORT would quietly share the port with another instance, so first see that nobody has it. */
-    struct endpoint usable = *endpoint;
-    int probe = open_socket(&usable, false);
-    if (probe < 0 && errno == EAFNOSUPPORT && address_compare(&usable.address, &(struct ip_address){ 0 }) == 0) {
-        address_parse(SPAN("0.0.0.0"), &usable.address);
-        probe = open_socket(&usable, false);
-    }
-    if (probe < 0)
-        return false;
-    close(probe);
+    int descriptor = bind_socket(endpoint, shared);
+    if (descriptor >= 0 || errno != EAFNOSUPPORT || address_compare(&endpoint->address, &(struct ip_address){ 0 }) != 0)
+        return descriptor;
+    struct endpoint v4 = *endpoint;
+    address_parse(SPAN("0.0.0.0"), &v4.address);
+    return bind_socket(&v4, shared);
+}
 
+bool listener_bind_beside(const struct endpoint *endpoint, int *descriptors, unsigned count)
+{
     for (unsigned i = 0; i < count; i++) {
-        descriptors[i] = open_socket(&usable, true);
+        descriptors[i] = open_socket(endpoint, true);
         if (descriptors[i] < 0) {
             int error = errno;
-            while (i > 0)
-                close(descriptors[--i]);
+            while (i-- > 0) {
+                close(descriptors[i]);
+                descriptors[i] = -1;
+            }
             errno = error;
             return false;
         }
     }
     return true;
+}
+
+bool listener_bind(const struct endpoint *endpoint, int *descriptors, unsigned count)
+{
+    /* SO_REUSEPORT would quietly share the port with another instance, so first see that nobody has it. */
+    int probe = open_socket(endpoint, false);
+    if (probe < 0)
+        return false;
+    close(probe);
+    return listener_bind_beside(endpoint, descriptors, count);
 }
 
 /* Returns false if the process has run out of descriptors or memory. */

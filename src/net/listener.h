@@ -8,6 +8,9 @@
 /* Fills descriptors with count sockets for endpoint. Returns false with errno set, and then none is open. */
 bool listener_bind(const struct endpoint *endpoint, int *descriptors, unsigned count);
 
+/* The same for a port number on which this process already listens, at an address that may overlap. */
+bool listener_bind_beside(const struct endpoint *endpoint, int *descriptors, unsigned count);
+
 typedef void listener_callback(int descriptor, const struct endpoint *peer, void *context);
 
 struct listener {

@@ -19,6 +19,7 @@ struct worker_setup {
     int link;             /* to the master */
     const struct feature *const *features;
     transaction_step *serve_admin, *serve_objects;
+    void (*confine)(void); /* called before the first request */
 };
 
 /* On the first a worker finishes what is under way, within shutdown_lifetime; on the second it cuts it short. */

@@ -90,7 +90,7 @@ START_TEST(changes_that_need_a_restart_are_named)
     ck_assert_str_eq(config_find_port(loaded, &running->ports[1].endpoint)->name, "b");
     ck_assert(config_needs_restart(running, load("http_port 1\nworkers 3\ncache_dir rock /a 16 tier=1\ncache_mem 1 MB"),
                                    &names));
-    ck_assert_span_eq(text_span(&names), "http_port, workers, cache_dir, cache_mem");
+    ck_assert_span_eq(text_span(&names), "workers, cache_dir, cache_mem");
     config_free(running);
 }
 END_TEST

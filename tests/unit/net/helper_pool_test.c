@@ -19,7 +19,7 @@ static unsigned spawned, dismissed;
 static void spawn(struct helper_pool *asker, void *context)
 {
     pid_t child = 0;
-    int descriptor = helper_process_start(command, NULL, &child);
+    int descriptor = helper_process_start(command, NULL, STDERR_FILENO, &child);
     spawned++;
     helper_pool_adopt(asker, descriptor, child);
 }
@@ -163,7 +163,7 @@ START_TEST(a_missing_program_fails_requests_and_is_tried_again_slowly)
 {
     command[0] = "./helper";
     pid_t child;
-    ck_assert(helper_process_start(command, NULL, &child) < 0 && errno == ENOENT);
+    ck_assert(helper_process_start(command, NULL, STDERR_FILENO, &child) < 0 && errno == ENOENT);
     open_pool((struct helper_pool_settings){ .children_max = 5, .children_startup = 5 });
     int64_t started_ms = clock_steady_ms();
     struct helper_reply reply = ask("echo OK");
@@ -208,7 +208,7 @@ START_TEST(a_child_runs_as_the_given_user_or_not_at_all)
 {
     pid_t child;
     command[2] = "id -un";
-    int descriptor = helper_process_start(command, getpwnam("nobody"), &child);
+    int descriptor = helper_process_start(command, getpwnam("nobody"), STDERR_FILENO, &child);
     if (geteuid() != 0) {
         ck_assert(descriptor < 0 && errno == EPERM);
         return;

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/diag.h"
 #include "disker/disker.h"
+#include "disker/tier_runs.h"
 #include "store/statistics.h"
 
 #include <ftw.h>
@@ -46,15 +47,23 @@ static pid_t fork_child(void)
     return process;
 }
 
+static void stay_unconfined(void)
+{
+}
+
 void rig_start_disker(unsigned disk)
 {
     sigset_t stop, before;
     sigemptyset(&stop);
-    sigaddset(&stop, SIGTERM);
+    sigaddset(&stop, DISKER_STOP_SIGNAL);
     sigprocmask(SIG_BLOCK, &stop, &before);
     rig.diskers[disk] = fork_child();
-    if (rig.diskers[disk] == 0)
-        _exit(disker_run(rig.store, disk));
+    if (rig.diskers[disk] == 0) {
+        int status = disker_run(rig.store, disk, stay_unconfined);
+        if (status == 0)
+            tier_runs_leave(rig.store, disk);
+        _exit(status);
+    }
     sigprocmask(SIG_SETMASK, &before, NULL);
 }
 
@@ -222,7 +231,7 @@ void rig_stop(void)
     close_workers();
     for (unsigned disk = 0; disk < rig.store->disk_count; disk++) {
         if (rig.diskers[disk]) {
-            kill(rig.diskers[disk], SIGTERM);
+            kill(rig.diskers[disk], DISKER_STOP_SIGNAL);
             rig_await_worker(rig.diskers[disk]);
         }
     }

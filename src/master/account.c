@@ -1,0 +1,37 @@
+#include "master/account.h"
+
+#include <errno.h>
+#include <grp.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+bool account_become(const struct account *account)
+{
+    return setgroups(0, NULL) == 0 && setgid(account->group_id) == 0 && setuid(account->user_id) == 0;
+}
+
+/* Returns 0 or an errno. */
+static int try_in_a_child(const struct account *account)
+{
+    int status;
+    pid_t child = fork();
+    if (child == 0)
+        _exit(account_become(account) ? 0 : errno);
+    if (child < 0 || waitpid(child, &status, 0) != child)
+        diag_fatal("cannot start a process: %s", strerror(errno));
+    return WEXITSTATUS(status);
+}
+
+bool account_check(const struct account *account, bool *changes_user)
+{
+    int error = geteuid() == 0 ? try_in_a_child(account) : 0;
+    *changes_user = geteuid() == 0 && !error;
+    if (error && account->user) {
+        diag_error("cannot run as %s: %s; change cache_effective_user, or start rockpool as that user", account->user,
+                   strerror(error));
+        return false;
+    }
+    if (error)
+        diag_warning("every process stays root, since the user cannot be changed here: %s", strerror(error));
+    return true;
+}
