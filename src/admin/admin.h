@@ -1,3 +1,4 @@
+/* Answers requests that are addressed to the proxy itself: finds the page, and decides who may see it. */
 #pragma once
 
 #include "proxy/feature.h"

@@ -13,6 +13,9 @@ struct invocation {
     char **arguments;
 };
 
+/* NULL stands for the built-in configuration. */
+const char *invocation_config_path(const struct invocation *invocation);
+
 /* Returns NULL after reporting why. */
 struct config *invocation_load_config(const struct invocation *invocation);
 
@@ -20,4 +23,7 @@ struct config *invocation_load_config(const struct invocation *invocation);
 _Noreturn void invocation_reject(const char *problem, const char *word);
 
 /* Each returns the exit status. */
+int command_status(const struct invocation *invocation);
+int command_purge(const struct invocation *invocation);
+int command_explain(const struct invocation *invocation);
 int command_db(const struct invocation *invocation);

@@ -16,6 +16,13 @@ static const struct command {
     int (*run)(const struct invocation *invocation);
     const char *help;
 } commands[] = {
+    { "status", command_status, "  status [--json]                 show how the running service is doing\n" },
+    { "purge", command_purge,
+      "  purge URL                       remove a URL from the cache, with its variants\n"
+      "  purge --prefix URL              remove every URL that starts so\n"
+      "  purge --regex EXPRESSION        remove every URL that matches\n" },
+    { "explain", command_explain,
+      "  explain [--client ADDRESS] URL  say which rule decides, and whether it is cached or why not\n" },
     { "db", command_db,
       "  db inspect [--json] [STORE...]  describe a store: its geometry, state and contents\n"
       "  db verify [--json] [STORE...]   read and check every record; exit with 1 if any is damaged\n"
@@ -43,10 +50,27 @@ void invocation_reject(const char *problem, const char *word)
     exit(EXIT_USAGE);
 }
 
-struct config *invocation_load_config(const struct invocation *invocation)
+const char *invocation_config_path(const struct invocation *invocation)
 {
     const char *path = invocation->config_path;
-    return config_load(!path && access(DEFAULT_CONFIG_PATH, F_OK) == 0 ? DEFAULT_CONFIG_PATH : path, "rockpool");
+    return !path && access(DEFAULT_CONFIG_PATH, F_OK) == 0 ? DEFAULT_CONFIG_PATH : path;
+}
+
+static void ignore_notice(struct span line)
+{
+}
+
+/* Notices are the service's to give. Only a file with errors is read again, to have them reported. */
+struct config *invocation_load_config(const struct invocation *invocation)
+{
+    int packed = config_pack(invocation_config_path(invocation), "rockpool", ignore_notice);
+    if (packed < 0)
+        return config_load(invocation_config_path(invocation), "rockpool");
+    struct config *config = config_unpack(packed);
+    if (!config)
+        diag_error("cannot load the configuration: %s", strerror(errno));
+    close(packed);
+    return config;
 }
 
 static const struct command *command_named(const char *name)

@@ -1,9 +1,11 @@
 rockpoolctl = executable('rockpoolctl',
   'db.c',
+  'live.c',
   'main.c',
   'offline_store.c',
   'output.c',
   'progress.c',
-  dependencies: [config, disker, http, jansson],
+  'service_link.c',
+  dependencies: [admin_protocol, config, disker, http, jansson],
   install: true,
 )

@@ -1,24 +1,10 @@
 #include "output.h"
 
-#include "base/heap.h"
-
 #include <stdio.h>
 
 enum {
     NAME_COLUMNS = 20
 };
-
-json_t *output_text(struct span text)
-{
-    char *escaped = heap_allocate(3 * text.length + 1), *end = escaped;
-    for (size_t i = 0; i < text.length; i++) {
-        unsigned char byte = (unsigned char)text.data[i];
-        end += snprintf(end, 4, byte < ' ' || byte > '~' ? "%%%02X" : "%c", byte);
-    }
-    json_t *string = heap_checked(json_stringn(escaped, (size_t)(end - escaped)));
-    free(escaped);
-    return string;
-}
 
 void output_json(json_t *value)
 {

@@ -1,13 +1,12 @@
 /* Prints results, which subcommands build as JSON values, for programs or for people. */
 #pragma once
 
-#include "base/span.h"
+#include "admin/json_text.h"
 
-#include <jansson.h>
-
-/* Users' bytes as a JSON string. Controls and bytes that are not ASCII become %XX, so that they cannot steer a
- * terminal. */
-json_t *output_text(struct span text);
+static inline json_t *output_text(struct span text)
+{
+    return json_text(text);
+}
 
 /* Both take over the value. The first prints it on one line; the second prints an object as a line for each field. */
 void output_json(json_t *value);

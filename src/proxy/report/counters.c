@@ -39,6 +39,34 @@ struct counters counters_sum(void)
     return sum.counters;
 }
 
+struct counters counters_since(const struct counters *earlier)
+{
+    union part then = { *earlier }, now = { counters_sum() };
+    for (size_t i = 0; i < COUNTER_WORDS; i++)
+        now.words[i] -= then.words[i];
+    return now.counters;
+}
+
+struct result_counters counters_of_results(const struct counters *counters, result_set results)
+{
+    struct result_counters sum = { 0 };
+    for (size_t result = 0; result < RESULT_COUNT; result++) {
+        if (!(results >> result & 1))
+            continue;
+        sum.sent_bytes += counters->results[result].sent_bytes;
+        sum.duration_us += counters->results[result].duration_us;
+        for (size_t i = 0; i < LATENCY_BUCKETS; i++)
+            sum.buckets[i] += counters->results[result].buckets[i];
+    }
+    return sum;
+}
+
+uint64_t counters_requests(const struct counters *counters, result_set results)
+{
+    struct result_counters sum = counters_of_results(counters, results);
+    return result_counters_requests(&sum);
+}
+
 void result_counters_note(struct result_counters *counters, uint64_t sent_bytes, uint64_t duration_us)
 {
     size_t bucket = 0;

@@ -6,20 +6,20 @@
 #include "proxy/report/outcome.h"
 
 /* Member, kind in Prometheus, and meaning. */
-#define COUNTERS(COUNTER)                                                                         \
-    COUNTER(client_connections, gauge, "Client connections that are open.")                       \
-    COUNTER(accepted_connections, counter, "Client connections that were accepted.")              \
-    COUNTER(received_bytes, counter, "Bytes of requests from clients.")                           \
-    COUNTER(saved_bytes, counter, "Bytes sent to clients that no origin had to send.")            \
-    COUNTER(memory_hits, counter, "Hits that came from memory.")                                  \
-    COUNTER(disk_hits, counter, "Hits that came from a disk.")                                    \
-    COUNTER(collapsed_requests, counter, "Requests that shared another's fetch.")                 \
-    COUNTER(aborted_requests, counter, "Requests whose response was not sent in full.")           \
-    COUNTER(error_pages, counter, "Requests that got one of the proxy's error pages.")            \
-    COUNTER(server_requests, counter, "Client requests that went to an origin or parent.")        \
-    COUNTER(server_errors, counter, "Those of them that got no response from it.")                \
-    COUNTER(server_received_bytes, counter, "Bytes of response bodies from origins and parents.") \
-    COUNTER(server_sent_bytes, counter, "Bytes of requests passed on to them.")
+#define COUNTERS(ROW)                                                                         \
+    ROW(client_connections, GAUGE, "Client connections that are open.")                       \
+    ROW(accepted_connections, COUNTER, "Client connections that were accepted.")              \
+    ROW(received_bytes, COUNTER, "Bytes of requests from clients.")                           \
+    ROW(saved_bytes, COUNTER, "Bytes sent to clients that no origin had to send.")            \
+    ROW(memory_hits, COUNTER, "Hits that came from memory.")                                  \
+    ROW(disk_hits, COUNTER, "Hits that came from a disk.")                                    \
+    ROW(collapsed_requests, COUNTER, "Requests that shared another's fetch.")                 \
+    ROW(aborted_requests, COUNTER, "Requests whose response was not sent in full.")           \
+    ROW(error_pages, COUNTER, "Requests that got one of the proxy's error pages.")            \
+    ROW(server_requests, COUNTER, "Client requests that went to an origin or parent.")        \
+    ROW(server_errors, COUNTER, "Client requests that an origin or parent did not answer.")                \
+    ROW(server_received_bytes, COUNTER, "Bytes of response bodies from origins and parents.") \
+    ROW(server_sent_bytes, COUNTER, "Bytes of requests passed on to origins and parents.")
 
 /* The upper ends of the latency buckets, in microseconds. One more bucket takes the rest. */
 #define LATENCY_BOUNDS_US                                                                                              \
@@ -39,9 +39,10 @@ struct result_counters {
 
 /* Nothing but uint64_t, so that it can be summed as an array. */
 struct counters {
-#define COUNTER(name, kind, meaning) uint64_t name;
-    COUNTERS(COUNTER)
-#undef COUNTER
+#define ROW(name, kind, meaning) uint64_t name;
+    COUNTERS(ROW)
+#undef ROW
+    uint64_t cpu_us, page_faults; /* a few seconds behind */
     struct result_counters results[RESULT_COUNT];
 };
 
@@ -51,6 +52,20 @@ void counters_forget_worker(unsigned worker);
 
 struct counters *counters_of(unsigned worker);
 struct counters counters_sum(void);
+
+/* The sum less an earlier one, in which the gauges mean nothing. */
+struct counters counters_since(const struct counters *earlier);
+
+typedef unsigned result_set; /* of 1 << enum result */
+
+enum {
+    HIT_RESULTS = 1U << RESULT_HIT | 1U << RESULT_REVALIDATED,
+    CACHE_RESULTS = HIT_RESULTS | 1U << RESULT_MISS,
+    ALL_RESULTS = (1U << RESULT_COUNT) - 1,
+};
+
+struct result_counters counters_of_results(const struct counters *counters, result_set results);
+uint64_t counters_requests(const struct counters *counters, result_set results);
 
 /* For the one writer of *counter. Readers in other processes see the old value or the new. */
 static inline void counter_add(uint64_t *counter, uint64_t amount)

@@ -68,7 +68,7 @@ static void count(const struct transaction *transaction)
 {
     const struct outcome *outcome = &transaction->outcome;
     enum result result = result_of(transaction);
-    bool is_hit = result == RESULT_HIT || result == RESULT_REVALIDATED;
+    bool is_hit = HIT_RESULTS >> result & 1;
     uint64_t request_bytes = request_head_bytes(transaction) + outcome->received_bytes;
     result_counters_note(&own->results[result], outcome->sent_bytes,
                          (uint64_t)(clock_steady_ns() - outcome->started_ns) / 1000);

@@ -1,0 +1,6 @@
+/* /metrics, in Prometheus's text format. */
+#pragma once
+
+#include "proxy/step.h"
+
+transaction_step metrics_send;

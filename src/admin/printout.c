@@ -1,0 +1,25 @@
+#include "admin/printout.h"
+
+#include "proxy/error_page.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+void printout_add(struct buffer *page, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    size_t length = (size_t)vsnprintf(NULL, 0, format, arguments);
+    va_end(arguments);
+    va_start(arguments, format);
+    vsnprintf(buffer_reserve(page, length + 1), length + 1, format, arguments);
+    va_end(arguments);
+    buffer_commit(page, length);
+}
+
+enum step_result printout_send(struct transaction *transaction, struct span content_type, struct buffer *page)
+{
+    own_reply_send(transaction, 200, SPAN("X-Content-Type-Options: nosniff\r\n"), content_type, buffer_span(page));
+    buffer_clear(page);
+    return STEP_FINISHED;
+}

@@ -1,0 +1,39 @@
+#include "admin/reasons.h"
+
+static const struct reason reasons[] = {
+    { "uri-miss", "Not in the cache yet" },
+    { "vary-miss", "Only other variants were stored" },
+    { "stale", "The stored copy had expired", "a longer time in refresh_pattern, with override-expire" },
+    { "request", "The client asked for a new copy", "refresh_pattern with ignore-reload or reload-into-ims" },
+    { "method", "Only GET and HEAD are cached" },
+    { "bypass", "The request has a body or an upgrade" },
+    { "partial", "A part was missing, or could not be stored", "range_offset_limit, to fetch the whole object" },
+    { "no-store", "Cache-Control: no-store", "refresh_pattern with ignore-no-store" },
+    { "private", "Cache-Control: private", "refresh_pattern with ignore-private" },
+    { "authorization", "The request has Authorization, and the response is not public" },
+    { "status", "The response's status is not cached", "negative_ttl, if it is an error" },
+    { "vary", "Vary is *, or names too much" },
+    { "no-lifetime", "No Cache-Control or Expires lifetime, and no validator",
+      "a minimum time in refresh_pattern, with override-expire if the origin says that it has expired" },
+    { "cache-deny", "The cache rules deny it", "the cache lines" },
+    { "store-miss", "The store_miss rules deny it", "the store_miss lines" },
+    { "host-unverified", "The intercepted address is not the host's" },
+    { "too-large", "Too large to store",
+      "maximum_object_size, a cache_dir's max-size=, or without a cache_dir maximum_object_size_in_memory" },
+    { "too-small", "Too small to store", "minimum_object_size, or a cache_dir's min-size=" },
+    { "no-cache-space", "No memory or disk takes it", "cache_mem or cache_dir" },
+    { "store-busy", "The store was too busy", "a faster disk, or a cache_dir's queue-depth=" },
+    { "disk-error", "A disk failed" },
+    { "wrong-length", "The body's length was not as announced" },
+    { "changed", "It was purged or replaced meanwhile" },
+    { "origin-failed", "The origin failed" },
+};
+
+const struct reason *reason_named(struct span token)
+{
+    static const struct reason other = { "", "Not stored" };
+    for (size_t i = 0; i < COUNT_OF(reasons); i++)
+        if (span_equals(token, span_of(reasons[i].token)))
+            return &reasons[i];
+    return &other;
+}

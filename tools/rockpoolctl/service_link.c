@@ -1,0 +1,71 @@
+#include "service_link.h"
+
+#include "admin/control/protocol.h"
+
+#include <errno.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+/* Anyone can take a name in the abstract namespace that is free, and could then pretend to purge. */
+static bool is_trusted(uid_t user, const struct config *config, const char *config_path)
+{
+    struct stat file;
+    return user == 0 || user == geteuid() || user == config->account.user_id ||
+           (config_path && stat(config_path, &file) == 0 && user == file.st_uid);
+}
+
+static bool reach(int descriptor, const struct config *config, const char *config_path)
+{
+    struct sockaddr_un address;
+    socklen_t size = control_address(config, &address);
+    char port[ADDRESS_TEXT_BYTES];
+    endpoint_name(&config->ports[0].endpoint, port);
+    if (connect(descriptor, (struct sockaddr *)&address, size) != 0) {
+        if (errno == ECONNREFUSED)
+            diag_error("rockpool is not running on %s; start it, or name its configuration with -f", port);
+        else
+            diag_error("cannot reach rockpool on %s: %s", port, strerror(errno));
+        return false;
+    }
+    uid_t user = control_peer(descriptor);
+    if (is_trusted(user, config, config_path))
+        return true;
+    diag_error("the service on %s belongs to user %ju; run this as that user", port, (uintmax_t)user);
+    return false;
+}
+
+/* A refusal may come before the request is read. The send then fails, or the first receive does. */
+static json_t *exchange(int descriptor, const char *const words[3])
+{
+    static char message[CONTROL_MESSAGE_BYTES_MAX];
+    struct text request = TEXT_IN(message);
+    for (size_t i = 0; i < 3; i++) {
+        text_add(&request, span_first(span_of(words[i]), 2 * URL_BYTES_MAX));
+        text_add_byte(&request, '\0');
+    }
+    send(descriptor, request.data, request.length, MSG_NOSIGNAL);
+    ssize_t length = recv(descriptor, message, sizeof(message), 0);
+    if (length < 0 && errno == ECONNRESET)
+        length = recv(descriptor, message, sizeof(message), 0);
+    json_t *reply = length > 0 ? json_loadb(message, (size_t)length, 0, NULL) : NULL;
+    if (!reply)
+        diag_error("rockpool did not answer; see its cache_log, and try again");
+    return reply;
+}
+
+json_t *service_link_ask(const struct invocation *invocation, const char *name, const char *option,
+                         const char *subject)
+{
+    struct config *config = invocation_load_config(invocation);
+    if (!config)
+        return NULL;
+    int descriptor = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
+    if (descriptor < 0)
+        diag_fatal("cannot make a socket: %s", strerror(errno));
+    bool reached = reach(descriptor, config, invocation_config_path(invocation));
+    json_t *reply = reached ? exchange(descriptor, (const char *[]){ name, option, subject }) : NULL;
+    close(descriptor);
+    config_free(config);
+    return reply;
+}
