@@ -1,0 +1,117 @@
+"""rockpoolctl status, purge and explain, against a running proxy."""
+import os
+import socket
+
+import pytest
+
+from rig.monitoring import control, control_json, status
+from rig.origin import FRESH
+from rig.proxy import free_port
+from rig.waiting import wait_until
+from rig.wire import noise
+
+VARIES = {**FRESH, "Vary": "Accept-Language"}
+
+
+def is_stored(proxy, url, fields=None):
+    return proxy.get(url, {"Cache-Control": "only-if-cached", **(fields or {})}).status == 200
+
+
+def test_status_answers_whatever_http_access_says(new_proxy):
+    proxy = new_proxy(rules="http_access deny all")
+    down = control(proxy, "status")
+    assert down.returncode == 1 and "not running" in down.stderr
+    proxy.start().get("http://tides.test/")
+    wait_until(lambda: control_json(proxy, "status")["results"]["denied"]["requests"] == 1)
+    assert f"{proxy.folder}/store: healthy" in control(proxy, "status").stdout
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="needs to be another user")
+def test_another_local_user_is_refused(proxy):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as link:
+        os.seteuid(54321)
+        try:
+            link.connect(f"\0rockpool/127.0.0.1:{proxy.port}")
+        finally:
+            os.seteuid(0)
+        assert b"only root" in link.recv(1000)
+
+
+def test_purging_a_url_takes_its_variants(start_proxy, origin):
+    proxy = start_proxy(rules="acl purge method PURGE\nhttp_access deny purge\nhttp_access allow all")
+    url, other = origin.serve("/tides", b"low", VARIES), origin.serve("/tides2", b"high")
+    languages = [{"Accept-Language": name} for name in ("en", "cy")]
+    for fields in languages:
+        proxy.get(url, fields)
+    proxy.get(other)
+    assert control(proxy, "purge", url.replace("http", "HTTP")).stdout == "purged 2 responses\n"
+    assert [is_stored(proxy, url, fields) for fields in languages] == [False, False] and is_stored(proxy, other)
+    assert control_json(proxy, "purge", url) == {"purged": 0}
+
+
+@pytest.mark.parametrize("option, text", [("--prefix", "{}/old/"), ("--regex", "/old/[0-9a-z]+$")])
+def test_purging_many_lasts_through_a_crash(proxy, origin, option, text):
+    origin.serve("*", b"tide")
+    old = [origin.url(f"/old/{number}") for number in range(600)]
+    old += [origin.serve("/old/big", noise(500_000)), origin.serve("/old/varies", b"low", VARIES)]
+    with proxy.connect() as wire:
+        for url in [origin.url("/older"), *old]:
+            wire.request(url)
+    proxy.restart()
+    assert is_stored(proxy, old[0])
+    assert control_json(proxy, "purge", option, text.format(origin.url(""))) == {"purged": len(old)}
+    proxy.kill()
+    proxy.start()
+    assert is_stored(proxy, origin.url("/older"))
+    assert not any(is_stored(proxy, url) for url in old[::20] + old[-2:])
+
+
+@pytest.mark.parametrize("arguments, code, message", [
+    (["purge"], 2, "must follow"),
+    (["purge", "--prefix", ""], 2, "a value must follow"),
+    (["purge", "--regex", "("], 1, "not valid"),
+    (["explain", "http://\x1b[2J/"], 1, "%1B[2J"),
+    (["explain", "--client", "me", "http://tides.test/"], 1, "not an IP address"),
+    (["explain", "http://tides.test/" + "x" * 70_000], 1, "longer than"),
+], ids=range(6))
+def test_a_mistake_is_named(start_proxy, arguments, code, message):
+    result = control(start_proxy(disk=0, workers=1), *arguments)
+    assert (result.returncode, result.stdout) == (code, "") and message in result.stderr
+
+
+def test_explain_names_the_rule_and_fetches_nothing_denied(start_proxy, origin):
+    proxy = start_proxy("acl guests src 10.0.0.0/8", rules="http_access deny guests\nhttp_access allow localhost")
+    denying = proxy.config.read_text().split("\n").index("http_access deny guests") + 1
+    url = origin.serve("/tides", b"low")
+    assert control_json(proxy, "explain", "--client", "10.1.2.3", url) == {
+        "url": url, "client": "10.1.2.3", "access": f"denied by {proxy.config}:{denying}", "stored": False}
+    assert control_json(proxy, "explain", "--client=192.0.2.1", url)["access"].startswith("denied by default")
+    assert origin.requests() == []
+    assert control_json(proxy, "explain", url)["access"] == f"allowed by {proxy.config}:{denying + 1}"
+
+
+def test_explain_says_where_an_entry_is_and_for_how_long(proxy, origin):
+    url = origin.serve("/tides", b"low", {**FRESH, "Age": 100})
+    assert control_json(proxy, "explain", url)["cacheable"]
+    wait_until(lambda: control_json(proxy, "explain", url)["where"] == f"memory, {proxy.folder}/store")
+    proxy.restart()
+    said = control_json(proxy, "explain", url)
+    assert said["where"] == f"{proxy.folder}/store" and said["size"] == "3 bytes"
+    assert 470 < int(said["freshness"].split()[3]) <= 500
+    assert len(origin.requests()) == 1 and status(proxy)["requests"] == 0
+
+
+def test_explain_names_the_obstacle_and_the_setting(start_proxy, origin):
+    proxy = start_proxy("maximum_object_size 100 KB", "acl live urlpath_regex ^/live", "cache deny live")
+    for url, reason, setting in [
+        (origin.serve("/a", b"mine", {"Cache-Control": "private"}), "Cache-Control: private", "ignore-private"),
+        (origin.serve("/b", b"once", {"Cache-Control": "no-store"}), "Cache-Control: no-store", "ignore-no-store"),
+        (origin.serve("/c", b"bare", {}), "no-lifetime", "refresh_pattern"),
+        (origin.serve("/d", noise(900_000)), "too-large", "maximum_object_size"),
+        (origin.serve("/e", noise(900_000), chunked=True), "too-large", "maximum_object_size"),
+        (origin.serve("/live", b"now"), "cache-deny", "cache lines"),
+        (f"https://{origin.authority}/", "tunnel", "ssl_bump"),
+    ]:
+        said = control_json(proxy, "explain", url)
+        assert not said["stored"] and reason in said["reason"] and setting in said["to_change_that"], said
+    assert "failed with 50" in control_json(proxy, "explain", f"http://127.0.0.1:{free_port()}/")["fetched"]
