@@ -1,4 +1,5 @@
 """Log formats and the choice of logs; and the logs and manager pages beside Squid's."""
+import email.utils
 import json
 import re
 import shutil
@@ -12,7 +13,7 @@ from rig.origin import FRESH
 from rig.proxy import Proxy
 from rig.waiting import wait_until
 
-TEXT = {**FRESH, "Content-Type": "text/plain", "X-Tide": "low [0.4 m]"}
+TEXT = {**FRESH, "Date": email.utils.formatdate(usegmt=True), "Content-Type": "text/plain", "X-Tide": "low [0.4 m]"}
 CODES = ('%>a %>la %rm %ru %>ru %rp %>rd %>rP %>rs %rv %03>Hs %<Hs %Sh %<a %<p %mt %un %err_code '
          '"%{User-Agent}>h" [%{X-Tide}<h] %{X-Tide}<h %#{User-Agent}>h %{Missing}>h %-8rm|%8rm|%.2rm %%')
 

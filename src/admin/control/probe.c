@@ -102,6 +102,12 @@ static enum step_result step_ask_rules(struct transaction *transaction)
     return STEP_FINISHED;
 }
 
+static enum step_result step_pass_rules_by(struct transaction *transaction)
+{
+    step_check_access(transaction);
+    return transaction_go(transaction, transaction->when_allowed);
+}
+
 static void write_request(struct transaction *transaction, const struct probe_request *request)
 {
     struct arena *arena = &transaction->arena;
@@ -139,7 +145,7 @@ void probe_start(struct probe *probe, const struct probe_request *request, struc
     write_request(transaction, request);
     transaction->outcome.is_own = true;
     transaction->outcome.is_unlogged = request->kind != PROBE_FETCH;
-    transaction->step = request->kind == PROBE_ACCESS ? step_ask_rules : step_after_access;
+    transaction->step = request->kind == PROBE_ACCESS ? step_ask_rules : step_pass_rules_by;
     alarm_open(&probe->limit, transaction_task(transaction));
     alarm_set(&probe->limit, PROBE_TIMEOUT_MS);
     task_wake(transaction_task(transaction));
