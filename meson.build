@@ -47,4 +47,6 @@ endif
 subdir('src')
 subdir('tools')
 subdir('man')
+subdir('etc')
+subdir('packaging')
 subdir('tests')
