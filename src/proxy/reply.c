@@ -1,5 +1,7 @@
 #include "proxy/reply.h"
 
+#include "proxy/policy/checks.h"
+#include "proxy/report/format_source.h"
 #include "proxy/report/report.h"
 #include "proxy/via.h"
 
@@ -56,16 +58,48 @@ static void write_cache_status(struct text *out, const struct outcome *outcome, 
     text_add(out, SPAN("\r\n"));
 }
 
-static struct stream_head head_of(const struct reply *reply, const struct text *own_fields)
+static void apply_header_rules(struct transaction *transaction, struct stream_head *head)
+{
+    struct arena *arena = &transaction->arena;
+    struct http_head response = { .status = head->status };
+    http_head_add_lines(&response, arena, head->fields);
+    http_head_add_lines(&response, arena, head->own_fields);
+    struct acl_facts *facts = checks_facts(transaction);
+    struct format_source source = format_source_of(transaction);
+    facts->response = &response;
+    struct http_head changed = header_rules_apply(&transaction->config->reply_headers, &response, facts, &source);
+    facts->response = NULL;
+    struct text lines = text_in_arena(arena, http_head_fields_bytes(&changed));
+    http_head_write_fields(&changed, 0, &lines);
+    head->fields = text_span(&lines);
+    head->own_fields = SPAN_EMPTY;
+}
+
+/* A body that outgrows reply_body_max_size is cut off, so that the client sees a failure. */
+static bool is_within_allowance(struct transaction *transaction, struct span data)
+{
+    if (data.length > transaction->body_allowance) {
+        transaction_part_from_client(transaction);
+        return false;
+    }
+    transaction->body_allowance -= data.length;
+    return true;
+}
+
+static struct stream_head head_of(struct transaction *transaction, const struct reply *reply,
+                                  const struct text *own_fields)
 {
     bool may_have_length = reply->status >= 200 && reply->status != 204;
-    return (struct stream_head){
+    struct stream_head head = {
         .status = reply->status,
         .reason = reply->reason,
         .fields = reply->fields,
         .own_fields = text_span(own_fields),
         .length = may_have_length ? reply->length : HTTP_LENGTH_UNKNOWN,
     };
+    if (header_rules_exist(&transaction->config->reply_headers))
+        apply_header_rules(transaction, &head);
+    return head;
 }
 
 void reply_start(struct transaction *transaction, const struct reply *reply, struct span data, bool last)
@@ -86,8 +120,10 @@ void reply_start(struct transaction *transaction, const struct reply *reply, str
     via_write(&own_fields, transaction->config, reply->minor_version);
     write_cache_status(&own_fields, outcome, transaction->config->visible_hostname);
 
-    struct stream_head head = head_of(reply, &own_fields);
+    struct stream_head head = head_of(transaction, reply, &own_fields);
     head.has_body = reply_has_body(transaction, reply->status);
+    if (head.has_body && !is_within_allowance(transaction, data))
+        return;
     outcome->complete = last || !head.has_body;
     report_head(transaction, &head);
     stream_send(transaction->stream, &head, head.has_body ? data : SPAN_EMPTY, outcome->complete);
@@ -95,7 +131,7 @@ void reply_start(struct transaction *transaction, const struct reply *reply, str
 
 void reply_continue(struct transaction *transaction, struct span data, bool last)
 {
-    if (!transaction->stream || transaction->outcome.complete)
+    if (!transaction->stream || transaction->outcome.complete || !is_within_allowance(transaction, data))
         return;
     transaction->outcome.complete = last;
     stream_send(transaction->stream, NULL, data, last);
@@ -103,12 +139,13 @@ void reply_continue(struct transaction *transaction, struct span data, bool last
 
 void reply_interim(struct transaction *transaction, const struct reply *reply)
 {
+    if (!transaction->stream || transaction->outcome.status)
+        return;
     char storage[VIA_BYTES_MAX];
     struct text own_fields = TEXT_IN(storage);
     via_write(&own_fields, transaction->config, reply->minor_version);
-    struct stream_head head = head_of(reply, &own_fields);
-    if (transaction->stream)
-        stream_send(transaction->stream, &head, SPAN_EMPTY, false);
+    struct stream_head head = head_of(transaction, reply, &own_fields);
+    stream_send(transaction->stream, &head, SPAN_EMPTY, false);
 }
 
 struct connection *reply_take_over(struct transaction *transaction, const struct reply *reply)
@@ -117,7 +154,7 @@ struct connection *reply_take_over(struct transaction *transaction, const struct
     struct text own_fields = TEXT_IN(storage);
     if (reply->status == 101)
         via_write(&own_fields, transaction->config, reply->minor_version);
-    struct stream_head head = head_of(reply, &own_fields);
+    struct stream_head head = head_of(transaction, reply, &own_fields);
     transaction->outcome.status = reply->status;
     report_head(transaction, &head);
     return transaction->stream->operations->take_over(transaction->stream, &head, transaction_task(transaction));

@@ -1,5 +1,6 @@
-/* The one way out to the client: adds this proxy's fields to a response, and notes what was sent.
- * Every call is allowed on a transaction without a client. */
+/* The one way out to the client: adds this proxy's fields to a response, applies the header rules, and notes what was
+ * sent. Every call is allowed on a transaction without a client, and one that sends too much body may part from its
+ * client. */
 #pragma once
 
 #include "proxy/stream.h"
@@ -26,7 +27,7 @@ bool reply_has_body(const struct transaction *transaction, unsigned status);
 void reply_start(struct transaction *transaction, const struct reply *reply, struct span data, bool last);
 void reply_continue(struct transaction *transaction, struct span data, bool last);
 
-/* Sends a 1xx response other than 101. */
+/* Sends a 1xx response other than 101, unless the final one has begun. */
 void reply_interim(struct transaction *transaction, const struct reply *reply);
 
 /* Accepts a CONNECT or an upgrade, and returns the client's connection. The transaction must have a client. */

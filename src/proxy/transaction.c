@@ -78,7 +78,7 @@ static void resume(struct task *task)
 
 static void set_client(struct transaction *transaction, const struct client *client)
 {
-    transaction->client = *client;
+    transaction->client = client_copy(client, &transaction->arena);
     transaction->port = config_find_port(transaction->config, &client->listening);
     struct acl_facts *facts = &transaction->facts;
     facts->arena = &transaction->arena;
@@ -88,6 +88,7 @@ static void set_client(struct transaction *transaction, const struct client *cli
     facts->client_port = client->peer.port;
     facts->local = client->local;
     facts->request = &transaction->request;
+    client_add_facts(&transaction->client, transaction->config, facts);
 }
 
 struct transaction *transaction_create(struct stream *stream)
@@ -110,6 +111,38 @@ struct transaction *transaction_create(struct stream *stream)
     return transaction;
 }
 
+static struct looked_up copy_looked_up(struct arena *arena, struct looked_up original)
+{
+    return (struct looked_up){ original.known, arena_copy(arena, original.value) };
+}
+
+/* The answers of external ACLs are left out, since they belong to a configuration. */
+static void copy_findings(struct transaction *copy, const struct transaction *original)
+{
+    struct arena *arena = &copy->arena;
+    struct acl_facts *facts = &copy->facts;
+    facts->client = original->facts.client;
+    facts->client_name = copy_looked_up(arena, original->facts.client_name);
+    facts->client_mac = copy_looked_up(arena, original->facts.client_mac);
+    facts->destination_name = copy_looked_up(arena, original->facts.destination_name);
+    facts->login = original->facts.login;
+    facts->user = arena_copy(arena, original->facts.user);
+    facts->external_user = arena_copy(arena, original->facts.external_user);
+    facts->external_tag = arena_copy(arena, original->facts.external_tag);
+    copy->indirect_client = original->indirect_client;
+    copy->proxy_authorization = arena_copy(arena, original->proxy_authorization);
+    copy->client_url = arena_copy(arena, original->client_url);
+    copy->kept_host = arena_copy(arena, original->kept_host);
+    copy->cache.name = arena_copy(arena, original->cache.name);
+    if (!original->destination || !original->destination->done)
+        return;
+    copy->destination = arena_allocate(arena, sizeof(*copy->destination));
+    *copy->destination = *original->destination;
+    facts->destination_resolved = true;
+    facts->destinations = copy->destination->answer.addresses;
+    facts->destination_count = copy->destination->answer.count;
+}
+
 struct transaction *transaction_copy(const struct transaction *original)
 {
     struct transaction *copy = transaction_create(NULL);
@@ -121,10 +154,7 @@ struct transaction *transaction_copy(const struct transaction *original)
         http_head_add(&copy->request, arena, arena_copy(arena, field->name), arena_copy(arena, field->value));
     url_parse_absolute(original->url.text, arena, &copy->url);
     copy->request.target = copy->url.text;
-    if (original->destination && original->destination->done) {
-        copy->destination = arena_allocate(arena, sizeof(*copy->destination));
-        *copy->destination = *original->destination;
-    }
+    copy_findings(copy, original);
     return copy;
 }
 

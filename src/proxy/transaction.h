@@ -2,6 +2,7 @@
  * until one has to wait, and it alone ends the transaction.
  *
  *   policy/access.c    may the client ask for this?
+ *   policy/dispatch.c  what is it really for, after rewriting, and who serves that?
  *   cache/lookup.c     is it stored, and may that be used?
  *   cache/miss.c       if not, ask the origin
  *   cache/deliver.c    send the response
@@ -49,6 +50,7 @@ struct transaction {
 
     /* NULL until the code that defines them needs them. */
     struct checks *checks;
+    struct rewriting *rewriting;
     struct route *route;
     struct handshake *handshake;
     void *service; /* of the step that answers for the proxy itself */

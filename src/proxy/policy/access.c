@@ -1,46 +1,16 @@
 #include "proxy/policy/access.h"
 
-#include "http/forwarding.h"
-#include "proxy/cache/lookup.h"
 #include "proxy/error_page.h"
-#include "proxy/forward/tunnel.h"
-#include "proxy/peers/route.h"
 #include "proxy/policy/checks.h"
-#include "proxy/via.h"
-
-/* RFC 9110 7.6.2. */
-static enum step_result answer_as_last_hop(struct transaction *transaction)
-{
-    if (transaction_method_is(transaction, SPAN("TRACE")))
-        return own_reply_send(transaction, 200, SPAN_EMPTY, SPAN("message/http"),
-                              forwarding_trace_body(&transaction->request, &transaction->arena));
-    return own_reply_send(transaction, 200, SPAN("Allow: GET, HEAD, POST, PUT, DELETE, CONNECT, OPTIONS, TRACE\r\n"),
-                          SPAN_EMPTY, SPAN_EMPTY);
-}
-
-static enum step_result dispatch(struct transaction *transaction)
-{
-    transaction->outcome.code = LOG_TCP_MISS;
-    if (via_shows_loop(&transaction->request, transaction->config))
-        return error_page_send(transaction, FAILURE_LOOP, 403,
-                               "It has passed this proxy before. If two proxies in a chain have the same name, "
-                               "give each its own visible_hostname.");
-    transaction->proxy_authorization = http_head_value(&transaction->request, HTTP_PROXY_AUTHORIZATION);
-    route_note_request(transaction);
-    http_head_remove_hop_by_hop(&transaction->request);
-    if (transaction_method_is(transaction, SPAN("CONNECT")))
-        return transaction_go(transaction, step_open_tunnel);
-    if (!span_equals(transaction->url.scheme, SPAN("http")) && !span_equals(transaction->url.scheme, SPAN("https")))
-        return error_page_send(transaction, FAILURE_UNSUPPORTED, 501, "Only http and https URLs are fetched.");
-    if (!forwarding_count_hop(&transaction->request, &transaction->arena))
-        return answer_as_last_hop(transaction);
-    return transaction_go(transaction, step_consult_cache);
-}
+#include "proxy/policy/dispatch.h"
 
 enum step_result access_deny(struct transaction *transaction, enum verdict verdict)
 {
     transaction->outcome.code = LOG_TCP_DENIED;
-    return error_page_send(transaction, FAILURE_DENIED, 403, "This proxy's rules do not allow the request.");
+    if (verdict == VERDICT_CHALLENGE && transaction->config->helpers.auth_scheme_count)
+        return denial_send(transaction, FAILURE_LOGIN_REQUIRED, 407, checks_challenge(transaction),
+                           "This proxy needs a name and password that are allowed to ask for this.");
+    return denial_send(transaction, FAILURE_DENIED, 403, SPAN_EMPTY, "This proxy's rules do not allow the request.");
 }
 
 static enum step_result step_pass_gate(struct transaction *transaction)
@@ -61,12 +31,26 @@ enum step_result access_check_rules(struct transaction *transaction, const struc
     return transaction_go(transaction, step_pass_gate);
 }
 
+static void follow_forwarded_for(struct transaction *transaction)
+{
+    struct acl_facts *facts = checks_facts(transaction);
+    config_follow_forwarded_for(transaction->config, facts);
+    transaction->indirect_client = facts->client;
+    if (!transaction->config->access.acl_uses_indirect_client)
+        facts->client = transaction->client.peer.address;
+}
+
 enum step_result access_check(struct transaction *transaction, transaction_step *when_allowed)
 {
+    if (!transaction->gate && transaction->config->access.follow_x_forwarded_for.count)
+        follow_forwarded_for(transaction);
     return access_check_rules(transaction, &transaction->config->http_access, when_allowed);
 }
 
 enum step_result step_check_access(struct transaction *transaction)
 {
-    return access_check(transaction, dispatch);
+    uint64_t limit = transaction->config->access.request_body_max_size;
+    if (limit && transaction->request_length != HTTP_LENGTH_UNKNOWN && transaction->request_length > limit)
+        return error_page_send(transaction, FAILURE_TOO_BIG, 413, "The upload is larger than this proxy allows.");
+    return access_check(transaction, step_dispatch);
 }

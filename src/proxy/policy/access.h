@@ -1,4 +1,4 @@
-/* Decides whether a request is served, and sends it on its way. */
+/* Decides whether a request is served. */
 #pragma once
 
 #include "proxy/transaction.h"

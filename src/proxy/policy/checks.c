@@ -1,5 +1,45 @@
 #include "proxy/policy/checks.h"
 
+#include "acl/acl.h"
+#include "net/socket_facts.h"
+#include "proxy/master_link.h"
+#include "proxy/policy/login.h"
+#include "proxy/report/format_source.h"
+
+/* The lookups under way. A time ACL or a new answer can change what a waiting check needs, so each says what it is
+ * for. */
+struct checks {
+    struct reverse_resolution reverse;
+    const struct looked_up *reverse_for;
+    struct login login;
+    struct question external;
+    const struct acl *external_for;
+};
+
+static void cancel_reverse(struct checks *checks)
+{
+    if (checks->reverse_for)
+        resolver_cancel_reverse(&checks->reverse);
+    checks->reverse_for = NULL;
+}
+
+static void cancel_lookups(struct transaction *transaction, void *context)
+{
+    struct checks *checks = context;
+    cancel_reverse(checks);
+    question_drop(&checks->login.question);
+    question_drop(&checks->external);
+}
+
+static struct checks *checks_of(struct transaction *transaction)
+{
+    if (!transaction->checks) {
+        transaction->checks = arena_zeroed(&transaction->arena, sizeof(*transaction->checks));
+        transaction_at_end(transaction, cancel_lookups, transaction->checks);
+    }
+    return transaction->checks;
+}
+
 struct acl_facts *checks_facts(struct transaction *transaction)
 {
     struct acl_facts *facts = &transaction->facts;
@@ -8,22 +48,159 @@ struct acl_facts *checks_facts(struct transaction *transaction)
     return facts;
 }
 
+void checks_write_format(struct transaction *transaction, const struct format *format, struct text *out)
+{
+    struct format_source source = format_source_of(transaction);
+    format_write(format, checks_facts(transaction), &source, out);
+}
+
+static bool find_destination(struct transaction *transaction)
+{
+    const struct dns_answer *destination = transaction_destination(transaction);
+    if (!destination)
+        return false;
+    alarm_clear(&transaction->alarm);
+    transaction->facts.destination_resolved = true;
+    transaction->facts.destinations = destination->addresses;
+    transaction->facts.destination_count = destination->count;
+    return true;
+}
+
+static bool find_name(struct transaction *transaction, const struct ip_address *address, struct looked_up *name)
+{
+    struct checks *checks = checks_of(transaction);
+    if (checks->reverse_for != name) {
+        cancel_reverse(checks);
+        checks->reverse_for = name;
+        resolver_start_reverse(&checks->reverse, address, transaction_task(transaction));
+    }
+    if (!checks->reverse.done && !alarm_times_out(&transaction->alarm, transaction->config->dns_timeout_ms))
+        return false;
+    alarm_clear(&transaction->alarm);
+    struct span found = checks->reverse.done ? span_of(checks->reverse.name) : SPAN_EMPTY;
+    *name = (struct looked_up){ true, arena_copy(&transaction->arena, found) };
+    cancel_reverse(checks);
+    return true;
+}
+
+static bool find_mac(struct acl_facts *facts)
+{
+    struct mac_address mac;
+    facts->client_mac.known = true;
+    if (neighbour_mac_address(&facts->client, &mac))
+        facts->client_mac.value = arena_copy(facts->arena, (struct span){ (const char *)mac.bytes, MAC_BYTES });
+    return true;
+}
+
+/* Squid looks these up for a helper, though no rule may have. */
+static bool find_what_format_shows(struct transaction *transaction, const struct format *format)
+{
+    struct acl_facts *facts = &transaction->facts;
+    if (!facts->client_mac.known && format_uses(format, FORMAT_CLIENT_MAC))
+        find_mac(facts);
+    return facts->client_name.known || !format_uses(format, FORMAT_CLIENT_NAME) ||
+           find_name(transaction, &facts->client, &facts->client_name);
+}
+
+static void ask_external(struct transaction *transaction, const struct external_acl_type *type)
+{
+    char storage[HELPER_LINE_BYTES_MAX];
+    struct text line = TEXT_IN(storage);
+    checks_write_format(transaction, &type->format, &line);
+    struct helper *helper = helpers_find(ROLE_EXTERNAL_ACL, type->name);
+    /* After a reload, the name may belong to a program that reads its line differently. */
+    if (helper && helper->program != &type->program &&
+        helper_program_id(helper->program) != helper_program_id(&type->program))
+        helper = NULL;
+    question_ask(&transaction->checks->external, transaction, helper, &line, true);
+}
+
+static void take_external_answer(struct transaction *transaction, const struct acl *acl, const struct answer *answer)
+{
+    struct acl_facts *facts = &transaction->facts;
+    if (answer->verdict == HELPER_BROKEN) {
+        acl_facts_add_answer(facts, acl, EXTERNAL_FAILED);
+        return;
+    }
+    acl_facts_add_answer(facts, acl, answer->verdict == HELPER_OK ? EXTERNAL_OK : EXTERNAL_ERR);
+    if (answer->values[ANSWER_USER].length)
+        facts->external_user = answer->values[ANSWER_USER];
+    if (!facts->external_tag.length) /* the first tag stays */
+        facts->external_tag = answer->values[ANSWER_TAG];
+    if (answer->values[ANSWER_LOG].length)
+        transaction->helper_log = answer->values[ANSWER_LOG];
+    if (answer->values[ANSWER_MESSAGE].length)
+        transaction->helper_message = answer->values[ANSWER_MESSAGE];
+}
+
+static bool find_external(struct transaction *transaction, const struct acl *acl)
+{
+    struct checks *checks = checks_of(transaction);
+    if (checks->external_for != acl) {
+        if (!find_what_format_shows(transaction, &acl->external->format))
+            return false;
+        question_drop(&checks->external);
+        checks->external_for = acl;
+        ask_external(transaction, acl->external);
+    }
+    if (!checks->external.done)
+        return false;
+    checks->external_for = NULL;
+    take_external_answer(transaction, acl, &checks->external.answer);
+    return true;
+}
+
+bool checks_find(struct transaction *transaction, enum verdict need)
+{
+    struct acl_facts *facts = &transaction->facts;
+    switch (need) {
+    case VERDICT_NEEDS_DESTINATION:
+        return find_destination(transaction);
+    case VERDICT_NEEDS_DESTINATION_NAME:
+        return find_name(transaction, &transaction->url.address, &facts->destination_name);
+    case VERDICT_NEEDS_CLIENT_NAME:
+        return find_name(transaction, &facts->client, &facts->client_name);
+    case VERDICT_NEEDS_CLIENT_MAC:
+        return find_mac(facts);
+    case VERDICT_NEEDS_LOGIN:
+        return login_check(&checks_of(transaction)->login, transaction);
+    default:
+        assert(need == VERDICT_NEEDS_EXTERNAL);
+        return find_external(transaction, facts->trail.acl);
+    }
+}
+
 enum verdict checks_decide(struct transaction *transaction, const struct rules *rules)
 {
-    struct acl_facts *facts = checks_facts(transaction);
-    for (;;) {
-        enum verdict verdict = rules_decide(rules, facts);
-        if (verdict == VERDICT_NEEDS_DESTINATION_NAME) {
-            facts->destination_name.known = true;
-            continue;
-        }
-        if (verdict != VERDICT_NEEDS_DESTINATION)
-            return verdict_needs_fact(verdict) ? VERDICT_DENY : verdict;
-        const struct dns_answer *destination = transaction_destination(transaction);
-        if (!destination)
-            return verdict;
-        facts->destination_resolved = true;
-        facts->destinations = destination->addresses;
-        facts->destination_count = destination->count;
-    }
+    enum verdict verdict;
+    do
+        verdict = rules_decide(rules, checks_facts(transaction));
+    while (verdict_needs_fact(verdict) && checks_find(transaction, verdict));
+    return verdict;
+}
+
+enum verdict checks_choose(struct transaction *transaction, const struct rules *rules, uint64_t skipped_values)
+{
+    enum verdict verdict;
+    do
+        verdict = rules_choose(rules, skipped_values, checks_facts(transaction));
+    while (verdict_needs_fact(verdict) && checks_find(transaction, verdict));
+    return verdict;
+}
+
+struct span checks_challenge(struct transaction *transaction)
+{
+    return login_write_challenges(transaction, transaction->checks && transaction->checks->login.is_stale);
+}
+
+void checks_forget_destination(struct transaction *transaction)
+{
+    if (transaction->destination)
+        resolver_cancel(transaction->destination, "the URL has been rewritten");
+    transaction->destination = NULL;
+    struct acl_facts *facts = &transaction->facts;
+    facts->destination_resolved = false;
+    facts->destination_count = 0;
+    facts->destination_name = (struct looked_up){ 0 };
+    facts->answers = NULL;
 }

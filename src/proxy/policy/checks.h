@@ -1,10 +1,25 @@
-/* Checks rules for a transaction, and looks up the facts that they turn out to need. */
+/* Checks rules for a transaction, and looks up the facts that they turn out to need. Every lookup has a time limit.
+ * A check that waits uses the transaction's alarm. */
 #pragma once
 
 #include "proxy/transaction.h"
 
-/* As rules_decide(). While verdict_needs_fact() holds for the result, the step must wait and then call again. */
+/* As rules_decide() and rules_choose(). While verdict_needs_fact() holds for the result, the step must wait and then
+ * call again. */
 enum verdict checks_decide(struct transaction *transaction, const struct rules *rules);
+enum verdict checks_choose(struct transaction *transaction, const struct rules *rules, uint64_t skipped_values);
+
+/* For other loops over rules: looks up what the verdict just given needs. On true, check again; on false, wait first.
+ */
+bool checks_find(struct transaction *transaction, enum verdict need);
 
 /* The facts as they stand, for the checks that do not wait and for formats. */
 struct acl_facts *checks_facts(struct transaction *transaction);
+
+void checks_write_format(struct transaction *transaction, const struct format *format, struct text *out);
+
+/* The Proxy-Authenticate lines that answer VERDICT_CHALLENGE. */
+struct span checks_challenge(struct transaction *transaction);
+
+/* Call when the URL's host changes. */
+void checks_forget_destination(struct transaction *transaction);

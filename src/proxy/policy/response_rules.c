@@ -12,14 +12,27 @@ static uint64_t whole_length(const struct http_head *response, uint64_t length)
     return response->status == 206 && span_parse_number(range, &whole) ? whole : length;
 }
 
+/* A stored head has no Content-Length, and a rule on it must hold for hits too. */
+static struct http_head with_length(struct transaction *transaction, const struct http_head *response, uint64_t length)
+{
+    struct http_head head = *response;
+    if (length != HTTP_LENGTH_UNKNOWN && !http_head_has(&head, HTTP_CONTENT_LENGTH)) {
+        struct text number = text_in_arena(&transaction->arena, sizeof("18446744073709551615"));
+        text_add_number(&number, length);
+        http_head_add(&head, &transaction->arena, SPAN("Content-Length"), text_span(&number));
+    }
+    return head;
+}
+
 enum step_result response_rules_check(struct transaction *transaction, const struct http_head *response,
                                       uint64_t length)
 {
-    if (!transaction->stream)
+    if (!transaction->stream || !http_status_allows_body(response->status))
         return STEP_CONTINUE;
     const struct access_settings *access = &transaction->config->access;
     struct acl_facts *facts = checks_facts(transaction);
-    facts->response = response;
+    struct http_head shown = with_length(transaction, response, length);
+    facts->response = &shown;
     uint64_t limit = rules_value_now(&access->reply_body_max_size, facts, UINT64_MAX);
     length = whole_length(response, length);
     bool too_big = length != HTTP_LENGTH_UNKNOWN && length > limit && reply_has_body(transaction, response->status);
@@ -28,11 +41,11 @@ enum step_result response_rules_check(struct transaction *transaction, const str
     if (verdict_needs_fact(verdict))
         return STEP_WAIT;
     if (verdict == VERDICT_ALLOW) {
-        transaction->body_allowance = limit;
+        transaction->body_allowance = length == HTTP_LENGTH_UNKNOWN ? limit : UINT64_MAX;
         return STEP_CONTINUE;
     }
-    transaction->outcome.code = LOG_TCP_DENIED;
+    transaction->outcome.code = LOG_TCP_DENIED_REPLY;
     if (too_big)
         return error_page_send(transaction, FAILURE_TOO_BIG, 403, "The response is larger than this proxy allows.");
-    return error_page_send(transaction, FAILURE_DENIED, 403, "This proxy's rules do not allow the response.");
+    return denial_send(transaction, FAILURE_DENIED, 403, SPAN_EMPTY, "This proxy's rules do not allow the response.");
 }

@@ -1,0 +1,90 @@
+#include "proxy/policy/dispatch.h"
+
+#include "http/forwarding.h"
+#include "proxy/cache/lookup.h"
+#include "proxy/error_page.h"
+#include "proxy/forward/tunnel.h"
+#include "proxy/peers/route.h"
+#include "proxy/policy/access.h"
+#include "proxy/policy/checks.h"
+#include "proxy/policy/rewrite.h"
+#include "proxy/via.h"
+
+/* RFC 9110 7.6.2. */
+static enum step_result answer_as_last_hop(struct transaction *transaction)
+{
+    if (transaction_method_is(transaction, SPAN("TRACE")))
+        return own_reply_send(transaction, 200, SPAN_EMPTY, SPAN("message/http"),
+                              forwarding_trace_body(&transaction->request, &transaction->arena));
+    return own_reply_send(transaction, 200, SPAN("Allow: GET, HEAD, POST, PUT, DELETE, CONNECT, OPTIONS, TRACE\r\n"),
+                          SPAN_EMPTY, SPAN_EMPTY);
+}
+
+static struct span allowed_upgrades(struct transaction *transaction)
+{
+    const struct http_head *request = &transaction->request;
+    if (request->minor_version == 0 || transaction->request_has_body ||
+        !http_head_lists(request, HTTP_CONNECTION, SPAN("upgrade")))
+        return SPAN_EMPTY;
+    struct text allowed = text_in_arena(&transaction->arena, 2 * http_head_fields_bytes(request));
+    struct http_members offers = { .head = request, .id = HTTP_UPGRADE };
+    for (struct span protocol; http_members_next(&offers, &protocol);) {
+        if (config_allows_upgrade(transaction->config, protocol, checks_facts(transaction))) {
+            text_add(&allowed, allowed.length ? SPAN(", ") : SPAN_EMPTY);
+            text_add(&allowed, protocol);
+        }
+    }
+    return text_span(&allowed);
+}
+
+static enum step_result step_send_on(struct transaction *transaction)
+{
+    transaction->outcome.code = LOG_TCP_MISS;
+    if (http_head_has(&transaction->request, HTTP_UPGRADE))
+        transaction->upgrade = allowed_upgrades(transaction);
+    transaction->proxy_authorization = http_head_value(&transaction->request, HTTP_PROXY_AUTHORIZATION);
+    route_note_request(transaction);
+    http_head_remove_hop_by_hop(&transaction->request);
+    if (transaction_method_is(transaction, SPAN("CONNECT")))
+        return transaction_go(transaction, step_open_tunnel);
+    if (!span_equals(transaction->url.scheme, SPAN("http")) && !span_equals(transaction->url.scheme, SPAN("https")))
+        return error_page_send(transaction, FAILURE_UNSUPPORTED, 501, "Only http and https URLs are fetched.");
+    if (!forwarding_count_hop(&transaction->request, &transaction->arena))
+        return answer_as_last_hop(transaction);
+    if (transaction->config->helpers.store_id.program.arguments)
+        return rewrite_store_id(transaction, step_consult_cache);
+    return transaction_go(transaction, step_consult_cache);
+}
+
+static enum step_result step_check_rewritten(struct transaction *transaction)
+{
+    const struct rules *rules = &transaction->config->access.adapted_http_access;
+    return rules->count ? access_check_rules(transaction, rules, step_send_on) : step_send_on(transaction);
+}
+
+static bool asks_own_manager(const struct transaction *transaction)
+{
+    const struct url *url = &transaction->url;
+    const struct client *client = &transaction->client;
+    if (url->port != client->listening.port || client->intercepted ||
+        !span_starts_with(url->path, SPAN("/squid-internal-mgr/")))
+        return false;
+    return url->host_is_address ? address_compare(&url->address, &client->local.address) == 0
+                                : span_equals(url->host, SPAN("localhost")) ||
+                                      span_equals_nocase(url->host, span_of(transaction->config->visible_hostname));
+}
+
+enum step_result step_dispatch(struct transaction *transaction)
+{
+    if (asks_own_manager(transaction))
+        return transaction_go(transaction, worker.serve_admin);
+    if (via_shows_loop(&transaction->request, transaction->config)) {
+        transaction->outcome.code = LOG_TCP_MISS;
+        return error_page_send(transaction, FAILURE_LOOP, 403,
+                               "It has passed this proxy before. If two proxies in a chain have the same name, "
+                               "give each its own unique_hostname.");
+    }
+    if (transaction->config->helpers.url_rewrite.program.arguments)
+        return rewrite_url(transaction, step_check_rewritten);
+    return step_check_rewritten(transaction);
+}

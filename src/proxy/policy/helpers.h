@@ -1,0 +1,33 @@
+/* This worker's helper programs: a pool of children for each, which a reload keeps if nothing about it has changed. */
+#pragma once
+
+#include "config/config.h"
+#include "net/helper_pool.h"
+#include "proxy/policy/answer_cache.h"
+
+enum helper_role {
+    ROLE_BASIC = AUTH_BASIC,
+    ROLE_DIGEST = AUTH_DIGEST,
+    ROLE_URL_REWRITE,
+    ROLE_STORE_ID,
+    ROLE_EXTERNAL_ACL,
+};
+
+/* It lasts until the next reload, so no transaction holds on to one. */
+struct helper {
+    enum helper_role role;
+    const char *name; /* of an external_acl_type; else empty */
+    const struct helper_program *program;
+    int64_t timeout_ms;
+    int64_t ttl_ms, negative_ttl_ms;
+    struct helper_pool *pool;
+    struct answer_cache answers;
+    LIST_HEAD(, flight) flights; /* see question.c */
+    LIST_ENTRY(helper) link;
+};
+
+/* Forgets all answers. NULL ends every helper. */
+void helpers_configure(const struct config *config);
+
+/* NULL if a reload has removed it. */
+struct helper *helpers_find(enum helper_role role, const char *name);
