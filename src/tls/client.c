@@ -92,3 +92,23 @@ void tls_client_excuse_faults(struct tls_session *session)
     if (session->state == TLS_UNTRUSTED)
         session->state = TLS_OPEN;
 }
+
+size_t tls_client_server_names(const struct tls_session *session, struct arena *arena, const struct span **names)
+{
+    X509 *certificate = SSL_get0_peer_certificate(session->ssl);
+    GENERAL_NAMES *listed = certificate ? X509_get_ext_d2i(certificate, NID_subject_alt_name, NULL, NULL) : NULL;
+    size_t listed_count = listed ? (size_t)sk_GENERAL_NAME_num(listed) : 0, count = 0;
+    struct span *found = arena_allocate(arena, (listed_count + 1) * sizeof(*found));
+    for (size_t i = 0; i < listed_count; i++) {
+        const GENERAL_NAME *name = sk_GENERAL_NAME_value(listed, (int)i);
+        if (name->type != GEN_DNS)
+            continue;
+        struct span given = { (const char *)name->d.dNSName->data, (size_t)name->d.dNSName->length };
+        struct text lowered = text_in_arena(arena, given.length + 1);
+        text_add_lower_case(&lowered, given);
+        found[count++] = text_span(&lowered);
+    }
+    GENERAL_NAMES_free(listed);
+    *names = found;
+    return count;
+}

@@ -1,6 +1,7 @@
 /* The client's side of TLS, towards origins and parents: it checks the server's chain, name and dates. */
 #pragma once
 
+#include "base/arena.h"
 #include "tls/context.h"
 #include "tls/session.h"
 #include "tls/settings.h"
@@ -18,3 +19,6 @@ size_t tls_client_faults(const struct tls_session *session, const struct tls_fau
 
 /* Takes a session from TLS_UNTRUSTED to TLS_OPEN: for when sslproxy_cert_error allows every one of its faults. */
 void tls_client_excuse_faults(struct tls_session *session);
+
+/* After the handshake: the DNS names in the server's certificate, in lower case, in the arena. Returns their count. */
+size_t tls_client_server_names(const struct tls_session *session, struct arena *arena, const struct span **names);

@@ -77,9 +77,11 @@ static int on_certificate_needed(SSL *ssl, void *unused)
 }
 
 static int choose_protocol(SSL *ssl, const unsigned char **choice, unsigned char *choice_length,
-                           const unsigned char *offer, unsigned offer_length, void *context)
+                           const unsigned char *offer, unsigned offer_length, void *unused)
 {
-    struct span ours = ((struct tls_context *)context)->http2 ? SPAN("\2h2\10http/1.1") : SPAN("\10http/1.1");
+    const struct tls_session *session = SSL_get_app_data(ssl);
+    bool http2 = session->context->http2 && !session->withholds_http2;
+    struct span ours = http2 ? SPAN("\2h2\10http/1.1") : SPAN("\10http/1.1");
     int outcome = SSL_select_next_proto((unsigned char **)choice, choice_length, (const unsigned char *)ours.data,
                                         (unsigned)ours.length, offer, offer_length);
     return outcome == OPENSSL_NPN_NEGOTIATED ? SSL_TLSEXT_ERR_OK : SSL_TLSEXT_ERR_NOACK;
@@ -140,7 +142,7 @@ struct tls_context *tls_server_open(const struct tls_server_settings *settings, 
     if (!context)
         return NULL;
     context->http2 = settings->http2;
-    SSL_CTX_set_alpn_select_cb(context->ssl, choose_protocol, context);
+    SSL_CTX_set_alpn_select_cb(context->ssl, choose_protocol, NULL);
     SSL_CTX_set_client_hello_cb(context->ssl, on_hello, NULL);
     SSL_CTX_set_tlsext_servername_callback(context->ssl, acknowledge_name);
     SSL_CTX_set_dh_auto(context->ssl, 1);
@@ -163,4 +165,9 @@ struct tls_session *tls_server_accept(struct tls_context *context, struct span h
     if (context->leaves && host.length && !tls_host_parse(host, &session->host))
         tls_session_fail(session, NO_HOST);
     return session;
+}
+
+void tls_server_withhold_http2(struct tls_session *session)
+{
+    session->withholds_http2 = true;
 }

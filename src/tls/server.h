@@ -22,3 +22,6 @@ struct tls_context *tls_server_open(const struct tls_server_settings *settings, 
  * the client asks for (SNI) if host is empty; the handshake fails if that is no host. A fixed certificate ignores
  * host. A session resumes only with the same host, SNI and server certificate or CA. */
 struct tls_session *tls_server_accept(struct tls_context *context, struct span host);
+
+/* Before the handshake: this session speaks HTTP/1.1, whatever its context offers. */
+void tls_server_withhold_http2(struct tls_session *session);

@@ -25,7 +25,7 @@ struct tls_session {
     struct tls_context *context;
     struct tls_wire *wire;
     enum tls_state state;
-    bool output_ended;
+    bool output_ended, withholds_http2;
     size_t reply_bytes; /* sent because of what was read after the handshake */
     const char *problem;
     struct tls_fault *faults;

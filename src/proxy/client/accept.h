@@ -1,6 +1,10 @@
 /* Takes a new connection through whatever its port puts before HTTP, and hands it to a codec. */
 #pragma once
 
-#include "base/address.h"
+#include "net/connection.h"
+#include "proxy/client/client.h"
 
 void accept_client(int descriptor, const struct endpoint *peer, const struct endpoint *listening);
+
+/* Takes over the connection of a CONNECT that is to be decrypted. bumped is copied. */
+void accept_bumped(struct connection *connection, const struct client *client, const struct bumped *bumped);

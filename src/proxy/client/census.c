@@ -7,7 +7,6 @@
 enum {
     BUCKETS = 32768,
     SLOTS_PER_BUCKET = 8,
-    PAGE_BYTES_MAX = 65536,
 };
 
 /* A slot is the high bits of an address's hash, and a count in the rest. With a count of 0 it is free. */
@@ -15,8 +14,6 @@ enum {
 
 struct worker_census {
     _Atomic uint64_t slots[BUCKETS][SLOTS_PER_BUCKET];
-    _Atomic uint64_t total;
-    char to_page_end[PAGE_BYTES_MAX - sizeof(uint64_t)];
 };
 
 static struct {
@@ -45,9 +42,6 @@ static uint64_t hash_of(const struct ip_address *address)
 struct census_entry census_enter(const struct ip_address *address)
 {
     struct worker_census *own = &census.parts[worker.number];
-    own->total++;
-    if (!address)
-        return (struct census_entry){ NULL };
     uint64_t hash = hash_of(address), tag = hash & ~COUNT_MASK;
     _Atomic uint64_t *bucket = own->slots[hash % BUCKETS], *chosen = NULL;
     for (size_t i = 0; i < SLOTS_PER_BUCKET; i++)
@@ -60,7 +54,6 @@ struct census_entry census_enter(const struct ip_address *address)
 
 void census_leave(struct census_entry entry)
 {
-    census.parts[worker.number].total--;
     if (entry.slot)
         (*entry.slot)--;
 }
@@ -75,12 +68,4 @@ unsigned census_count(const struct ip_address *address)
         }
     }
     return (unsigned)count;
-}
-
-uint64_t census_total(void)
-{
-    uint64_t total = 0;
-    for (unsigned number = 0; number < census.workers; number++)
-        total += census.parts[number].total;
-    return total;
 }

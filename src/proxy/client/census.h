@@ -1,4 +1,4 @@
-/* Counts the open connections of clients over all workers. Each worker writes only its own part of shared memory. */
+/* Counts the open connections of each client address over all workers. A worker writes only its own part. */
 #pragma once
 
 #include "base/address.h"
@@ -9,12 +9,11 @@ void census_forget_worker(unsigned worker);
 
 /* One connection's place in the counts. */
 struct census_entry {
-    _Atomic uint64_t *slot; /* NULL if it is not counted by address */
+    _Atomic uint64_t *slot; /* NULL if it is not counted */
 };
 
-/* address may be NULL. A worker tells about 100,000 addresses apart; beyond that, some are counted only in the total. */
+/* A worker has room for about 100,000 addresses; beyond that, some go uncounted. */
 struct census_entry census_enter(const struct ip_address *address);
 void census_leave(struct census_entry entry);
 
 unsigned census_count(const struct ip_address *address);
-uint64_t census_total(void);

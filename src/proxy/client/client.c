@@ -1,15 +1,34 @@
 #include "proxy/client/client.h"
 
+#include "base/clock.h"
 #include "proxy/client/census.h"
 
-const struct bumped *bumped_copy(const struct bumped *bumped, struct arena *arena)
+#define BUMPED_TEXTS(bumped)                                                                                  \
+    {                                                                                                         \
+        &(bumped)->host, &(bumped)->server_name, &(bumped)->user, &(bumped)->external_user,                   \
+            &(bumped)->external_tag, &(bumped)->credentials, &(bumped)->refusal_fields, &(bumped)->refusal_body \
+    }
+
+size_t bumped_bytes(const struct bumped *bumped)
 {
-    struct bumped *copy = arena_allocate(arena, sizeof(*copy));
-    *copy = *bumped;
-    struct span *texts[] = { &copy->host,         &copy->server_name, &copy->user,           &copy->external_user,
-                             &copy->external_tag, &copy->credentials, &copy->refusal_fields, &copy->refusal_body };
+    const struct span *texts[] = BUMPED_TEXTS(bumped);
+    size_t bytes = sizeof(*bumped);
     for (size_t i = 0; i < COUNT_OF(texts); i++)
-        *texts[i] = texts[i]->length ? arena_copy(arena, *texts[i]) : SPAN_EMPTY;
+        bytes += texts[i]->length;
+    return bytes;
+}
+
+const struct bumped *bumped_copy(const struct bumped *bumped, void *memory)
+{
+    struct bumped *copy = memory;
+    *copy = *bumped;
+    struct span *texts[] = BUMPED_TEXTS(copy);
+    char *next = (char *)(copy + 1);
+    for (size_t i = 0; i < COUNT_OF(texts); i++) {
+        struct span text = *texts[i];
+        texts[i]->data = next;
+        next = span_copy(next, text);
+    }
     return copy;
 }
 
@@ -26,4 +45,24 @@ void client_add_facts(const struct client *client, const struct config *config, 
     facts->user = bumped->user;
     facts->external_user = bumped->external_user;
     facts->external_tag = bumped->external_tag;
+}
+
+struct acl_facts client_own_facts(const struct client *client, const struct port *port, struct arena *arena)
+{
+    return (struct acl_facts){
+        .arena = arena,
+        .now_ms = clock_wall_ms(),
+        .client = client->peer.address,
+        .client_port = client->peer.port,
+        .local = client->local,
+        .port_name = span_of(port->name),
+        .cannot_challenge = true,
+    };
+}
+
+const struct url *client_destination_url(const struct client *client, struct arena *arena)
+{
+    struct url *url = arena_zeroed(arena, sizeof(*url));
+    url_parse_authority(span_of(endpoint_name(&client->local, arena_allocate(arena, ADDRESS_TEXT_BYTES))), arena, url);
+    return url;
 }

@@ -7,6 +7,8 @@
 struct bumped {
     struct span host; /* the CONNECT's, as in a URL */
     uint16_t port;
+    bool host_is_address;
+    struct ip_address address;
     struct span server_name; /* SNI; may be empty */
     bool has_login;
     struct span user, external_user, external_tag;
@@ -22,24 +24,41 @@ struct client {
     struct endpoint local;     /* what it connected to; if intercepted, its original destination */
     struct endpoint listening; /* names the port, whose options config_find_port() gives */
     bool intercepted;          /* it does not know that it talks to a proxy */
-    bool uses_tls;
+    bool is_looping;           /* its original destination leads back to this proxy */
     /* In a transaction's copy: the URL's host does not resolve to the address that the client chose. The request goes
      * straight to that address, and the cache is neither read nor written. */
     bool host_unverified;
+    bool uses_tls;
+    const char *tls_version, *tls_cipher;
+    uint64_t serial;             /* of the connection, in this worker; never 0 */
+    struct visit *visit;         /* lasts as long as the connection */
     const struct bumped *bumped; /* NULL unless it is; lasts as long as the connection */
 };
 
-/* Returns a copy that lasts as long as the arena. */
-const struct bumped *bumped_copy(const struct bumped *bumped, struct arena *arena);
+/* Copies it and its texts into memory, which must have bumped_bytes(). */
+const struct bumped *bumped_copy(const struct bumped *bumped, void *memory);
+size_t bumped_bytes(const struct bumped *bumped);
 
 /* Returns a copy that may outlive the connection. */
 static inline struct client client_copy(const struct client *client, struct arena *arena)
 {
     struct client copy = *client;
     if (client->bumped)
-        copy.bumped = bumped_copy(client->bumped, arena);
+        copy.bumped = bumped_copy(client->bumped, arena_allocate(arena, bumped_bytes(client->bumped)));
     return copy;
+}
+
+/* Whether its connection may carry more than one request. */
+static inline bool client_may_persist(const struct client *client, const struct config *config)
+{
+    return config->client_persistent_connections && !(client->bumped && client->bumped->refusal_status);
 }
 
 /* Fills in what the way in tells the rules: cannot_challenge, server_name, the CONNECT's login, client_connections. */
 void client_add_facts(const struct client *client, const struct config *config, struct acl_facts *facts);
+
+/* The facts for a check that comes before any request. */
+struct acl_facts client_own_facts(const struct client *client, const struct port *port, struct arena *arena);
+
+/* An intercepted client's destination as the target of a CONNECT, in the arena. */
+const struct url *client_destination_url(const struct client *client, struct arena *arena);

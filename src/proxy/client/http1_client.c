@@ -239,7 +239,7 @@ static void take_request(struct http1_client *client, size_t head_bytes)
     }
     if (framing.body == HTTP1_BODY_UNTIL_CLOSE)
         framing.body = HTTP1_BODY_NONE; /* what follows a CONNECT waits in the input for take_over() */
-    client->keep_alive = framing.keep_alive;
+    client->keep_alive = framing.keep_alive && client_may_persist(&client->stream.client, worker.config);
     client->is_version_1_0 = transaction->request.minor_version == 0;
     transaction->request_length = framing.length;
     transaction->request_has_body = framing.body != HTTP1_BODY_NONE;
@@ -264,7 +264,8 @@ static bool await_request(struct http1_client *client)
         return true;
     }
     const struct config *config = worker.config;
-    int64_t limit_ms = client->has_had_request ? config->client_idle_pconn_timeout_ms : config->request_timeout_ms;
+    int64_t limit_ms =
+        client->has_had_request ? config->client_idle_pconn_timeout_ms : config->request_start_timeout_ms;
     if (!connection->input_ended && worker.phase == WORKER_SERVING && !alarm_times_out(&client->alarm, limit_ms))
         return false;
     enter(client, CLIENT_CLOSED);

@@ -1,6 +1,7 @@
 proxy_sources += files(
   'accept.c',
   'census.c',
+  'chosen_address.c',
   'client.c',
   'http1_client.c',
   'http2_client.c',
@@ -10,5 +11,7 @@ proxy_sources += files(
   'http2_response.c',
   'http2_stream.c',
   'http2_tunnel.c',
+  'loop_guard.c',
   'target.c',
+  'visit.c',
 )

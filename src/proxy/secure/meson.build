@@ -1,4 +1,5 @@
 proxy_sources += files(
   'bump.c',
+  'held_stream.c',
   'secure.c',
 )

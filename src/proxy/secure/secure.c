@@ -2,6 +2,7 @@
 
 #include "base/heap.h"
 #include "proxy/client/census.h"
+#include "proxy/client/loop_guard.h"
 #include "tls/authority.h"
 
 #include <stdio.h>
@@ -85,6 +86,7 @@ static void prepare(const struct config *config)
 {
     tls_secrets_make(&secrets); /* in any case, since a reload may bring a certificate */
     census_create(config->workers);
+    loop_guard_create();
 }
 
 static void release_contexts(void)
@@ -101,6 +103,7 @@ static void configure(const struct config *config)
 {
     release_contexts();
     current.config = config_share(config);
+    loop_guard_configure(config);
     for (size_t i = 0; i < config->port_count; i++) {
         const struct port *port = &config->ports[i];
         const char *problem;
