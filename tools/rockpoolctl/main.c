@@ -23,6 +23,9 @@ static const struct command {
       "  purge --regex EXPRESSION        remove every URL that matches\n" },
     { "explain", command_explain,
       "  explain [--client ADDRESS] URL  say which rule decides, and whether it is cached or why not\n" },
+    { "ca", command_ca,
+      "  ca create [--name NAME] [--days N] [FOLDER]\n"
+      "      create a certificate authority for caching HTTPS, and print the lines that use it\n" },
     { "db", command_db,
       "  db inspect [--json] [STORE...]  describe a store: its geometry, state and contents\n"
       "  db verify [--json] [STORE...]   read and check every record; exit with 1 if any is damaged\n"

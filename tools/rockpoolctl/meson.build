@@ -1,4 +1,5 @@
 rockpoolctl = executable('rockpoolctl',
+  'ca.c',
   'db.c',
   'live.c',
   'main.c',
@@ -6,6 +7,6 @@ rockpoolctl = executable('rockpoolctl',
   'output.c',
   'progress.c',
   'service_link.c',
-  dependencies: [admin_protocol, config, disker, http, jansson],
+  dependencies: [admin_protocol, config, disker, http, jansson, tls],
   install: true,
 )

@@ -1,0 +1,61 @@
+"""Certificates for origins and proxies, and clients that speak TLS through a proxy."""
+import socket
+import ssl
+import subprocess
+
+from .proxy import ROCKPOOLCTL
+from .wire import Wire
+
+NAMES = "site.test", "other.test", "bank.test"
+
+
+class Authority:
+    """Made by rockpoolctl. printed has the lines that it suggests."""
+
+    def __init__(self, folder):
+        self.folder, self.certificate, self.key = folder, folder / "rockpool-ca.crt", folder / "rockpool-ca.key"
+        self.printed = subprocess.run([ROCKPOOLCTL, "ca", "create", "--name", folder.name, folder], check=True,
+                                      capture_output=True, text=True).stdout
+        self.port_options = f"ssl-bump tls-cert={self.certificate} tls-key={self.key}"
+
+    def issue(self, *names):
+        """Returns a file with a certificate for the names and addresses, and its key."""
+        path = self.folder / f"{'+'.join(names)}.pem"
+        listed = ",".join(f"{'IP' if name[0].isdigit() else 'DNS'}:{name}" for name in names)
+        subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",
+                        "-subj", "/CN=server", "-CA", self.certificate, "-CAkey", self.key, "-keyout", path,
+                        "-out", path, "-addext", f"subjectAltName={listed}",
+                        "-addext", "basicConstraints=critical,CA:FALSE"], check=True, capture_output=True)
+        return path
+
+    def server(self, *names):
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(self.issue(*names))
+        return context
+
+    def client(self, *protocols):
+        """Trusts this authority alone, so a handshake shows whose certificate came."""
+        context = ssl.create_default_context(cafile=self.certificate)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        if protocols:
+            context.set_alpn_protocols(protocols)
+        return context
+
+
+def connect_through(proxy, authority, fields=None):
+    """Returns the socket of an accepted CONNECT."""
+    wire = proxy.connect()
+    answer = wire.request(authority, fields, method="CONNECT")
+    assert answer.status == 200, answer
+    wire.input.close()
+    return wire.socket
+
+
+def secure(connected: socket.socket, context, server_name, **options):
+    return Wire(context.wrap_socket(connected, server_hostname=server_name, **options))
+
+
+def ask(wire, host, path, fields=""):
+    """A request as it is sent to an origin."""
+    wire.send(f"GET {path} HTTP/1.1\r\nHost: {host}\r\n{fields}\r\n")
+    return wire.read_message()

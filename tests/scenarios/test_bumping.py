@@ -1,0 +1,200 @@
+"""ssl_bump: what is decrypted, what is carried untouched, and that names which disagree gain nothing."""
+import socket
+import ssl
+import stat
+import subprocess
+
+import pytest
+
+from rig.bumping import PEEK, ours, public, site, start_bumping  # noqa: F401
+from rig.proxy import ROCKPOOLCTL
+from rig.secure import ask, connect_through, secure
+from rig.waiting import wait_until
+from rig.wire import Cut, Wire, noise
+
+STEP_2 = "acl step2 at_step SslBump2"
+BANK = "acl bank ssl::server_name bank.test"
+
+
+def get(proxy, site, trusted, path, target="site.test", name=None, host=None):
+    name = name or target
+    with secure(connect_through(proxy, f"{target}:{site.port}"), trusted.client(), name) as wire:
+        return ask(wire, f"{host or name}:{site.port}", path)
+
+
+def test_the_two_steps_work_as_printed(start_bumping, ours, site):
+    assert stat.S_IMODE(ours.key.stat().st_mode) == 0o600
+    port_line, = [line for line in ours.printed.splitlines() if line.startswith("http_port 3128 ")]
+    proxy = start_bumping(ours.printed.replace(port_line, ""), port_options=port_line.split(" ", 2)[2])
+    site.serve("/a", b"tide")
+    assert [get(proxy, site, ours, "/a").hit for _ in range(2)] == [False, True]
+    assert proxy.exchange("GET /ca.pem HTTP/1.1\r\nHost: proxy\r\n\r\n").body == ours.certificate.read_bytes()
+
+
+def test_an_authority_is_never_overwritten(ours):
+    key = ours.key.read_bytes()
+    again = subprocess.run([ROCKPOOLCTL, "ca", "create", ours.folder], capture_output=True, text=True)
+    assert (again.returncode, again.stdout, ours.key.read_bytes()) == (1, "", key)
+    assert "exists already" in again.stderr
+
+
+def test_a_key_of_another_certificate_is_found_before_a_start(new_proxy, ours, public):
+    result = new_proxy(port_options=f"ssl-bump tls-cert={ours.certificate} tls-key={public.key}").command("-k", "parse")
+    assert result.returncode != 0 and "rockpool.conf:1: " in result.stderr and "key" in result.stderr
+
+
+@pytest.mark.parametrize("lines", [
+    ["ssl_bump bump all"], ["ssl_bump server-first all"], ["ssl_bump stare all"], [*PEEK, "ssl_bump bump all"],
+    [*PEEK, BANK, "ssl_bump terminate bank", "ssl_bump bump all"],
+    [*PEEK, BANK, "ssl_bump splice bank", "ssl_bump stare all", "ssl_bump bump all"]], ids=lambda lines: lines[-1])
+def test_a_hit_needs_no_connection_to_the_origin(start_bumping, ours, site, lines):
+    proxy = start_bumping(*lines, workers=1)
+    url = site.serve("/a", noise(300_000)).replace("127.0.0.1", "site.test")
+    answers = [get(proxy, site, ours, "/a") for _ in range(2)]
+    assert [(answer.body == noise(300_000), answer.hit) for answer in answers] == [(True, False), (True, True)]
+    assert site.connections == 1
+    connect = "NONE_NONE/200", "CONNECT", f"site.test:{site.port}"
+    assert [(line.result, line.method, line.url) for line in proxy.access_log(4)] == [
+        connect, ("TCP_MISS/200", "GET", url), connect, ("TCP_MEM_HIT/200", "GET", url)]
+
+
+@pytest.mark.parametrize("lines", [
+    [], ["ssl_bump none all"], ["ssl_bump peek all"], [*PEEK, BANK, "ssl_bump splice bank", "ssl_bump bump all"]])
+def test_spliced_traffic_is_untouched(start_bumping, public, site, lines):
+    proxy = start_bumping(*lines)
+    site.serve("/a", noise(300_000))
+    answer = get(proxy, site, public, "/a", "bank.test")
+    assert answer.body == noise(300_000) and answer["Via"] is None
+    assert proxy.results(1)[0].startswith("TCP_TUNNEL") and site.connections == 1
+
+
+def test_an_address_gets_a_certificate_too(start_bumping, ours, site):
+    site.serve("/a", b"tide")
+    assert get(start_bumping("ssl_bump bump all"), site, ours, "/a", "127.0.0.1").body == b"tide"
+
+
+@pytest.mark.parametrize("first", [[], PEEK])
+def test_terminate(start_bumping, ours, site, first):
+    proxy = start_bumping(*first, BANK, "ssl_bump terminate bank", "ssl_bump bump all")
+    with pytest.raises(OSError):
+        get(proxy, site, ours, "/a", "bank.test")
+    assert site.connections == 0 and proxy.results(1) == ["NONE_NONE/200"]
+
+
+def test_step_3_sees_the_names_in_the_certificate(start_bumping, new_origin, public, site):
+    proxy = start_bumping("acl bank ssl::server_name --server-provided bank.test", "ssl_bump peek all",
+                          "ssl_bump terminate bank")
+    alone = new_origin(tls=public.server("site.test"))
+    alone.serve("/a", b"tide")
+    assert get(proxy, alone, public, "/a").body == b"tide"
+    with pytest.raises(OSError):
+        get(proxy, site, public, "/a")
+    assert site.log == []
+
+
+def test_every_decrypted_request_passes_the_rules(start_bumping, ours, site):
+    proxy = start_bumping("ssl_bump bump all", "acl secret urlpath_regex ^/secret", "http_access deny secret")
+    site.serve("*", b"tide")
+    with secure(connect_through(proxy, f"site.test:{site.port}"), ours.client(), "site.test") as wire:
+        assert [ask(wire, "site.test", path).status for path in ("/a", "/secret", "/b")] == [200, 403, 200]
+    assert [request.target for request in site.log] == ["/a", "/b"]
+
+
+@pytest.mark.parametrize("target", ["bank.test", "site.test", "127.0.0.1"])
+def test_a_denied_name_gets_a_page_that_browsers_show(start_bumping, ours, site, target):
+    proxy = start_bumping(*PEEK, "ssl_bump splice all", "acl bank dstdomain -n bank.test", "http_access deny bank")
+    answer = get(proxy, site, ours, "/a", target, "bank.test")
+    assert (answer.status, answer["Connection"]) == (403, "close") and b"Access is denied" in answer.body
+    assert site.connections == 0
+    assert proxy.results(2)[0].startswith("TCP_DENIED/") and proxy.results(2)[1] == "NONE_NONE/403"
+
+
+def test_the_login_of_a_connect_holds_inside_it(start_bumping, ours, site, folder):
+    helper = folder / "helper"
+    helper.write_text('#!/bin/sh\nwhile read -r line; do [ "$line" = "ann tide" ] && echo OK || echo ERR; done\n')
+    helper.chmod(0o755)
+    proxy = start_bumping("ssl_bump bump all", f"auth_param basic program {helper}", "acl ann proxy_auth ann",
+                          rules="http_access allow ann", workers=1)
+    site.serve("/a", b"tide")
+    assert proxy.get(f"site.test:{site.port}", method="CONNECT").status == 407
+    tunnel = connect_through(proxy, f"site.test:{site.port}", {"Proxy-Authorization": "Basic YW5uOnRpZGU="})
+    with secure(tunnel, ours.client(), "site.test") as wire:
+        assert ask(wire, "site.test", "/a").body == b"tide"
+    assert proxy.access_log(3)[2].user == "ann" and site.log[0]["Proxy-Authorization"] is None
+
+
+@pytest.mark.parametrize("target, name, host", [
+    ("site.test", "site.test", "other.test"), ("site.test", "other.test", "other.test"),
+    ("site.test", "other.test", "site.test"), ("127.0.0.1", "site.test", "other.test"),
+    ("127.0.0.1", "127.0.0.1", "other.test")])
+def test_names_that_disagree_fetch_nothing(start_bumping, ours, site, target, name, host):
+    assert get(start_bumping(*PEEK, "ssl_bump bump all"), site, ours, "/a", target, name, host).status == 421
+    assert site.connections == 0
+
+
+def test_a_borrowed_name_earns_no_splice(start_bumping, ours, site):
+    proxy = start_bumping(*PEEK, BANK, "ssl_bump splice bank", "ssl_bump bump all")
+    assert get(proxy, site, ours, "/a", "site.test", "bank.test").status == 421
+    assert site.connections == 0
+
+
+def test_a_connect_to_an_address_cannot_poison_a_name(start_bumping, new_origin, ours, public):
+    proxy = start_bumping("ssl_bump bump all")
+    elsewhere = new_origin("127.0.0.2", tls=public.server("site.test"))
+    elsewhere.serve("/a", b"planted")
+    assert [get(proxy, elsewhere, ours, "/a", "127.0.0.2", "site.test").body for _ in range(2)] == [b"planted"] * 2
+    assert len(elsewhere.log) == 2 and get(proxy, elsewhere, ours, "/a").status == 503
+
+
+def test_an_untrusted_origin_gives_a_page(start_bumping, new_origin, ours, public):
+    impostor = new_origin(tls=public.server("other.test"))
+    answer = get(start_bumping("ssl_bump bump all"), impostor, ours, "/a")
+    assert answer.status == 503 and b"another name" in answer.body and impostor.log == []
+
+
+def test_other_protocols_are_refused_unless_a_rule_tunnels_them(start_bumping, origin):
+    origin.serve("/a", b"tide")
+    for lines, status in ([], 400), (["on_unsupported_protocol tunnel all"], 200):
+        with Wire(connect_through(start_bumping("ssl_bump bump all", *lines), origin.authority)) as wire:
+            answer = ask(wire, origin.authority, "/a")
+        assert answer.status == status and len(origin.log) == len(lines)
+        assert answer["X-Squid-Error"] == (None if lines else "ERR_PROTOCOL_UNKNOWN 0")
+
+
+def test_a_server_may_speak_first(start_bumping):
+    proxy = start_bumping("ssl_bump bump all", "on_unsupported_protocol tunnel all", "request_start_timeout 1 second")
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.settimeout(10)
+        with Wire(connect_through(proxy, "127.0.0.1:%d" % listener.getsockname()[1])) as client:
+            with Wire(listener.accept()[0]) as server:
+                server.send("220 ready\r\n")
+                assert client.read_line() == "220 ready"
+
+
+@pytest.mark.parametrize("version", [ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3])
+def test_sessions_resume_on_any_worker(start_bumping, ours, site, version):
+    proxy, context, session = start_bumping("ssl_bump bump all"), ours.client(), None
+    context.maximum_version = version
+    site.serve("/a", b"tide")
+    for number in range(12):
+        if number == 6:
+            proxy.kill_children("worker")
+        with secure(connect_through(proxy, f"site.test:{site.port}"), context, "site.test", session=session) as wire:
+            assert ask(wire, "site.test", "/a").status == 200 and wire.socket.session_reused == (number > 0)
+            session = wire.socket.session
+
+
+def test_a_client_that_distrusts_the_authority_is_named(start_bumping, public, site):
+    proxy = start_bumping("ssl_bump bump all")
+    with pytest.raises(ssl.SSLCertVerificationError):
+        get(proxy, site, public, "/a")
+    wait_until(lambda: "does not trust the CA" in proxy.cache_log())
+
+
+def test_a_stop_does_not_wait_for_idle_tunnels(start_bumping, ours, site):
+    proxy = start_bumping("ssl_bump bump all", "shutdown_lifetime 1 hour")
+    with Wire(connect_through(proxy, site.authority)) as silent:
+        with secure(connect_through(proxy, site.authority), ours.client(), "127.0.0.1"):
+            proxy.stop()
+        with pytest.raises(Cut):
+            silent.read(1)
