@@ -3,11 +3,11 @@
 #include "http/forwarding.h"
 #include "proxy/cache/lookup.h"
 #include "proxy/error_page.h"
-#include "proxy/forward/tunnel.h"
 #include "proxy/peers/route.h"
 #include "proxy/policy/access.h"
 #include "proxy/policy/checks.h"
 #include "proxy/policy/rewrite.h"
+#include "proxy/secure/bump.h"
 #include "proxy/via.h"
 
 /* RFC 9110 7.6.2. */
@@ -46,7 +46,7 @@ static enum step_result step_send_on(struct transaction *transaction)
     route_note_request(transaction);
     http_head_remove_hop_by_hop(&transaction->request);
     if (transaction_method_is(transaction, SPAN("CONNECT")))
-        return transaction_go(transaction, step_open_tunnel);
+        return transaction_go(transaction, step_accept_connect);
     if (!span_equals(transaction->url.scheme, SPAN("http")) && !span_equals(transaction->url.scheme, SPAN("https")))
         return error_page_send(transaction, FAILURE_UNSUPPORTED, 501, "Only http and https URLs are fetched.");
     if (!forwarding_count_hop(&transaction->request, &transaction->arena))
