@@ -3,8 +3,14 @@
 #include "base/clock.h"
 #include "proxy/worker.h"
 
-#define GAUGE(name, value, meaning) { name, FIGURE_GAUGE, meaning, (double)(value) }
-#define TOTAL(name, value, meaning) { name, FIGURE_COUNTER, meaning, (double)(value) }
+#define GAUGE(name, value, meaning)                  \
+    {                                                \
+        name, FIGURE_GAUGE, meaning, (double)(value) \
+    }
+#define TOTAL(name, value, meaning)                    \
+    {                                                  \
+        name, FIGURE_COUNTER, meaning, (double)(value) \
+    }
 #define FROM_WORKERS(name, kind, meaning) { #name, FIGURE_##kind, meaning, (double)counters->name },
 
 const char *const result_labels[] = {
@@ -22,19 +28,18 @@ struct figures figures_of_service(const struct counters *counters)
 {
     const struct service_state *service = worker.service;
     struct memory_statistics memory = store_memory_statistics(worker.store.store);
-    return (struct figures){ {
-        GAUGE("start_time_seconds", service->started_wall_ms / 1000.0, "When the service started, since 1970."),
-        GAUGE("workers", worker.store.store->worker_count, "Processes that serve requests."),
-        TOTAL("worker_cpu_seconds", counters->cpu_us / 1e6, "CPU time that the workers have used."),
-        GAUGE("memory_size_bytes", memory.bytes, "The size of the memory cache."),
-        GAUGE("memory_used_bytes", memory.used_bytes, "How much of it is filled."),
-        TOTAL("lost_log_lines", service->lost_log_lines, "Lines that a full or stalled log did not take."),
-        TOTAL("worker_restarts", service->worker_restarts, "Workers that ended and were replaced."),
-        TOTAL("disker_restarts", service->disker_restarts, "Diskers that ended and were replaced."),
-        TOTAL("reloads", service->reloads, "Configurations that were reloaded."),
-        TOTAL("failed_reloads", service->failed_reloads, "Reloads that were refused."),
-        COUNTERS(FROM_WORKERS)
-    } };
+    return (struct figures){
+        { GAUGE("start_time_seconds", service->started_wall_ms / 1000.0, "When the service started, since 1970."),
+          GAUGE("workers", worker.store.store->worker_count, "Processes that serve requests."),
+          TOTAL("worker_cpu_seconds", counters->cpu_us / 1e6, "CPU time that the workers have used."),
+          GAUGE("memory_size_bytes", memory.bytes, "The size of the memory cache."),
+          GAUGE("memory_used_bytes", memory.used_bytes, "How much of it is filled."),
+          TOTAL("lost_log_lines", service->lost_log_lines, "Lines that a full or stalled log did not take."),
+          TOTAL("worker_restarts", service->worker_restarts, "Workers that ended and were replaced."),
+          TOTAL("disker_restarts", service->disker_restarts, "Diskers that ended and were replaced."),
+          TOTAL("reloads", service->reloads, "Configurations that were reloaded."),
+          TOTAL("failed_reloads", service->failed_reloads, "Reloads that were refused."), COUNTERS(FROM_WORKERS) }
+    };
 }
 
 struct figures figures_of_disk(const struct disk_statistics *disk)
@@ -53,7 +58,8 @@ struct figures figures_of_disk(const struct disk_statistics *disk)
         TOTAL("errors", disk->errors, "Failed operations and damaged records."),
         TOTAL("admitted_bytes", disk->admitted_bytes, "Bytes that the store has taken in."),
         TOTAL("written_bytes", disk->written_bytes, "Bytes that it has written to its device."),
-        GAUGE("write_amplification", ratio(disk->written_bytes, disk->admitted_bytes), "Bytes written for each byte taken in."),
+        GAUGE("write_amplification", ratio(disk->written_bytes, disk->admitted_bytes),
+              "Bytes written for each byte taken in."),
         TOTAL("restarts", disk->restarts, "Its diskers that ended and were replaced."),
     } };
 }

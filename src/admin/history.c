@@ -22,7 +22,7 @@ static struct history {
     _Atomic uint64_t point_count, minute_count; /* raised once the slot is filled */
     struct history_point points[POINT_SLOTS];
     struct minute minutes[MINUTE_SLOTS];
-} *history;
+} * history;
 
 static struct task ticker;
 static struct alarm next_tick;

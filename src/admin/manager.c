@@ -169,7 +169,8 @@ static void write_info(struct buffer *page)
     struct counters now = history_now();
     struct periods periods = recent_periods();
     uint64_t requests = counters_requests(&now, ALL_RESULTS);
-    printout_add(page, "Squid Object Cache: Version " ROCKPOOL_VERSION "\nBuild Info: rockpool\nService Name: rockpool\n");
+    printout_add(page,
+                 "Squid Object Cache: Version " ROCKPOOL_VERSION "\nBuild Info: rockpool\nService Name: rockpool\n");
     add_date(page, "Start Time:\t", worker.service->started_wall_ms, "");
     add_date(page, "Current Time:\t", clock_wall_ms(), "");
     printout_add(page, "Connection information for squid:\n\tNumber of clients accessing cache:\t%" PRIu64 "\n",
@@ -233,7 +234,8 @@ enum step_result manager_send(struct transaction *transaction)
     if (guard && guard->password[0] && !has_password(transaction, span_of(guard->password))) {
         transaction->outcome.code = LOG_TCP_DENIED;
         return own_reply_send(transaction, 401, SPAN("WWW-Authenticate: Basic realm=\"cache manager\"\r\n"),
-                              SPAN("text/plain"), SPAN("This page needs the password that cachemgr_passwd gives it.\n"));
+                              SPAN("text/plain"),
+                              SPAN("This page needs the password that cachemgr_passwd gives it.\n"));
     }
     struct buffer page = { 0 };
     actions[action].write(&page);

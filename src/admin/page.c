@@ -2,9 +2,9 @@
 
 #include "proxy/error_page.h"
 
-#define POLICY                                                                                          \
+#define POLICY                                                                                               \
     "Content-Security-Policy: default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; " \
-    "img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "                      \
+    "img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "                           \
     "require-trusted-types-for 'script'\r\nX-Content-Type-Options: nosniff\r\n"
 
 static const unsigned char html[] = {

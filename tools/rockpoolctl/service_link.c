@@ -54,8 +54,7 @@ static json_t *exchange(int descriptor, const char *const words[3])
     return reply;
 }
 
-json_t *service_link_ask(const struct invocation *invocation, const char *name, const char *option,
-                         const char *subject)
+json_t *service_link_ask(const struct invocation *invocation, const char *name, const char *option, const char *subject)
 {
     struct config *config = invocation_load_config(invocation);
     if (!config)

@@ -52,8 +52,8 @@ bool command_read_url(struct command *command, struct url *url)
         if ((unsigned char)whole.data[i] <= ' ' || whole.data[i] == 0x7f)
             problem = "Write spaces and control characters as %XX.";
     if (problem)
-        command_fail(command, json_text_format("'%.*s' is not a URL. %s",
-                                               SPAN_ARGS(span_first(command->subject, 200)), problem));
+        command_fail(command, json_text_format("'%.*s' is not a URL. %s", SPAN_ARGS(span_first(command->subject, 200)),
+                                               problem));
     return !problem;
 }
 
@@ -127,7 +127,8 @@ static void begin_session(int descriptor)
 {
     uid_t user = control_peer(descriptor);
     if (user != 0 && user != geteuid()) {
-        reply_and_close(descriptor, json_pack("{ss}", "error", "only root and the user that rockpool runs as may do this"));
+        reply_and_close(descriptor,
+                        json_pack("{ss}", "error", "only root and the user that rockpool runs as may do this"));
         return;
     }
     struct session *session = heap_zeroed(1, sizeof(*session));

@@ -66,11 +66,11 @@ static void say_rule(struct command *command, const char *name, const char *verd
                                  : json_text_format("%s by default, since no line matches", verdict));
 }
 
-static void say_refusal(struct command *command, const struct findings *fetched)
+static void say_refusal(struct command *command, struct span token)
 {
-    const struct reason *reason = reason_named(fetched->detail);
+    const struct reason *reason = reason_named(token);
     command_say(command, "cacheable", json_false());
-    command_say(command, "reason", json_text_format("%s (%s)", reason->meaning, fetched->detail.data));
+    command_say(command, "reason", json_text_format("%s (%.*s)", reason->meaning, SPAN_ARGS(token)));
     command_say(command, "to_change_that", json_string(reason->remedy ? reason->remedy : "there is no setting for it"));
 }
 
@@ -81,11 +81,13 @@ static enum step_result step_after_second_look(struct command *command)
     if (fetched->error.length)
         return STEP_FINISHED;
     if (fetched->detail.length)
-        say_refusal(command, fetched);
+        say_refusal(command, fetched->detail);
     else if (command->probe.findings.has_entry)
         command_say(command, "cacheable", json_true());
     else if (!fetched->complete)
         command_say(command, "reason", json_string("the download was cut short, or took more than 64 MB or a minute"));
+    else if (fetched->code == LOG_TCP_MISS)
+        say_refusal(command, SPAN("dropped"));
     return STEP_FINISHED;
 }
 

@@ -39,8 +39,14 @@ static void drop(struct stream *stream, const struct stream_head *head, struct s
         http_head_add_lines(&fields, probe->arena, arena_copy(probe->arena, head->fields));
         probe->findings.location = http_head_value(&fields, HTTP_LOCATION);
     }
+    struct outcome *outcome = &probe->transaction->outcome;
+    const struct store_writer *writer = probe->transaction->cache.download.writer;
+    if (writer && store_writer_problem(writer)) {
+        outcome->stored = false;
+        outcome->detail = store_writer_problem(writer);
+    }
     stream->sent_bytes += data.length;
-    probe->has_enough = !last && (!probe->transaction->outcome.stored || stream->sent_bytes > BODY_BYTES_MAX);
+    probe->has_enough = !last && (!outcome->stored || stream->sent_bytes > BODY_BYTES_MAX);
 }
 
 static void note_entry(struct findings *findings, const struct cache_use *cache, struct arena *arena)
@@ -136,7 +142,8 @@ void probe_start(struct probe *probe, const struct probe_request *request, struc
 {
     struct endpoint port = first_proxy_port(worker.config);
     *probe = (struct probe){
-        .stream = { .operations = &operations, .client = { .peer.address = request->client, .local = port, .listening = port } },
+        .stream = { .operations = &operations,
+                    .client = { .peer.address = request->client, .local = port, .listening = port } },
         .owner = owner,
         .arena = arena,
         .findings.verdict = VERDICT_DOUBT,

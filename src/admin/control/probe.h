@@ -20,7 +20,7 @@ struct findings {
     bool complete;
     struct span detail, error, location;
 
-    struct span name; /* of the entry; empty if the request did not get as far as the cache */
+    struct span name;          /* of the entry; empty if the request did not get as far as the cache */
     struct vary_marker marker; /* without names unless the URL's responses vary */
     bool has_entry, in_memory;
     struct store_key key;

@@ -127,8 +127,8 @@ static enum step_result step_after_lookup(struct command *command)
 {
     struct purge_job *job = command->state;
     const struct findings *found = &command->probe.findings;
-    struct span name = found->name.length ? found->name
-                                          : caching_key_url(&worker.config->caching, job->url.text, &command->arena);
+    struct span name =
+        found->name.length ? found->name : caching_key_url(&worker.config->caching, job->url.text, &command->arena);
     release(command, store_key_of(STORE_KEY_URL, name), found->marker.variant_count == 0);
     for (size_t i = 0; i < found->marker.variant_count; i++) {
         struct span variant = vary_variant_key(&found->marker, found->marker.variants[i], &command->arena);
@@ -147,7 +147,8 @@ static bool read_selection(struct command *command, struct purge_job *job)
         return job->pattern;
     }
     bool is_prefix = span_equals(command->option, SPAN("prefix"));
-    if (is_prefix && (span_equals(command->subject, SPAN("http://")) || span_equals(command->subject, SPAN("https://"))))
+    if (is_prefix &&
+        (span_equals(command->subject, SPAN("http://")) || span_equals(command->subject, SPAN("https://"))))
         job->url.text = command->subject;
     else if (!command_read_url(command, &job->url))
         return false;

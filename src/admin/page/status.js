@@ -4,6 +4,7 @@
 const POLL_MS = 2000;
 const PATIENCE_MS = 8000;
 const ROWS_MAX = 8;
+const RATIO_STEPS = 5; // so that a quiet proxy's hit ratio is still a line
 
 const find = (selector, within = document) => within.querySelector(selector);
 const copyOf = (template) => find(template).content.cloneNode(true);
@@ -11,6 +12,8 @@ const share = (part, whole) => (whole ? part / whole : 0);
 const count = (number) => number.toLocaleString("en", { maximumFractionDigits: number < 10 ? 1 : 0 });
 const percent = (fraction) => `${Math.round(fraction * 1000) / 10}%`;
 const some = (number, thing) => `${count(number)} ${thing}${number === 1 ? "" : "s"}`;
+const inOneRow = (facts) => facts.map((fact) => fact.replaceAll(" ", "\u00a0")).join("\u00a0· ");
+const total = (things, name) => things.reduce((sum, thing) => sum + thing[name], 0);
 
 function element(tag, text) {
   return Object.assign(document.createElement(tag), { textContent: text });
@@ -48,6 +51,13 @@ function intervals(history) {
 
 const perSecond = (steps, name) => steps.map((step) => share(step[name], Math.max(step.time_ms, 0) / 1000));
 
+function hitRatios(steps) {
+  return steps.map((_, index) => {
+    const recent = steps.slice(Math.max(index + 1 - RATIO_STEPS, 0), index + 1);
+    return total(recent, "lookups") ? total(recent, "hits") / total(recent, "lookups") : null;
+  });
+}
+
 // A value of null leaves a gap.
 function drawCard(id, { figure, note, values, top, label, seconds }) {
   const chart = copyOf("#chart");
@@ -69,7 +79,7 @@ function drawCard(id, { figure, note, values, top, label, seconds }) {
 
 function drawCharts(status) {
   const steps = intervals(status.history);
-  const seconds = steps.reduce((sum, step) => sum + step.time_ms, 0) / 1000;
+  const seconds = total(steps, "time_ms") / 1000;
   const requests = perSecond(steps, "requests");
   const saved = perSecond(steps, "saved_bytes");
   drawCard("#requests", {
@@ -83,7 +93,7 @@ function drawCharts(status) {
   drawCard("#hit-ratio", {
     figure: percent(status.hit_ratio),
     note: `of requests, and ${percent(status.byte_hit_ratio)} of bytes`,
-    values: steps.map((step) => (step.lookups ? step.hits / step.lookups : null)),
+    values: hitRatios(steps),
     top: 1,
     label: percent,
     seconds,
@@ -115,13 +125,13 @@ function drawStores(status) {
     name: store.path,
     ...fill(store.used_bytes, store.size_bytes),
     level: { healthy: "", loading: "warning" }[store.health] ?? "failure",
-    note: [store.health, some(store.items, "item"), `${count(store.queue_depth)} queued`, some(store.errors, "error"),
-           `${store.write_amplification.toFixed(2)}× written`].join(" · "),
+    note: inOneRow([store.health, some(store.items, "item"), `${count(store.queue_depth)} queued`,
+                    some(store.errors, "error"), `${store.write_amplification.toFixed(2)}× written`]),
   }));
   const memory = meter({
     name: "Memory",
     ...fill(status.memory_used_bytes, status.memory_size_bytes),
-    note: `${some(status.memory_hits, "hit")}, against ${count(status.disk_hits)} from disk`,
+    note: `${some(status.memory_hits, "hit")} from memory, ${count(status.disk_hits)} from disk`,
   });
   find("#stores").replaceChildren(memory, ...disks);
 }
@@ -142,7 +152,7 @@ function drawRankings({ top_sites: sites, miss_reasons: reasons }) {
     pale: share(site.requests, sites[0].requests),
     solid: share(site.hits, sites[0].requests),
   })));
-  const misses = reasons.reduce((sum, reason) => sum + reason.requests, 0);
+  const misses = total(reasons, "requests");
   find("#misses").replaceChildren(...reasons.slice(0, ROWS_MAX).map((reason) => meter({
     name: reason.meaning,
     value: `${count(reason.requests)} · ${percent(share(reason.requests, misses))}`,
@@ -172,8 +182,8 @@ function drawHealth(status) {
 
 function draw(status) {
   document.title = `rockpool on ${status.hostname}`;
-  find("#about").textContent = [status.hostname, `version ${status.version}`, some(status.workers, "worker"),
-                                `up ${duration(Math.ceil(status.uptime_seconds))}`].join(" · ");
+  find("#about").textContent = inOneRow([status.hostname, `version ${status.version}`, some(status.workers, "worker"),
+                                         `up ${duration(Math.ceil(status.uptime_seconds))}`]);
   drawHealth(status);
   drawCharts(status);
   drawStores(status);

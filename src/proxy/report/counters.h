@@ -17,7 +17,7 @@
     ROW(aborted_requests, COUNTER, "Requests whose response was not sent in full.")           \
     ROW(error_pages, COUNTER, "Requests that got one of the proxy's error pages.")            \
     ROW(server_requests, COUNTER, "Client requests that went to an origin or parent.")        \
-    ROW(server_errors, COUNTER, "Client requests that an origin or parent did not answer.")                \
+    ROW(server_errors, COUNTER, "Client requests that an origin or parent did not answer.")   \
     ROW(server_received_bytes, COUNTER, "Bytes of response bodies from origins and parents.") \
     ROW(server_sent_bytes, COUNTER, "Bytes of requests passed on to origins and parents.")
 

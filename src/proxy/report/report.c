@@ -1,10 +1,11 @@
 #include "proxy/report/report.h"
 
-#include "base/clock.h"
 #include "proxy/report/access_log.h"
 #include "proxy/report/counters.h"
 #include "proxy/report/format_source.h"
 #include "proxy/report/ranking.h"
+
+#include <time.h>
 
 struct ranking site_ranking, miss_ranking;
 
@@ -64,14 +65,21 @@ static void count_server(const struct outcome *outcome, uint64_t request_bytes, 
     counter_add(&own->server_received_bytes, outcome->server_body_bytes);
 }
 
+/* The loop's clock stands still for a whole turn, and a hit would take no time by it. */
+static uint64_t microseconds_since(int64_t steady_ns)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)(now.tv_sec * 1000000000 + now.tv_nsec - steady_ns) / 1000;
+}
+
 static void count(const struct transaction *transaction)
 {
     const struct outcome *outcome = &transaction->outcome;
     enum result result = result_of(transaction);
     bool is_hit = HIT_RESULTS >> result & 1;
     uint64_t request_bytes = request_head_bytes(transaction) + outcome->received_bytes;
-    result_counters_note(&own->results[result], outcome->sent_bytes,
-                         (uint64_t)(clock_steady_ns() - outcome->started_ns) / 1000);
+    result_counters_note(&own->results[result], outcome->sent_bytes, microseconds_since(outcome->started_ns));
     counter_add(&own->received_bytes, request_bytes);
     counter_add(&own->aborted_requests, !outcome->complete);
     counter_add(&own->error_pages, transaction->facts.error_name.length != 0);
