@@ -63,6 +63,12 @@ In all output, control characters and bytes that are not ASCII are shown as %XX.
 *db list* [*--json*] [_STORE_...]
 	Print a line for each entry.
 
+*ca create* [*--name* _NAME_] [*--days* _N_] [_FOLDER_]
+	Create a certificate authority for caching HTTPS, as _rockpool-ca.crt_ and
+	_rockpool-ca.key_ (mode 0600) in _FOLDER_, by default the current one, and
+	print the configuration lines that use it. It lasts 3650 days unless *--days*
+	says otherwise. Existing files are never overwritten.
+
 # EXIT STATUS
 
 0 on success, which includes a purge that found nothing and a URL that is denied;

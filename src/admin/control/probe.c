@@ -1,8 +1,8 @@
 #include "admin/control/probe.h"
 
 #include "base/clock.h"
-#include "proxy/policy/access.h"
 #include "proxy/policy/checks.h"
+#include "proxy/policy/dispatch.h"
 
 #define BODY_BYTES_MAX (64 * MIB)
 #define PROBE_TIMEOUT_MS 60000
@@ -108,12 +108,6 @@ static enum step_result step_ask_rules(struct transaction *transaction)
     return STEP_FINISHED;
 }
 
-static enum step_result step_pass_rules_by(struct transaction *transaction)
-{
-    step_check_access(transaction);
-    return transaction_go(transaction, transaction->when_allowed);
-}
-
 static void write_request(struct transaction *transaction, const struct probe_request *request)
 {
     struct arena *arena = &transaction->arena;
@@ -152,7 +146,7 @@ void probe_start(struct probe *probe, const struct probe_request *request, struc
     write_request(transaction, request);
     transaction->outcome.is_own = true;
     transaction->outcome.is_unlogged = request->kind != PROBE_FETCH;
-    transaction->step = request->kind == PROBE_ACCESS ? step_ask_rules : step_pass_rules_by;
+    transaction->step = request->kind == PROBE_ACCESS ? step_ask_rules : step_dispatch;
     alarm_open(&probe->limit, transaction_task(transaction));
     alarm_set(&probe->limit, PROBE_TIMEOUT_MS);
     task_wake(transaction_task(transaction));
