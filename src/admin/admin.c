@@ -146,7 +146,7 @@ enum step_result step_serve_admin(struct transaction *transaction)
     const struct own_page *page = page_asked_for(transaction);
     if (!page || (!page->is_open && transaction->url.text.length == 0))
         return error_page_send(transaction, FAILURE_BAD_URL, 400,
-                               "This is a proxy: the request line needs a whole URL.");
+                               "This is a proxy, and has no such page: a request for a site needs its whole URL.");
     transaction->outcome.is_own = transaction->facts.is_own_page = true;
     if (page->is_open)
         return send_page(transaction);

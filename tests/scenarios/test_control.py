@@ -1,5 +1,6 @@
 """rockpoolctl status, purge and explain, against a running proxy."""
 import os
+import signal
 import socket
 
 import pytest
@@ -26,6 +27,16 @@ def test_status_answers_whatever_http_access_says(new_proxy):
     assert f"{proxy.folder}/store: healthy" in control(proxy, "status").stdout
 
 
+def test_a_reload_changes_the_explanation_and_keeps_the_counts(proxy, origin):
+    url = origin.serve("/tides", b"low")
+    proxy.get(url)
+    proxy.configure(rules="http_access deny all")
+    proxy.process.send_signal(signal.SIGHUP)
+    wait_until(lambda: control_json(proxy, "explain", url)["access"].startswith("denied"), "the new rules")
+    wait_until(lambda: [control_json(proxy, "status")[name] for name in ("reloads", "requests")] == [1, 1])
+    assert control_json(proxy, "purge", url) == {"purged": 1}
+
+
 @pytest.mark.skipif(os.geteuid() != 0, reason="needs to be another user")
 def test_another_local_user_is_refused(proxy):
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as link:
@@ -47,6 +58,15 @@ def test_purging_a_url_takes_its_variants(start_proxy, origin):
     assert control(proxy, "purge", url.replace("http", "HTTP")).stdout == "purged 2 responses\n"
     assert [is_stored(proxy, url, fields) for fields in languages] == [False, False] and is_stored(proxy, other)
     assert control_json(proxy, "purge", url) == {"purged": 0}
+
+
+def test_a_url_is_purged_under_the_key_that_it_was_stored_by(start_proxy, origin):
+    proxy = start_proxy("cache_key_drop_query /signed signature")
+    url = origin.serve("/signed", b"low")
+    proxy.get(url + "?signature=1")
+    assert control_json(proxy, "explain", url + "?signature=2")["cache_key"] == url
+    assert control_json(proxy, "purge", url + "?signature=3") == {"purged": 1}
+    assert not is_stored(proxy, url + "?signature=1")
 
 
 @pytest.mark.parametrize("option, text", [("--prefix", "{}/old/"), ("--regex", "/old/[0-9a-z]+$")])

@@ -103,10 +103,12 @@ def test_who_may_see_the_pages(start_proxy, rules, local, stranger):
 
 
 def test_a_stranger_does_not_pass_for_localhost(start_proxy):
-    proxy = start_proxy("follow_x_forwarded_for allow localhost", disk=0)
+    proxy = start_proxy("follow_x_forwarded_for allow localhost", "hosts_file /etc/hosts", disk=0)
     assert page(proxy, "/metrics", {"X-Forwarded-For": "192.0.2.1"}).status == 403
     with proxy.connect(STRANGER) as wire:
         assert wire.request(f"{proxy.url}/metrics").status == 403
+        assert wire.request(f"http://localhost:{proxy.port}/metrics").status == 403
+    assert proxy.get(f"{proxy.url}/metrics").status == 200
 
 
 def test_cachemgr_passwd_guards_or_disables_a_page(start_proxy):
