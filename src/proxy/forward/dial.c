@@ -51,7 +51,7 @@ static struct ip_address source_for(struct transaction *transaction, const struc
 
 static bool is_worth_trying(const struct hop *hop, const struct transaction *transaction)
 {
-    return !hop->is_old_owner || ring_may_ask(transaction);
+    return !hop->is_old_owner || ring_may_ask(transaction, hop->peer);
 }
 
 /* A parent sees an https request only if it is there to cache it and the way to it is secret too. */

@@ -65,8 +65,10 @@ void ring_note_change(struct span url)
     changes[hash % CHANGE_SLOTS] = hash;
 }
 
-bool ring_may_ask(const struct transaction *transaction)
+bool ring_may_ask(const struct transaction *transaction, const struct peer *old_owner)
 {
+    if (span_equals(transaction->url.scheme, SPAN("https")) && !old_owner->uses_tls)
+        return false;
     const struct cache_use *cache = &transaction->cache;
     uint64_t hash = hash64(transaction->url.text, 0);
     return !cache->passes_unchanged && !cache->sent_conditions && !cache->request_control.no_cache &&

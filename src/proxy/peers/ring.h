@@ -28,5 +28,5 @@ void ring_prepare(void);
 void ring_note_change(struct span url);
 
 /* Whether an old owner's copy could serve the fetch that is starting, and whether its answer is such a copy. */
-bool ring_may_ask(const struct transaction *transaction);
+bool ring_may_ask(const struct transaction *transaction, const struct peer *old_owner);
 bool ring_accepts(const struct transaction *transaction, const struct http_head *response);
