@@ -5,6 +5,7 @@ import socket
 import pytest
 
 from rig.farm import ONLY_PARENTS, connect, listening, parent_line
+from rig.issuer import Issuer
 from rig.origin import FRESH
 from rig.proxy import ROOT, free_port
 from rig.waiting import wait_until
@@ -93,6 +94,30 @@ def test_old_owner_never_fetches_and_may_be_dead(start_front, nodes, origin):
     nodes[0].kill()
     assert front.get(origin.url("/newer")).body == b"tide"
     assert [request["Rockpool-Old-Owner"] for request in origin.log] == [None, None]
+
+
+def test_what_the_old_owner_has_in_part_is_completed_from_the_origin(start_front, nodes, origin):
+    url = origin.serve("/", noise(1_000_000), {**FRESH, "ETag": '"1"'})
+    start_front("1").get(url, {"Range": "bytes=0-99"})
+    front = start_front("1", "2")
+    assert front.get(url, {"Range": "bytes=100-199"}).body == noise(1_000_000)[100:200]
+    assert len(origin.log) == 1
+    assert front.get(url).body == noise(1_000_000)
+    assert all(f"proxy{nodes[0].port}." not in request["Via"] for request in origin.log[1:])
+
+
+def test_tls_farm_caches_and_moves_https_objects(start_proxy, new_origin, folder):
+    issuer = Issuer(folder / "issuer")
+    origin, ports = new_origin(tls=issuer.server()), [free_port(), free_port()]
+    for port in ports:
+        start_proxy(f"https_port 127.0.0.1:{port} tls-cert={issuer.issue()}", *FRONTS,
+                    f"tls_outgoing_options cafile={issuer.certificate}", workers=1)
+    url = origin.serve("/", b"tide")
+    for rings in ["1"], ["1", "2"]:
+        front = start_proxy(*(parent_line(port, f"carp ring={ring} tls tls-cafile={issuer.certificate}")
+                              for port, ring in zip(ports, rings)), "tcp_outgoing_address 127.0.0.9", ONLY_PARENTS)
+        assert front.get(url).body == b"tide"
+    assert len(origin.log) == 1
 
 
 def test_old_owner_does_not_bring_back_what_was_changed(start_front, origin):

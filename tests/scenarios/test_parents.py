@@ -1,6 +1,7 @@
 """cache_peer: which parent is chosen, what it is told, and what happens when it fails."""
 import base64
 import collections
+import threading
 
 import pytest
 
@@ -130,3 +131,31 @@ def test_silent_parent_is_given_up(start_proxy, new_parent):
     silent.handle("*", lambda request, wire: wire.read(1))
     proxy = start_proxy(parent_line(silent), parent_line(new_parent()), ONLY_PARENTS, "connect_timeout 1 second")
     assert proxy.get("site.test:443", method="CONNECT").status == 200
+
+
+def test_login_picks_the_parent_and_is_named_to_it(start_proxy, new_parent, folder):
+    helper = folder / "admit-all"
+    helper.write_text("#!/bin/sh\nwhile read -r line; do echo OK; done\n")
+    helper.chmod(0o755)
+    parents = [new_parent() for _ in range(3)]
+    proxy = start_proxy(*(parent_line(parent, f"userhash name=p{n} login=*:pw") for n, parent in enumerate(parents)),
+                        f"auth_param basic program {helper}", "acl known proxy_auth REQUIRED",
+                        rules="http_access allow known")
+    for n in range(40):
+        proxy.get(f"{URL}{n}", {"Proxy-Authorization": f"Basic {base64.b64encode(b'user%d:own' % (n % 20)).decode()}"})
+    seen = [{base64.b64decode(request["Proxy-Authorization"][6:]) for request in parent.log} for parent in parents]
+    assert all(seen) and sorted(login for logins in seen for login in logins) == sorted(
+        b"user%d:pw" % n for n in range(20))
+
+
+def test_reload_changes_the_parent_under_a_waiting_request(start_proxy, new_parent):
+    old, new, released = new_parent(), new_parent(b"new"), threading.Event()
+    old.handle(URL + "slow", lambda request, wire: released.wait(30) and wire.respond(200, {}, b"old"))
+    proxy = start_proxy(parent_line(old), workers=1)
+    with proxy.connect() as client:
+        client.send_request(URL + "slow")
+        wait_until(lambda: old.log)
+        assert proxy.configure(parent_line(new), workers=1).command("-k", "reconfigure").returncode == 0
+        wait_until(lambda: proxy.get(URL).body == b"new")
+        released.set()
+        assert client.read_message().body == b"old"

@@ -135,14 +135,16 @@ static bool resolve(struct dial *dial, struct transaction *transaction, bool may
     const struct peer *peer = dial->hop->peer;
     const struct dns_answer *answer = peer ? find_parent(dial, transaction) : transaction_destination(transaction);
     if (answer && answer->count == 0)
-        *failure = (struct failure){ FAILURE_DNS, 503, failure_sentence(transaction, "The lookup failed", answer->problem) };
+        *failure =
+            (struct failure){ FAILURE_DNS, 503, failure_sentence(transaction, "The lookup failed", answer->problem) };
     if (!answer || answer->count == 0)
         return false;
 
     uint16_t port = peer ? peer->port : transaction->url.port;
     dial->tag.way = way_of(dial, transaction);
     dial->may_keep = transaction->config->server_persistent_connections;
-    bool may_have_own = some_were_reserved && transaction->stream && !transaction_method_is(transaction, SPAN("CONNECT"));
+    bool may_have_own =
+        some_were_reserved && transaction->stream && !transaction_method_is(transaction, SPAN("CONNECT"));
     dial->reused = (may_have_own && take_kept(dial, transaction, answer, port, 0 /*SERIAL*/)) ||
                    (may_reuse && take_kept(dial, transaction, answer, port, 0));
     if (!dial->reused)

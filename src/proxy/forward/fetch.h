@@ -38,7 +38,8 @@ struct fetch *fetch_open(struct transaction *transaction, const struct request_c
 void fetch_close(struct fetch *fetch);
 
 /* Call until it no longer waits. Sends the request and its body, and passes 1xx responses on. A request that cannot
- * have had an effect is sent again if a kept connection turns out to be closed, and to the next hop if a parent fails. */
+ * have had an effect is sent again if a kept connection turns out to be closed, and to the next hop if a parent fails.
+ */
 enum fetch_progress fetch_head(struct fetch *fetch, struct transaction *transaction);
 
 /* An origin may answer before it has the whole request: this sends on what the client has for it. */

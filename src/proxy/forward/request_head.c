@@ -103,9 +103,9 @@ struct span request_head_write(struct transaction *transaction, const struct req
     struct span host = transaction->kept_host.length ? transaction->kept_host : transaction->url.authority;
     struct span target = target_for(transaction, proxy), fields = end_to_end_fields(transaction, changes);
     struct span credentials = proxy ? login_credentials(transaction, proxy) : SPAN_EMPTY;
-    struct text out =
-        text_in_arena(&transaction->arena, request->method.length + target.length + host.length + fields.length +
-                                               credentials.length + transaction->upgrade.length + FIXED_PARTS_BYTES_MAX);
+    struct text out = text_in_arena(&transaction->arena, request->method.length + target.length + host.length +
+                                                             fields.length + credentials.length +
+                                                             transaction->upgrade.length + FIXED_PARTS_BYTES_MAX);
     text_add(&out, request->method);
     text_add_byte(&out, ' ');
     text_add(&out, target);

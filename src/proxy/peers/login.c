@@ -9,7 +9,8 @@ static struct span basic(struct span start, struct span rest, struct arena *aren
     text_add(&plain, rest);
     struct text value = text_in_arena(arena, sizeof("Basic ") + divide_up(plain.length, 3) * 4);
     text_add(&value, SPAN("Basic "));
-    value.length += (size_t)EVP_EncodeBlock((uint8_t *)value.data + value.length, (uint8_t *)plain.data, (int)plain.length);
+    value.length +=
+        (size_t)EVP_EncodeBlock((uint8_t *)value.data + value.length, (uint8_t *)plain.data, (int)plain.length);
     return text_span(&value);
 }
 
