@@ -96,6 +96,16 @@ def test_old_owner_never_fetches_and_may_be_dead(start_front, nodes, origin):
     assert [request["Rockpool-Old-Owner"] for request in origin.log] == [None, None]
 
 
+def test_silent_old_owner_holds_up_one_request_only(start_proxy, new_origin, origin):
+    silent, node = new_origin(), start_proxy(*FRONTS, "read_timeout 1 second", "dead_peer_timeout 1 hour", workers=1)
+    silent.handle("*", lambda request, wire: wire.read(1))
+    with node.connect("127.0.0.9") as front:
+        for path in "/a", "/b":
+            fields = {"Rockpool-Old-Owner": silent.authority, "Connection": "Rockpool-Old-Owner"}
+            assert front.request(origin.serve(path, b"tide"), fields).body == b"tide"
+    assert len(silent.log) == 1
+
+
 def test_what_the_old_owner_has_in_part_is_completed_from_the_origin(start_front, nodes, origin):
     url = origin.serve("/", noise(1_000_000), {**FRESH, "ETag": '"1"'})
     start_front("1").get(url, {"Range": "bytes=0-99"})

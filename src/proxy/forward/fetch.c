@@ -4,6 +4,7 @@
 #include "base/heap.h"
 #include "http/forwarding.h"
 #include "proxy/forward/greeting.h"
+#include "proxy/peers/health.h"
 #include "proxy/peers/login.h"
 #include "proxy/peers/ring.h"
 #include "proxy/reply.h"
@@ -255,10 +256,13 @@ static bool another_hop_may_do_better(const struct fetch *fetch, const struct tr
 
 static bool prepare_another_try(struct fetch *fetch, struct transaction *transaction)
 {
+    const struct hop *hop = fetch->dial.hop;
+    if (hop->is_old_owner && fetch->failure.kind == FAILURE_TIMEOUT) /* or it would hold up every miss */
+        health_note_failure(hop->peer, transaction->config->forwarding.dead_peer_timeout_ms, "It does not answer.");
     if (fetch->failure.kind == FAILURE_NO_RESPONSE && fetch->dial.reused && fetch->may_repeat) {
         fetch->may_repeat = false;
     } else if (another_hop_may_do_better(fetch, transaction) && dial_move_on(&fetch->dial, transaction)) {
-        fetch->resends += !fetch->dial.hop->is_old_owner;
+        fetch->resends += !hop->is_old_owner;
         fetch->may_repeat = is_repeatable(transaction);
     } else {
         return false;

@@ -29,7 +29,7 @@ static const struct peer *parse_owner(struct span value, struct arena *arena)
         .port = url.port,
         .login = PEER_LOGIN_PASS,
         .connect_timeout_seconds = RING_PATIENCE_SECONDS,
-        .connect_fail_limit = 3,
+        .connect_fail_limit = 1,
         .uses_tls = span_equals(span_next_word(&value), SPAN("tls")),
     };
     return owner;
