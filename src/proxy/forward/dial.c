@@ -145,7 +145,7 @@ static bool resolve(struct dial *dial, struct transaction *transaction, bool may
     dial->may_keep = transaction->config->server_persistent_connections;
     bool may_have_own =
         some_were_reserved && transaction->stream && !transaction_method_is(transaction, SPAN("CONNECT"));
-    dial->reused = (may_have_own && take_kept(dial, transaction, answer, port, 0 /*SERIAL*/)) ||
+    dial->reused = (may_have_own && take_kept(dial, transaction, answer, port, transaction->client.serial)) ||
                    (may_reuse && take_kept(dial, transaction, answer, port, 0));
     if (!dial->reused)
         start_connector(dial, transaction, answer, port);
@@ -293,7 +293,7 @@ bool dial_move_on(struct dial *dial, struct transaction *transaction)
 void dial_reserve(struct dial *dial, const struct transaction *transaction)
 {
     some_were_reserved = true;
-    dial->tag.client = 0 /*SERIAL*/;
+    dial->tag.client = transaction->client.serial;
     dial->may_keep &= dial->tag.client != 0;
 }
 
