@@ -9,11 +9,6 @@ struct file_header *header_change(struct volume *volume, bool hold_log)
     return &volume->header.wanted;
 }
 
-void volume_set_run(struct volume *volume, uint64_t run_id)
-{
-    header_change(volume, true)->run_id = run_id;
-}
-
 bool header_is_durable(const struct volume *volume)
 {
     return !volume->header.is_due && volume->header.copies_left == 0 && volume->header.buffers == 0;

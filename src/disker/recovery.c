@@ -171,6 +171,7 @@ static bool replay_logs(struct replay *replay)
             return false;
     }
     for (struct cursor *cursor; (cursor = cursor_with_oldest_line(replay));) {
+        recovery_count_step(replay->recovery);
         const struct listed *line = &cursor->listing.lines[cursor->next_line++];
         volume->appender.last_serial = MAX(volume->appender.last_serial, line->serial);
         if (line->serial > replay->saved_serial && line->kind == LISTED_RELEASE)
@@ -223,7 +224,7 @@ static bool sync_first(struct recovery *recovery)
     return sync.operation.error == 0;
 }
 
-/* The header stops saying that the store is clean, and stops naming a map that was not used. */
+/* The header stops saying that the store is clean or blank, and stops naming a map that was not used. */
 static void begin_run(const struct replay *replay)
 {
     struct volume *volume = replay->recovery->volume;
@@ -241,7 +242,7 @@ static void begin_run(const struct replay *replay)
         header->map_needed_until = volume->last_sequence;
         checkpoint_require(volume);
     }
-    header->is_clean = false;
+    header->is_clean = header->is_blank = false;
     releases_apply_early(volume);
     append_barrier(volume);
 }

@@ -7,7 +7,8 @@
 #include "disker/volume_state.h"
 
 enum {
-    READS_AHEAD = 32
+    READS_AHEAD = 32,
+    STEPS_BETWEEN_LOOKS = 4096,
 };
 
 struct recovery {
@@ -15,7 +16,15 @@ struct recovery {
     struct saved_segment *table; /* NULL without a saved map */
     void (*meanwhile)(void *context);
     void *context;
+    uint64_t steps;
 };
+
+/* For long loops that wait for nothing, so that releases are taken during them too. */
+static inline void recovery_count_step(struct recovery *recovery)
+{
+    if (++recovery->steps % STEPS_BETWEEN_LOOKS == 0)
+        recovery->meanwhile(recovery->context);
+}
 
 /* Returns once *busy is false. */
 void recovery_wait(struct recovery *recovery, const bool *busy);

@@ -62,7 +62,7 @@ void volume_release(struct volume *volume, const struct store_key *key)
     releases_remove_head(volume, head_id_of(key));
 }
 
-void volume_supersede(struct volume *volume, const struct store_item *head)
+void volume_supersede(struct volume *volume, const struct store_item *head, bool is_refresh)
 {
     uint64_t id = store_item_id(head);
     struct place old;
@@ -74,7 +74,7 @@ void volume_supersede(struct volume *volume, const struct store_item *head)
     releases->superseded_id = id;
     releases->superseded = old;
     releases->superseded_log = segment_of_slot(volume, old.slot)->header.log;
-    if (!old.has_body || head->data_bytes || old.version_tag != (uint16_t)head->version)
+    if (!is_refresh || !old.has_body || head->data_bytes || old.version_tag != (uint16_t)head->version)
         return;
     struct listed body = { .kind = LISTED_KEPT_BODY,
                            .flags = LISTED_HAS_BODY,

@@ -136,20 +136,21 @@ static bool cancel_heads(struct requests *requests, const struct store_key *key,
     return any;
 }
 
-/* A release never waits, since it takes no room. While the map is loading, any head may be there. */
-static void release(struct job *job)
+/* A release never waits, since it takes no room. Returns whether there was a head; while the map is loading, any may
+ * be there. */
+static bool release(struct requests *requests, const struct store_key *key, uint64_t version_or_0)
 {
-    struct requests *requests = job->requests;
-    const struct store_item *head = &job->request.item;
+    struct store_item head = store_head_named(*key);
     struct place place;
     bool is_there = !requests->loaded ||
-                    (find(requests, head, &place) && (!head->version || place.version_tag == (uint16_t)head->version));
-    job->reply.had_head = cancel_heads(requests, &head->key, head->version) || is_there;
+                    (find(requests, &head, &place) && (!version_or_0 || place.version_tag == (uint16_t)version_or_0));
+    bool was_waiting = cancel_heads(requests, key, version_or_0);
     if (is_there)
-        volume_release(requests->volume, &head->key);
+        volume_release(requests->volume, key);
+    return is_there || was_waiting;
 }
 
-/* Whether head is a refresh whose body is worth keeping where it lies, in the old head or as slice 0. */
+/* Whether the body of a refreshed head is worth keeping where it lies, in the old head or as slice 0. */
 static bool has_body_already(const struct requests *requests, const struct store_item *head, const struct place *old)
 {
     struct store_item slice = store_slice_named(head, 0);
@@ -165,9 +166,9 @@ static void supersede(struct job *job)
     struct place old;
     bool has_old = find(requests, head, &old);
     job->reply.had_head = cancel_heads(requests, &head->key, 0) || has_old;
-    if (has_old && has_body_already(requests, head, &old))
+    if (job->request.is_refresh && has_old && has_body_already(requests, head, &old))
         head->data_bytes = 0;
-    volume_supersede(requests->volume, head);
+    volume_supersede(requests->volume, head, job->request.is_refresh);
 }
 
 static void take(struct requests *requests, unsigned worker)
@@ -181,7 +182,7 @@ static void take(struct requests *requests, unsigned worker)
     uint32_t operation = job->request.operation;
     /* What a request removes is gone before it leaves the queue, so that a kill cannot bring it back. */
     if (operation == DISK_RELEASE || operation == DISK_PURGE)
-        release(job);
+        job->reply.had_head = release(requests, &job->request.item.key, job->request.item.version);
     else if (writes_head(job))
         supersede(job);
     queue_pop(&channel->request_queue, 1);
@@ -199,6 +200,14 @@ static void take(struct requests *requests, unsigned worker)
         TAILQ_INSERT_TAIL(&requests->waiting, job, link);
         ++*waiting;
     }
+}
+
+static void take_overflow(struct requests *requests, unsigned worker)
+{
+    struct disk_channel *channel = &requests->disk->channels[worker];
+    struct disk_overflow next = *QUEUE_FRONT(&channel->overflow_queue, channel->overflow);
+    release(requests, &next.key, next.version);
+    queue_pop(&channel->overflow_queue, 1);
 }
 
 static void answer_purges(struct requests *requests)
@@ -224,21 +233,26 @@ static void serve_waiting(struct requests *requests)
     }
 }
 
-/* The worker whose next request has the lowest stamp, if that is at most last_stamp; else -1. */
-static int next_in_order(const struct requests *requests, uint64_t last_stamp)
+struct turn {
+    uint64_t stamp;
+    unsigned worker;
+    void (*take)(struct requests *requests, unsigned worker); /* NULL if it is nobody's */
+};
+
+/* Whose request has the lowest stamp, if that is at most last_stamp. */
+static struct turn next_in_order(const struct requests *requests, uint64_t last_stamp)
 {
-    int chosen = -1;
+    struct turn turn = { last_stamp };
     for (unsigned worker = 0; worker < requests->store->worker_count; worker++) {
         struct disk_channel *channel = &requests->disk->channels[worker];
-        if (queue_length(&channel->request_queue) == 0)
-            continue;
-        uint64_t stamp = QUEUE_FRONT(&channel->request_queue, channel->requests)->stamp;
-        if (stamp <= last_stamp) {
-            chosen = (int)worker;
-            last_stamp = stamp;
-        }
+        const struct disk_request *request = QUEUE_FRONT(&channel->request_queue, channel->requests);
+        if (queue_length(&channel->request_queue) && request->stamp <= turn.stamp)
+            turn = (struct turn){ request->stamp, worker, take };
+        const struct disk_overflow *overflow = QUEUE_FRONT(&channel->overflow_queue, channel->overflow);
+        if (queue_length(&channel->overflow_queue) && overflow->stamp <= turn.stamp)
+            turn = (struct turn){ overflow->stamp, worker, take_overflow };
     }
-    return chosen;
+    return turn;
 }
 
 void requests_serve(struct requests *requests)
@@ -247,8 +261,8 @@ void requests_serve(struct requests *requests)
     /* Whatever was sent before a request with a stamp up to this one was begun is in its queue by now.
      * A later request may have overtaken one that is still on its way, so it is left for the next round. */
     uint64_t last_stamp = entry_locks_current_stamp(requests->store->locks);
-    for (int worker; (worker = next_in_order(requests, last_stamp)) >= 0;)
-        take(requests, (unsigned)worker);
+    for (struct turn turn; (turn = next_in_order(requests, last_stamp)).take;)
+        turn.take(requests, turn.worker);
 }
 
 void requests_ring(struct requests *requests)
@@ -263,7 +277,7 @@ void requests_ring(struct requests *requests)
 
 bool requests_have_come(const struct requests *requests)
 {
-    return next_in_order(requests, UINT64_MAX) >= 0;
+    return next_in_order(requests, UINT64_MAX).take != NULL;
 }
 
 void requests_open(struct requests *requests, struct store *store, unsigned disk, struct volume *volume)

@@ -32,6 +32,7 @@ static bool read_pieces(struct recovery *recovery, const struct saved_map *saved
     struct patient_read reads[READS_AHEAD] = { 0 };
     bool sound = bytes <= volume->geometry.map_area_bytes;
     for (uint64_t at = 0; at < bytes && sound; at += SAVED_MAP_PIECE_BYTES) {
+        recovery->meanwhile(recovery->context);
         for (; asked < MIN(bytes, at + READS_AHEAD * SAVED_MAP_PIECE_BYTES); asked += SAVED_MAP_PIECE_BYTES)
             patient_read_start(&reads[asked / SAVED_MAP_PIECE_BYTES % READS_AHEAD], volume, offset + asked,
                                MIN(round_up(bytes - asked, BLOCK_BYTES), SAVED_MAP_PIECE_BYTES));
@@ -53,7 +54,8 @@ void saved_map_load(struct recovery *recovery)
     const struct saved_map *saved = &volume->header.wanted.map;
     if (!saved->exists || volume->ignores_saved_map || saved->items > volume->map->capacity)
         return;
-    slot_map_expect(volume->map, saved->items);
+    for (size_t piece = 0; slot_map_expect(volume->map, saved->items, piece); piece++)
+        recovery->meanwhile(recovery->context);
     char *encoded = heap_allocate(format_saved_table_bytes(&volume->geometry));
     if (read_pieces(recovery, saved, encoded)) {
         recovery->table = heap_zeroed(volume->geometry.segment_count, sizeof(*recovery->table));
@@ -80,6 +82,7 @@ void saved_map_reconcile(struct recovery *recovery)
     struct place place;
     for (uint64_t cursor = 0, id, left = volume->map->count;
          left > 0 && slot_map_next(volume->map, &cursor, UINT64_MAX, &id, &place); left--) {
+        recovery_count_step(recovery);
         if (saved_map_line_of(recovery, segment_of_slot(volume, place.slot)))
             items_count(volume, &place);
         else

@@ -1,5 +1,5 @@
 /* Finds at a start which segments are in use, from the two copies of each one's header, and mends copies that differ.
- * After a clean stop the saved map has the answer. */
+ * After a clean stop the saved map has the answer, and in a blank store all are free, readable or not. */
 #include "disker/recovery.h"
 
 #include "base/diag.h"
@@ -108,7 +108,7 @@ bool segment_headers_load(struct recovery *recovery)
     if (recovery->table && volume->header.wanted.is_clean) {
         for (uint32_t number = 0; number < count; number++)
             volume->segments[number].header = recovery->table[number].header;
-    } else {
+    } else if (!volume->header.wanted.is_blank) {
         findings = heap_zeroed(count, sizeof(*findings));
         read_headers(recovery, findings);
     }

@@ -10,6 +10,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <libgen.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -61,6 +62,8 @@ bool store_file_empty(struct store_file *file)
                                          .generation = file->header.generation,
                                          .store_id = random64(),
                                          .run_id = file->header.run_id,
+                                         .epochs = file->header.epochs,
+                                         .is_blank = true,
                                          .geometry = file->header.geometry };
     return write_header(file);
 }
@@ -68,6 +71,12 @@ bool store_file_empty(struct store_file *file)
 bool store_file_set_run(struct store_file *file, uint64_t run_id)
 {
     file->header.run_id = run_id;
+    return write_header(file);
+}
+
+bool store_file_set_epochs(struct store_file *file, const struct epochs *epochs)
+{
+    file->header.epochs = *epochs;
     return write_header(file);
 }
 
@@ -109,6 +118,11 @@ static bool check_state(const struct store_file *file, enum file_header_state st
         diag_error("%s has format version %" PRIu32 ", and this rockpool reads version %d; run the rockpool that wrote "
                    "it, or %s to start with an empty store",
                    path, file->header.format_version, FORMAT_VERSION, how_to_discard(file));
+        return false;
+    case FILE_HEADER_OTHER_FEATURES:
+        diag_error("%s uses features that this rockpool does not know; run the rockpool that wrote it, or %s to start "
+                   "with an empty store",
+                   path, how_to_discard(file));
         return false;
     case FILE_HEADER_VALID:
         break;
@@ -213,8 +227,29 @@ static void locate(struct store_file *file, const char *path, bool may_be_file)
     file->is_device = stat(file->path, &status) == 0 && S_ISBLK(status.st_mode);
 }
 
+/* Such a path names a device that is absent. A folder in its place would put the store in memory, and hide the device.
+ */
+static bool is_missing_under_dev(const char *path)
+{
+    char *shortened = heap_format("%s", path), *nearest = shortened, *real;
+    bool is_missing = false;
+    while (!(real = realpath(nearest, NULL)) && errno == ENOENT && strcmp(nearest, ".") != 0) {
+        nearest = dirname(nearest);
+        is_missing = true;
+    }
+    bool is_under_dev = real && (strcmp(real, "/dev") == 0 || strncmp(real, "/dev/", strlen("/dev/")) == 0);
+    free(real);
+    free(shortened);
+    return is_missing && is_under_dev;
+}
+
 static bool open_for_writing(struct store_file *file, const char *folder)
 {
+    if (is_missing_under_dev(folder)) {
+        diag_error("%s does not exist, and rockpool creates nothing under /dev; attach the device, or make the folder",
+                   folder);
+        return false;
+    }
     if (!file->is_device) {
         if (files_make_folders(folder))
             file->descriptor = open(file->path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);

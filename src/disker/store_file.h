@@ -25,5 +25,6 @@ bool store_file_empty(struct store_file *file);
 
 /* Durable when it returns. Call before a volume is opened with the header. */
 bool store_file_set_run(struct store_file *file, uint64_t run_id);
+bool store_file_set_epochs(struct store_file *file, const struct epochs *epochs);
 
 void store_file_close(struct store_file *file);

@@ -44,7 +44,7 @@ bool tier_runs_join(struct store *store, unsigned disk, struct store_file *file)
         }
         atomic_store(&status->previous_run, recorded ? recorded : RUN_NONE);
     }
-    uint64_t wanted = disk == recording_disk(store) ? present_run(store) : 0;
+    uint64_t wanted = is_faster ? 0 : present_run(store);
     return recorded == wanted || store_file_set_run(file, wanted);
 }
 

@@ -1,6 +1,6 @@
 /* Keeps a faster tier from serving entries that were released while it was away.
  *
- * The first disk of the slowest tier records each run's id as that run starts. A faster disk records it only as it
+ * Every disk of the slowest tier records each run's id as that run starts. A faster disk records it only as it
  * stops cleanly, having seen every release. So if the two differ at the next start, it has missed something. */
 #pragma once
 

@@ -119,7 +119,7 @@ enum volume_outcome volume_write(struct volume *volume, const struct store_recor
 {
     const struct store_item *item = &record->item;
     if (item->slice == STORE_HEAD)
-        volume_supersede(volume, item);
+        volume_supersede(volume, item, false);
     uint32_t bytes = format_record_bytes(item);
     if (!is_healthy(volume) || volume->is_too_slow || bytes > volume->geometry.segment_bytes / 4)
         return VOLUME_REFUSED;

@@ -78,8 +78,8 @@ enum volume_outcome {
 enum volume_outcome volume_write(struct volume *volume, const struct store_record *record);
 
 /* Releases the head that this one is going to replace; for a write that has to queue. If the body rode in the old head,
- * and the new one has the same version and no data, the old record stays as slice 0: a refresh writes no body. */
-void volume_supersede(struct volume *volume, const struct store_item *head);
+ * and the new one is a refresh without data, the old record stays as slice 0: a refresh writes no body. */
+void volume_supersede(struct volume *volume, const struct store_item *head, bool is_refresh);
 
 /* Removes the head of key; its slices become garbage. From the return on, this holds even if the process is killed. */
 void volume_release(struct volume *volume, const struct store_key *key);
@@ -88,9 +88,6 @@ void volume_release(struct volume *volume, const struct store_key *key);
  * all that was stored before it is then durable too. Barriers pass in order. */
 uint64_t volume_barrier(struct volume *volume);
 bool volume_has_passed(const struct volume *volume, uint64_t barrier);
-
-/* Changes the run_id in the file header of a loaded volume. The next barrier covers it. */
-void volume_set_run(struct volume *volume, uint64_t run_id);
 
 /* The counts are since the volume was opened. */
 struct volume_statistics {

@@ -136,6 +136,14 @@ void store_client_prepare_turn(struct store_client *client)
         task_wake(&client->collect);
 }
 
+bool store_client_awaits_a_map(const struct store_client *client)
+{
+    for (unsigned i = 0; i < client->store->disk_count; i++)
+        if (!disk_link_is_loaded(&client->links[i]) && disk_link_is_responsive(&client->links[i]))
+            return true;
+    return false;
+}
+
 struct open_entry *store_client_open_entry(struct store_client *client, const struct store_key *key)
 {
     struct store *store = client->store;

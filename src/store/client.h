@@ -43,6 +43,10 @@ void store_client_close(struct store_client *client);
  * and sees to it that the loop does not sleep through a reply. */
 void store_client_prepare_turn(struct store_client *client);
 
+/* Whether a disker is loading its map and is still worth waiting for. What the maps lack says nothing until it is done.
+ */
+bool store_client_awaits_a_map(const struct store_client *client);
+
 /* For the store's own use. Opens an entry of this worker for key, or returns NULL if too many are open. */
 struct open_entry *store_client_open_entry(struct store_client *client, const struct store_key *key);
 void store_client_close_entry(struct store_client *client, struct open_entry *entry);

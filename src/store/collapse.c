@@ -53,12 +53,18 @@ static bool is_under_way(const struct open_entry *entry, enum leads leads)
     return atomic_load(&entry->leads) >= leads && atomic_load(&entry->leader_state) <= LEADER_STREAMING;
 }
 
+/* Any change to the key outdates what may turn out to be a refresh. A new version outlives the release of the old. */
+static bool is_outdated(const struct open_entry *entry)
+{
+    return atomic_load(&entry->is_new_version) ? open_entry_is_superseded(entry) : open_entry_is_overtaken(entry);
+}
+
 static enum store_role choose_role(struct store_reader *reader, const struct store_key *key,
                                    struct store_writer **writer)
 {
     struct store_client *client = reader->client;
     for (struct open_entry_search search = { client->store->open, key }; open_entries_next(&search);) {
-        if (!is_under_way(search.entry, LEADS_FOR_HEAD) || open_entry_is_overtaken(search.entry))
+        if (!is_under_way(search.entry, LEADS_FOR_HEAD) || is_outdated(search.entry))
             continue;
         reset(reader);
         reader->head_is_leaders = subscription_join(reader, &search);

@@ -14,7 +14,8 @@
 
 enum {
     IO_PAGES_PER_WORKER = 4096,
-    DISK_REQUESTS_MAX = 2048, /* unanswered, from one worker to one disker */
+    DISK_REQUESTS_MAX = 2048,    /* unanswered, from one worker to one disker */
+    DISK_OVERFLOW_MAX = 1 << 20, /* further releases; their memory is touched only if they are needed */
 };
 
 #define DISK_WALK_END UINT64_MAX
@@ -33,6 +34,7 @@ struct disk_request {
     uint32_t call;                     /* the worker's own reference */
     uint32_t metadata_page, data_page; /* the worker's; lent to the disker until the reply */
     uint64_t cursor;
+    bool is_refresh; /* of a head that is written: its body is that of the head which it replaces */
     struct store_item item;
 };
 
@@ -54,12 +56,19 @@ struct disk_reply {
     struct store_item item;
 };
 
+/* A release that found the request queue full. It is taken in stamp order like a request, but is not answered. */
+struct disk_overflow {
+    uint64_t stamp, version;
+    struct store_key key;
+};
+
 struct disk_channel {
-    struct queue request_queue, reply_queue;
+    struct queue request_queue, reply_queue, overflow_queue;
     /* How many requests the disker is done with. From it a new worker learns when its predecessor's pages are free. */
     alignas(CACHE_LINE_BYTES) _Atomic uint64_t answered;
     struct disk_request requests[DISK_REQUESTS_MAX];
     struct disk_reply replies[2 * DISK_REQUESTS_MAX];
+    struct disk_overflow overflow[DISK_OVERFLOW_MAX];
 };
 
 /* Written by the disker. The counts go on over its restarts. */

@@ -77,6 +77,22 @@ static void free_call(struct disk_call *call)
     free(call);
 }
 
+static void overflow(struct disk_link *link, struct disk_overflow release)
+{
+    struct disk_channel *channel = link->channel;
+    struct disk_status *status = link->disk->status;
+    link->must_ring = true;
+    if (!atomic_load(&status->missed_release) && queue_length(&channel->overflow_queue) < DISK_OVERFLOW_MAX) {
+        *QUEUE_BACK(&channel->overflow_queue, channel->overflow) = release;
+        queue_push(&channel->overflow_queue, 1);
+        return;
+    }
+    uint64_t seen = atomic_load(&status->missed_stamp);
+    while (seen < release.stamp && !atomic_compare_exchange_weak(&status->missed_stamp, &seen, release.stamp))
+        continue;
+    atomic_store(&status->missed_release, true);
+}
+
 void disk_link_release(struct disk_link *link, const struct store_key *key, uint64_t version, uint64_t stamp)
 {
     struct disk_call *call = heap_allocate(sizeof(*call));
@@ -89,12 +105,7 @@ void disk_link_release(struct disk_link *link, const struct store_key *key, uint
     };
     if (!disk_link_send(link, call, stamp)) {
         free(call);
-        struct disk_status *status = link->disk->status;
-        uint64_t seen = atomic_load(&status->missed_stamp);
-        while (seen < stamp && !atomic_compare_exchange_weak(&status->missed_stamp, &seen, stamp))
-            continue;
-        atomic_store(&status->missed_release, true);
-        link->must_ring = true;
+        overflow(link, (struct disk_overflow){ stamp, version, *key });
     }
 }
 
@@ -111,6 +122,7 @@ static void deliver(struct disk_link *link, struct disk_call *call, const struct
     link->free_calls[link->free_count++] = call->request.call;
     link->write_bytes -= written_bytes(&call->request);
     link->own_answered++;
+    link->last_answer_ms = clock_steady_ms();
     struct disk_calls *timed = timed_calls(link, call);
     if (timed)
         TAILQ_REMOVE(timed, call, link);
@@ -193,6 +205,11 @@ bool disk_link_is_responsive(const struct disk_link *link)
         loading_since_ms && (load_patience_ms == 0 || loading_since_ms <= clock_steady_ms() - load_patience_ms);
     return !atomic_load(&status->missed_release) && !loads_too_long &&
            !has_call_older_than(&link->reads, timeout_ms ? timeout_ms : DISK_PATIENCE_MS);
+}
+
+bool disk_link_is_silent(const struct disk_link *link, const struct disk_calls *calls)
+{
+    return has_call_older_than(calls, DISK_SILENCE_MS) && link->last_answer_ms <= clock_steady_ms() - DISK_SILENCE_MS;
 }
 
 bool disk_link_writes_are_late(const struct disk_link *link)

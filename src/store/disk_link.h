@@ -29,6 +29,7 @@ struct disk_link {
     uint64_t write_bytes;                            /* sent and not answered */
     uint64_t inherited;                              /* requests that earlier workers sent */
     uint64_t own_answered;
+    int64_t last_answer_ms;
     bool must_ring;
 };
 
@@ -42,7 +43,7 @@ bool disk_link_has_room(const struct disk_link *link, enum disk_operation operat
 /* Returns false if the queue is full. The disker hears of it at the next disk_link_flush(). */
 bool disk_link_send(struct disk_link *link, struct disk_call *call, uint64_t stamp);
 
-/* Cannot fail: if the queue is full, the disk is marked to be emptied instead. Version 0 is any. */
+/* Cannot fail: if even the overflow is full, the disk is marked to be emptied instead. Version 0 is any. */
 void disk_link_release(struct disk_link *link, const struct store_key *key, uint64_t version, uint64_t stamp);
 
 void disk_link_flush(struct disk_link *link);
@@ -62,6 +63,10 @@ bool disk_link_may_hold(const struct disk_link *link, uint64_t id);
  * longer than its swap timeout. */
 bool disk_link_is_responsive(const struct disk_link *link);
 
+/* Whether the disker, slow or not, seems to be stopped or dead: it has long owed an answer to one of calls, which are
+ * the link's reads or writes, and has answered nothing in that time. */
+bool disk_link_is_silent(const struct disk_link *link, const struct disk_calls *calls);
+
 /* Whether the disker has a whole map, and is not about to be emptied. */
 bool disk_link_is_loaded(const struct disk_link *link);
 
@@ -70,5 +75,6 @@ bool disk_link_writes_are_late(const struct disk_link *link);
 
 /* How long a request waits for a disker before it goes to the origin instead. */
 enum {
-    DISK_PATIENCE_MS = 2000
+    DISK_PATIENCE_MS = 2000,
+    DISK_SILENCE_MS = 5000, /* likewise once its response has begun, if the disker answers nothing at all */
 };

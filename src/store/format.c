@@ -24,6 +24,7 @@ enum {
     FILE_HAS_MAP = 1,
     FILE_IS_CLEAN = 2,
     FILE_IS_VOID = 4,
+    FILE_IS_BLANK = 8,
 };
 
 struct geometry geometry_for(uint64_t file_bytes, uint32_t slot_bytes, uint64_t items)
@@ -94,13 +95,19 @@ void format_encode_file_header(char block[BLOCK_BYTES], const struct file_header
     put_le32(block + 52, header->geometry.segment_count);
     put_le64(block + 56, header->geometry.map_area_bytes);
     put_le32(block + 64, (header->map.exists ? FILE_HAS_MAP : 0) | (header->is_clean ? FILE_IS_CLEAN : 0) |
-                             (header->is_void ? FILE_IS_VOID : 0));
+                             (header->is_void ? FILE_IS_VOID : 0) | (header->is_blank ? FILE_IS_BLANK : 0));
     put_le32(block + 68, header->map.area);
     put_le64(block + 72, header->map.items);
     put_le64(block + 80, header->map.checksum);
     put_le64(block + 88, header->map.serial);
-    put_le64(block + 104, header->run_id);
     put_le64(block + 96, header->map_needed_until);
+    put_le64(block + 104, header->run_id);
+    /* No feature is defined, so both words of them stay 0. That clears the ones which must be cleared if unknown. */
+    put_le16(block + 128, LISTED_BYTES);
+    put_le16(block + 130, SAVED_ITEM_BYTES);
+    put_le32(block + 132, header->epochs.members);
+    for (size_t i = 0; i < EPOCHS_KEPT; i++)
+        put_le64(block + 136 + 8 * i, header->epochs.ids[i]);
     seal(block, FILE_HEADER_BYTES, SPAN(FILE_MAGIC), 0);
 }
 
@@ -124,15 +131,21 @@ enum file_header_state format_decode_file_header(const char block[BLOCK_BYTES], 
         .map.exists = flags & FILE_HAS_MAP,
         .is_clean = flags & FILE_IS_CLEAN,
         .is_void = flags & FILE_IS_VOID,
+        .is_blank = flags & FILE_IS_BLANK,
         .map.area = get_le32(block + 68) % SAVED_MAP_AREAS,
         .map.items = get_le64(block + 72),
         .map.checksum = get_le64(block + 80),
         .map.serial = get_le64(block + 88),
         .map_needed_until = get_le64(block + 96),
         .run_id = get_le64(block + 104),
+        .epochs.members = get_le32(block + 132),
     };
+    for (size_t i = 0; i < EPOCHS_KEPT; i++)
+        header->epochs.ids[i] = get_le64(block + 136 + 8 * i);
     if (header->format_version != FORMAT_VERSION)
         return FILE_HEADER_OTHER_VERSION;
+    if (get_le64(block + 112) || get_le16(block + 128) != LISTED_BYTES || get_le16(block + 130) != SAVED_ITEM_BYTES)
+        return FILE_HEADER_OTHER_FEATURES;
     return geometry_is_sound(&header->geometry) ? FILE_HEADER_VALID : FILE_HEADER_DAMAGED;
 }
 

@@ -18,6 +18,7 @@ enum {
     SAVED_MAP_AREAS = 2,
     SAVED_SEGMENT_BYTES = 24,
     SAVED_ITEM_BYTES = 16,
+    EPOCHS_KEPT = 8,
 };
 
 struct geometry {
@@ -86,22 +87,31 @@ struct saved_map {
     uint64_t serial; /* it has the effect of all lines up to this one */
 };
 
+/* See disker/epochs.h. All zero in a store that no run has used. */
+struct epochs {
+    uint64_t ids[EPOCHS_KEPT]; /* the current one first */
+    uint32_t members;          /* of the current one */
+};
+
 struct file_header {
     uint32_t format_version;
     uint64_t generation; /* the copy with the higher one counts */
     uint64_t store_id;
-    uint64_t run_id; /* the same in cache_dirs that were last used together */
+    uint64_t run_id; /* see disker/tier_runs.h */
+    struct epochs epochs;
     struct geometry geometry;
     struct saved_map map;
     uint64_t map_needed_until; /* segments up to this sequence number cannot be trusted without the saved map */
     bool is_clean;             /* nothing was written after the map was saved */
     bool is_void;              /* releases could not be written, so nothing in the store may be used */
+    bool is_blank;             /* no segment has been written under this store id */
 };
 
 enum file_header_state {
     FILE_HEADER_FOREIGN,
     FILE_HEADER_DAMAGED,
     FILE_HEADER_OTHER_VERSION,
+    FILE_HEADER_OTHER_FEATURES,
     FILE_HEADER_VALID,
 };
 

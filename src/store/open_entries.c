@@ -109,6 +109,7 @@ bool open_entry_add(struct open_entries *table, struct open_entry *entry, const 
     atomic_store(&entry->key_low, key->low);
     atomic_store(&entry->key_high, key->high);
     atomic_store(&entry->version, 0);
+    atomic_store(&entry->is_new_version, false);
     atomic_store(&entry->leads, LEADS_NOBODY);
     atomic_store(&entry->leader_state, LEADER_ASKING);
     atomic_store(&entry->queued_end, 0);

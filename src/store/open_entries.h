@@ -39,6 +39,7 @@ struct open_entry {
     _Atomic uint64_t followers[STORE_WORKERS_MAX / 64]; /* a bit for each worker, which sets and clears it */
     _Atomic uint32_t way;
     _Atomic uint8_t leads, leader_state;
+    atomic_bool is_new_version; /* it has begun a body that owes nothing to what the key had before */
 
     /* The slices that have been sent to a disker and that its map may not show yet. */
     _Atomic uint8_t queued_disk;

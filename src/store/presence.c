@@ -19,14 +19,24 @@ int presence_fastest(const struct store *store, uint64_t disks)
     return fastest;
 }
 
+uint64_t presence_shunned_disks(const struct store_client *client, bool is_patient)
+{
+    uint64_t disks = 0;
+    for (unsigned i = 0; i < client->store->disk_count; i++) {
+        const struct disk_link *link = &client->links[i];
+        bool is_only_slow = is_patient && !store_disk_is_faster_tier(client->store, i) && disk_link_is_loaded(link) &&
+                            !disk_link_is_silent(link, &link->reads);
+        disks |= (uint64_t)(!is_only_slow && !disk_link_is_responsive(link)) << i;
+    }
+    return disks;
+}
+
 static int disk_with_mapped(const struct store_client *client, uint64_t id, uint64_t shunned)
 {
     const struct store *store = client->store;
     uint64_t disks = 0;
     for (unsigned i = 0; i < store->disk_count; i++)
-        if (slot_map_contains(&store->disks[i].map, id) &&
-            (!store_disk_is_faster_tier(store, i) || disk_link_is_responsive(&client->links[i])))
-            disks |= UINT64_C(1) << i;
+        disks |= (uint64_t)slot_map_contains(&store->disks[i].map, id) << i;
     return presence_fastest(store, disks & ~shunned);
 }
 
@@ -50,9 +60,12 @@ static uint64_t next_border(struct store_reader *reader, uint64_t offset)
     struct memory_tier *memory = &reader->client->store->memory;
     uint64_t number = offset / reader->head.slice_bytes;
     struct store_item slice = store_slice_named(&reader->head, number), relayed = store_slice_relayed(slice);
-    bool present = number != reader->unreadable_slice &&
-                   (memory_tier_contains(memory, &slice) || presence_disk_with_slice(reader->client, &slice, 0) >= 0 ||
-                    (reader->followed && memory_tier_contains(memory, &relayed)));
+    bool present =
+        number != reader->unreadable_slice &&
+        (memory_tier_contains(memory, &slice) ||
+         presence_disk_with_slice(reader->client, &slice,
+                                  presence_shunned_disks(reader->client, presence_is_patient(reader))) >= 0 ||
+         (reader->followed && memory_tier_contains(memory, &relayed)));
     return present ? (number + 1) * reader->head.slice_bytes : offset;
 }
 

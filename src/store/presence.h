@@ -7,6 +7,15 @@
 /* Keeps the slices of the reader's version from being evicted until it is closed. */
 void presence_pin(struct store_reader *reader);
 
+/* Until its first slice has come, a reader's caller loses nothing by going to the origin instead. */
+static inline bool presence_is_patient(const struct store_reader *reader)
+{
+    return reader->counted_slice != STORE_HEAD || reader->followed;
+}
+
+/* One bit for each disk whose slices count as absent, since it would not give them in time. */
+uint64_t presence_shunned_disks(const struct store_client *client, bool is_patient);
+
 /* The fastest disk that has the slice or has been sent it, leaving out those with a bit in shunned; or -1. */
 int presence_disk_with_slice(const struct store_client *client, const struct store_item *slice, uint64_t shunned);
 

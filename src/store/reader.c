@@ -8,6 +8,7 @@
 enum {
     /* Once a response has begun there is nowhere else to turn, so a slice is worth a longer wait than a head. */
     SLICE_PATIENCE_MS = 30000,
+    SILENCE_CHECK_MS = 500,
     SEARCHES_MAX = 8,
 };
 
@@ -210,6 +211,7 @@ static int disk_to_ask(const struct store_reader *reader, const struct store_ite
     for (unsigned i = 0; i < client->store->disk_count; i++)
         if (!disk_link_is_loaded(&client->links[i]) && disk_link_is_responsive(&client->links[i]))
             loading |= UINT64_C(1) << i;
+    shunned |= presence_shunned_disks(client, presence_is_patient(reader));
     int disk = presence_disk_with_slice(client, slice, shunned);
     return disk >= 0 ? disk : presence_fastest(client->store, loading & ~shunned);
 }
@@ -237,15 +239,30 @@ static void read_ahead(struct store_reader *reader, uint64_t number)
         continue;
 }
 
+/* read is NULL if it could not be sent yet. A disker that is slow is waited for longer than one that is silent. */
+static enum store_result wait_for_slice(struct store_reader *reader, const struct disk_read *read)
+{
+    if (!read)
+        return wait_for(reader, presence_is_patient(reader) ? SLICE_PATIENCE_MS : DISK_PATIENCE_MS, false);
+    if (!presence_is_patient(reader) || store_disk_is_faster_tier(reader->client->store, read->disk))
+        return wait_for(reader, DISK_PATIENCE_MS, true);
+    const struct disk_link *link = &reader->client->links[read->disk];
+    if (disk_link_is_silent(link, &link->reads))
+        return stop_waiting(reader, STORE_FAILED);
+    enum store_result result = wait_for(reader, SLICE_PATIENCE_MS, true);
+    if (result == STORE_WAIT)
+        alarm_set(&reader->alarm, SILENCE_CHECK_MS);
+    return result;
+}
+
 static enum store_result slice_from_disks(struct store_reader *reader, uint64_t number, struct store_record *record)
 {
     struct disk_read **slot = &reader->reads[number % READS_PER_READER];
     for (uint64_t shunned = 0; request_slice(reader, number, shunned); disk_read_drop(slot)) {
         read_ahead(reader, number);
         const struct disk_read *read = *slot;
-        bool is_faster = read && store_disk_is_faster_tier(reader->client->store, read->disk);
         if (!read || !read->answered) {
-            if (wait_for(reader, is_faster ? DISK_PATIENCE_MS : SLICE_PATIENCE_MS, read != NULL) == STORE_WAIT)
+            if (wait_for_slice(reader, read) == STORE_WAIT)
                 return STORE_WAIT;
         } else if (disk_read_record(read, record)) {
             return view_read(reader, slot, number != reader->counted_slice, record);

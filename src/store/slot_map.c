@@ -67,10 +67,14 @@ void slot_map_clear(struct slot_map *map)
     map->count = 0;
 }
 
-void slot_map_expect(struct slot_map *map, uint64_t items)
+#define POPULATED_PIECE_BYTES (8 * MIB)
+
+bool slot_map_expect(struct slot_map *map, uint64_t items, size_t piece)
 {
-    if (items >= slot_map_bytes(map) / (size_t)getpagesize())
-        madvise(map->buckets, slot_map_bytes(map), MADV_POPULATE_WRITE);
+    size_t bytes = slot_map_bytes(map), start = piece * POPULATED_PIECE_BYTES;
+    if (start >= bytes || items < bytes / (size_t)getpagesize())
+        return false;
+    return madvise((char *)map->buckets + start, MIN(bytes - start, POPULATED_PIECE_BYTES), MADV_POPULATE_WRITE) == 0;
 }
 
 static struct slot_bucket *bucket_of(const struct slot_map *map, uint64_t id, unsigned choice)

@@ -45,8 +45,9 @@ void slot_map_note_hit(const struct slot_map *map, uint64_t id);
 
 /* For the disker. */
 void slot_map_clear(struct slot_map *map);
-/* Says that about this many items are coming, so that memory which they would all touch is got in one go. */
-void slot_map_expect(struct slot_map *map, uint64_t items);
+/* Says that about this many items are coming, so that memory which they would all touch is got in large pieces.
+ * Call with piece counting from 0 until it returns false. */
+bool slot_map_expect(struct slot_map *map, uint64_t items, size_t piece);
 bool slot_map_get(const struct slot_map *map, uint64_t id, struct place *place);
 /* Adds the item or changes its place. Returns false if there is no room for it. */
 bool slot_map_set(struct slot_map *map, uint64_t id, const struct place *place);

@@ -134,6 +134,7 @@ static void publish_start(struct store_writer *writer)
 {
     struct open_entry *entry = writer->entry;
     atomic_store(&entry->version, writer->head.version);
+    atomic_store(&entry->is_new_version, writer->kind == WRITER_NEW && !writer->conditional);
     if (atomic_load(&entry->leads) == LEADS_NOBODY)
         return;
     atomic_store(&entry->body_bytes, writer->head.body_bytes);

@@ -85,6 +85,7 @@ bool writer_send(struct store_writer *writer, const struct store_item *item, uin
         .call.request = { .operation = DISK_WRITE,
                           .metadata_page = item->slice == STORE_HEAD ? writer->metadata_page : PAGE_NONE,
                           .data_page = data_page,
+                          .is_refresh = writer->kind == WRITER_REFRESH,
                           .item = *item },
         .call.on_reply = on_written,
         .writer = writer,

@@ -1,5 +1,6 @@
 /* What damage to a real file costs, and what a full disk does. */
 #include "rig.h"
+#include "simulated_device.h"
 
 #include "base/heap.h"
 
@@ -177,6 +178,36 @@ START_TEST(a_full_disk_recovers_unaided)
 }
 END_TEST
 
+static void do_nothing(void *context)
+{
+}
+
+static bool loads_while_nothing_can_be_read(void)
+{
+    uint64_t random = 1;
+    struct simulated_device disk;
+    simulated_device_open(&disk, geometry.file_bytes, &random);
+    disk.faults.read_errors = 1000;
+    struct volume *volume =
+        volume_open(&(struct volume_settings){ "the device", &disk.device, rig.file.header, &rig.map });
+    bool loaded = volume_load(volume, do_nothing, NULL);
+    simulated_device_kill(&disk);
+    volume_close(volume);
+    simulated_device_close(&disk);
+    return loaded;
+}
+
+START_TEST(a_store_that_was_emptied_for_unreadable_segments_loads)
+{
+    rig_abandon(&rig, true);
+    ck_assert(store_file_open(&rig.file, &rig.settings) && !loads_while_nothing_can_be_read());
+    ck_assert(store_file_empty(&rig.file));
+    store_file_close(&rig.file);
+    ck_assert(store_file_open(&rig.file, &rig.settings) && loads_while_nothing_can_be_read());
+    store_file_close(&rig.file);
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, fill, finish);
@@ -188,4 +219,5 @@ void unit_add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_file_that_is_cut_short_is_emptied, 0, 2);
     tcase_add_test(tests, a_purge_on_a_full_disk_stays_purged);
     tcase_add_test(tests, a_full_disk_recovers_unaided);
+    tcase_add_test(tests, a_store_that_was_emptied_for_unreadable_segments_loads);
 }

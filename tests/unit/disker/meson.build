@@ -4,13 +4,14 @@ disker_rig = declare_dependency(
 )
 
 simulated_clock = declare_dependency(sources: 'simulated_clock.c', link_args: '-Wl,--wrap=clock_gettime')
+simulated_device = declare_dependency(sources: 'simulated_device.c')
 simulation = declare_dependency(
-  dependencies: simulated_clock,
-  sources: ['model.c', 'simulated_device.c'],
+  dependencies: [simulated_clock, simulated_device],
+  sources: 'model.c',
   link_args: '-Wl,--wrap=getrandom',
 )
 
-foreach name, needs : { 'damage': [], 'device': simulated_clock, 'simulation': simulation, 'store_file': [], 'volume': [] }
+foreach name, needs : { 'damage': simulated_device, 'device': simulated_clock, 'simulation': simulation, 'store_file': [], 'volume': [] }
   program = executable(name + '_test', name + '_test.c', dependencies: [disker_rig, needs])
   test(name, program, suite: 'disker', timeout: 600)
 endforeach

@@ -367,6 +367,7 @@ static void refresh(void)
     struct store_item head = *current;
     head.data_bytes = 0;
     head.metadata_bytes = 100 + run.action;
+    volume_supersede(run.volume, &head, true);
     write_item(head);
 }
 

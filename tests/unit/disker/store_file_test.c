@@ -79,16 +79,21 @@ START_TEST(a_changed_size_is_refused)
 }
 END_TEST
 
-START_TEST(an_unknown_version_is_refused)
+static void change_headers(size_t field, uint16_t value)
 {
-    store_ten_and_stop();
     for (off_t offset = 0; offset < (off_t)FILE_HEADER_COPIES * BLOCK_BYTES; offset += BLOCK_BYTES) {
         char header[512];
         ck_assert_int_eq(pread(raw_file, header, sizeof(header), offset), sizeof(header));
-        put_le32(header + 8, FORMAT_VERSION + 1);
+        put_le16(header + field, value);
         put_le64(header + 504, hash64((struct span){ header, 504 }, 0));
         ck_assert_int_eq(pwrite(raw_file, header, sizeof(header), offset), sizeof(header));
     }
+}
+
+START_TEST(an_unknown_version_is_refused)
+{
+    store_ten_and_stop();
+    change_headers(8, FORMAT_VERSION + 1);
     expect_refusal("has format version 2");
 }
 END_TEST
@@ -167,6 +172,42 @@ START_TEST(a_device_that_is_too_small_is_refused)
 }
 END_TEST
 
+START_TEST(an_unknown_required_feature_or_size_is_refused)
+{
+    const size_t fields[] = { 112, 118, 128, 130 };
+    store_ten_and_stop();
+    change_headers(fields[_i], 64);
+    expect_refusal("uses features that this rockpool does not know");
+}
+END_TEST
+
+START_TEST(an_unknown_optional_feature_is_cleared_and_the_entries_stay)
+{
+    store_ten_and_stop();
+    change_headers(120, 1);
+    ck_assert(rig_start(&rig));
+    rig_sync(&rig);
+    ck_assert_uint_eq(rig_count_range(&rig, 0, 10), 10);
+    for (off_t copy = 0; copy < FILE_HEADER_COPIES; copy++) {
+        char word[8];
+        ck_assert(pread(raw_file, word, sizeof(word), copy * BLOCK_BYTES + 120) == sizeof(word) && get_le64(word) == 0);
+    }
+}
+END_TEST
+
+START_TEST(no_folder_is_created_under_dev)
+{
+    char folder[] = "/dev/shm/rockpool-test-XXXXXX";
+    ck_assert_ptr_nonnull(mkdtemp(folder));
+    char *path = heap_format("%s%s/disk/absent/", _i ? "/tmp/.." : "", folder);
+    rig.settings.path = path;
+    struct store_file file;
+    ck_assert(!store_file_open(&file, &rig.settings) && strstr(last_message, "creates nothing under /dev"));
+    ck_assert_int_eq(rmdir(folder), 0);
+    free(path);
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, set_up, finish);
@@ -183,4 +224,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_blank_device_becomes_a_store, 0, 2);
     tcase_add_loop_test(tests, a_device_that_holds_something_else_is_refused, 0, 3);
     tcase_add_test(tests, a_device_that_is_too_small_is_refused);
+    tcase_add_loop_test(tests, an_unknown_required_feature_or_size_is_refused, 0, 4);
+    tcase_add_test(tests, an_unknown_optional_feature_is_cleared_and_the_entries_stay);
+    tcase_add_loop_test(tests, no_folder_is_created_under_dev, 0, 2);
 }

@@ -102,6 +102,7 @@ START_TEST(a_refresh_writes_no_body)
     uint64_t admitted = volume_statistics(rig.volume).bytes_admitted;
     head.data_bytes = 0;
     head.metadata_bytes = 200;
+    volume_supersede(rig.volume, &head, true);
     rig_write(&rig, head);
     ck_assert_uint_lt(volume_statistics(rig.volume).bytes_admitted - admitted, 512);
     restart(_i);

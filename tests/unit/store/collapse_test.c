@@ -219,6 +219,31 @@ START_TEST(followers_learn_of_their_leaders_death)
 }
 END_TEST
 
+START_TEST(a_new_version_is_followed_after_the_old_one_is_released_but_a_refresh_is_not)
+{
+    bool refreshes = _i == 2;
+    rig_open_simple(16 * MIB, 0);
+    ck_assert(put(3, 1, 7, 100) && look_up(&leader, 0, 1) && collapse(&leader, &writer) == STORE_LEADS);
+    if (_i == 0)
+        store_writer_begin(writer, LABEL(8), SLICE);
+    ck_assert(store_release_version(rig_worker(0), &leader.reader.head.key, leader.reader.head.version));
+    if (_i == 1)
+        store_writer_begin(writer, LABEL(8), SLICE);
+    else if (refreshes)
+        refresh_with(writer, &leader, 5);
+    struct store_writer *second;
+    ck_assert(!look_up(&followers[0], 1, 1));
+    ck_assert_int_eq(collapse(&followers[0], &second), refreshes ? STORE_LEADS : STORE_FOLLOWS);
+    ck_assert(refreshes || (await_head(&followers[0]) && followers[0].label.seed == 8));
+    store_writer_close(second);
+    release(2, 1);
+    ck_assert(!look_up(&followers[1], 1, 1) && collapse(&followers[1], &second) == STORE_LEADS);
+    store_writer_close(second);
+    store_writer_close(writer);
+    disperse();
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, followers_get_each_byte_as_it_comes, 0, 6);
@@ -230,4 +255,5 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, a_gap_is_fetched_once);
     tcase_add_test(tests, a_key_skips_collapsing_for_a_while);
     tcase_add_test(tests, followers_learn_of_their_leaders_death);
+    tcase_add_loop_test(tests, a_new_version_is_followed_after_the_old_one_is_released_but_a_refresh_is_not, 0, 3);
 }

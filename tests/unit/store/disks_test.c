@@ -90,9 +90,10 @@ START_TEST(a_disk_that_misses_a_release_is_emptied_of_queued_heads_too)
     rig_open_simple(0, 32 * MIB);
     rig_kill_disker(0);
     ck_assert(put(0, 1, 1, 100));
-    for (uint64_t key = 2; key < 2 + DISK_REQUESTS_MAX; key++)
+    for (uint64_t key = 2; key < 2 + DISK_REQUESTS_MAX + DISK_OVERFLOW_MAX; key++)
         release(0, key);
     release(0, 1);
+    ck_assert_int_eq(store_disk_statistics(rig.store, 0).health, DISK_OFFLINE);
     rig_start_disker(0);
     rig_settle();
     ck_assert(get(1, 1) == 0 && put(1, 2, 2, 100) && get(2, 2) == 2);

@@ -289,6 +289,27 @@ START_TEST(one_key_has_room_for_many_writers_but_not_for_all)
 }
 END_TEST
 
+START_TEST(a_new_version_with_the_old_ones_tag_gets_its_own_body)
+{
+    rig_open_simple(0, 32 * MIB);
+    static struct lookup old;
+    ck_assert(put(0, 1, 1, 50000) && look_up(&old, 0, 1));
+    struct store_writer *writer = open_writer(0, 1);
+    while ((uint16_t)(rig.store->version_base + entry_locks_next_stamp(rig.store->locks) + 1) !=
+           (uint16_t)old.reader.head.version)
+        continue;
+    uint64_t bytes = _i ? 3 * SLICE : 50000;
+    store_writer_begin(writer, LABEL(2), bytes);
+    uint16_t tag = (uint16_t)old.reader.head.version;
+    store_reader_close(&old.reader);
+    write_body(writer, 2, 0, bytes);
+    ck_assert(finish(writer) && look_up(&old, 0, 1) && (uint16_t)old.reader.head.version == tag);
+    store_reader_close(&old.reader);
+    ck_assert_uint_eq(get(1, 1), 2);
+    rig_close();
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, every_size_is_a_hit_on_another_worker_at_once, 0, MIX_COUNT);
@@ -304,4 +325,5 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, a_purge_and_an_insistent_commit_wait_for_the_disker);
     tcase_add_test(tests, an_insistent_writer_reports_slices_that_a_dead_disker_may_have_lost);
     tcase_add_test(tests, one_key_has_room_for_many_writers_but_not_for_all);
+    tcase_add_loop_test(tests, a_new_version_with_the_old_ones_tag_gets_its_own_body, 0, 2);
 }

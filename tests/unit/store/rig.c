@@ -3,6 +3,8 @@
 #include "base/clock.h"
 #include "base/diag.h"
 #include "disker/disker.h"
+#include "disker/epochs.h"
+#include "disker/last_diskers.h"
 #include "disker/tier_runs.h"
 #include "store/statistics.h"
 
@@ -91,6 +93,7 @@ void rig_freeze_disker(unsigned disk, bool frozen)
 void rig_start(void)
 {
     rig.store = store_create(&rig.settings);
+    REQUIRE(epochs_begin_run(rig.store));
     for (unsigned disk = 0; disk < rig.settings.disk_count; disk++)
         rig_start_disker(disk);
     for (unsigned disk = 0; disk < rig.settings.disk_count; disk++) {
@@ -219,6 +222,20 @@ static void close_workers(void)
     task_cancel(&rig_task);
     loop_close();
     rig.has_loop = false;
+}
+
+static pid_t start_last_disker(void *context, unsigned disk)
+{
+    rig_start_disker(disk);
+    kill(rig.diskers[disk], DISKER_STOP_SIGNAL);
+    return rig.diskers[disk];
+}
+
+void rig_stop_without_diskers(void)
+{
+    close_workers();
+    last_diskers_run(rig.store, start_last_disker, NULL);
+    store_destroy(rig.store);
 }
 
 void rig_stop(void)

@@ -44,6 +44,8 @@ void rig_close(void);
 /* A clean stop, and a start on the same files with new shared memory. */
 void rig_stop(void);
 void rig_start(void);
+/* Stops as the master does when all diskers have been killed. */
+void rig_stop_without_diskers(void);
 
 void rig_start_disker(unsigned disk);
 void rig_kill_disker(unsigned disk);
