@@ -1,6 +1,9 @@
 /* Fills and reclaims the memory tier's segments. Whichever worker needs room does the reclaiming. */
 #include "store/memory_layout.h"
 
+#include <sys/mman.h>
+#include <unistd.h>
+
 /* A segment's state is its sequence number above these bits. The number stays when it is freed, so no state recurs. */
 enum {
     IN_USE = 1,
@@ -87,6 +90,16 @@ static struct survey take_survey(const struct memory_tier *tier)
     return survey;
 }
 
+/* One call is much cheaper than a fault for each page. If it fails, the faults do the work. */
+static void populate(struct memory_tier *tier, uint32_t number)
+{
+    if (number < tier->populated_end)
+        return;
+    tier->populated_end = number + 1;
+    size_t start = round_down(number * tier->segment_bytes, (size_t)getpagesize());
+    madvise(tier->records + start, tier->populated_end * tier->segment_bytes - start, MADV_POPULATE_WRITE);
+}
+
 static bool open_free_segment(struct memory_tier *tier, enum segment_log log)
 {
     for (uint32_t number = 0; number < tier->segment_count; number++) {
@@ -101,6 +114,7 @@ static bool open_free_segment(struct memory_tier *tier, enum segment_log log)
             atomic_store(&segment->used_bytes, 0);
             atomic_store(&segment->state, opened);
             tier->open[log] = (struct open_segment){ number, opened };
+            populate(tier, number);
             return true;
         }
     }

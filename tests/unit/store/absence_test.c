@@ -3,7 +3,6 @@
 
 #include "base/clock.h"
 #include "store/release_ring.h"
-#include "store/statistics.h"
 
 #include <stdio.h>
 
@@ -33,9 +32,7 @@ START_TEST(slices_of_a_dead_or_stopped_disker_count_as_absent_until_it_is_back)
     ck_assert(store_reader_body(&lookup.reader, 0, &data) == STORE_FAILED && !store_client_awaits_a_map(rig_worker(1)));
     store_reader_close(&lookup.reader);
     is_killed ? rig_start_disker(0) : rig_freeze_disker(0, false);
-    rig_settle();
-    while (store_disk_statistics(rig.store, 0).health != DISK_HEALTHY)
-        rig_turn();
+    rig_await_load(0);
     ck_assert_uint_eq(get(1, 1), 1);
     rig_close();
 }
@@ -80,7 +77,7 @@ START_TEST(releases_beyond_the_queue_keep_their_order_and_the_store)
     release(0, 4);
     ck_assert(put(1, 4, 4, 100));
     rig_start_disker(0);
-    rig_settle();
+    rig_await_load(0);
     ck_assert(get(2, 1) == 0 && get(2, 2) == 2 && get(2, 3) == 0 && get(2, 4) == 4);
     rig_close();
 }
@@ -138,6 +135,7 @@ static const struct {
 START_TEST(only_a_disk_that_was_left_out_is_emptied)
 {
     rig_open_simple(0, 0);
+    rig_worker(0);
     restart_with(histories[_i].runs[0]);
     for (uint64_t key = 1; key <= rig.settings.disk_count; key++)
         ck_assert(put(0, key, key, key));

@@ -95,7 +95,7 @@ START_TEST(a_disk_that_misses_a_release_is_emptied_of_queued_heads_too)
     release(0, 1);
     ck_assert_int_eq(store_disk_statistics(rig.store, 0).health, DISK_OFFLINE);
     rig_start_disker(0);
-    rig_settle();
+    rig_await_load(0);
     ck_assert(get(1, 1) == 0 && put(1, 2, 2, 100) && get(2, 2) == 2);
     rig_close();
 }

@@ -200,6 +200,13 @@ void rig_settle(void)
     turn_while(has_calls_under_way);
 }
 
+void rig_await_load(unsigned disk)
+{
+    while (store_disk_statistics(rig.store, disk).health != DISK_HEALTHY)
+        rig_turn();
+    rig_settle();
+}
+
 static bool holds_something(void)
 {
     bool has_pages = rig.store->disk_count || rig.store->memory.segment_count;

@@ -68,6 +68,8 @@ void rig_turn(void);
 void rig_hurry(void);
 /* Turns the loop until the diskers have answered everything. */
 void rig_settle(void);
+/* Likewise, and until a disker that was started again has its map. */
+void rig_await_load(unsigned disk);
 
 #define RIG_AWAIT(call)                          \
     ({                                           \
