@@ -6,7 +6,8 @@ config_page = custom_target(
   command: describe_directives, feed: true, capture: true,
 )
 
-foreach name, source : { 'rockpool.8': 'rockpool.8.scd', 'rockpool.conf.5': config_page }
+pages = { 'rockpool.8': 'rockpool.8.scd', 'rockpool.conf.5': config_page, 'rockpoolctl.1': 'rockpoolctl.1.scd' }
+foreach name, source : pages
   custom_target(
     input: source, output: name,
     command: scdoc, feed: true, capture: true,

@@ -17,7 +17,9 @@ _rockpool() {
 
 _rockpoolctl() {
     if ((COMP_CWORD == 1)) || [[ $COMP_CWORD == 3 && ${COMP_WORDS[1]} == -f ]]; then
-        _rockpool_offer "-f --help $("$1" --help 2>&1 | sed -n 's/^  \([a-z]\+\).*/\1/p' | sort -u)"
+        _rockpool_offer "-f --help status purge explain db ca object"
+    elif [[ ${COMP_WORDS[COMP_CWORD]} == -* ]]; then
+        _rockpool_offer "--json --prefix --regex --client --help"
     else
         COMPREPLY=()
     fi

@@ -24,7 +24,7 @@ struct loaded_config {
 
 /* What a reading starts from. It is the start of the bundle. */
 struct reading {
-    const char *path, *service_name;
+    const char *path, *extra_lines, *service_name;
     unsigned assumed_workers;
 };
 
@@ -52,6 +52,7 @@ static unsigned read_all(struct loaded_config *loaded, const struct reading *rea
         parser.path ? machine_read(&parser, "configuration file", parser.path) : span_of(rules_without_a_file);
     directives_start(&parser);
     lines_read(&parser, parser.path ? parser.path : "built-in", text);
+    lines_read(&parser, "command line", span_of(reading->extra_lines));
     directives_finish(&parser);
     return parser.saw_process_macro ? parser.stated_workers : reading->assumed_workers;
 }
@@ -62,6 +63,7 @@ static int pack(struct reading *reading, struct report *report)
     bundle_start_recording(&loaded->bundle);
     bundle_record(&loaded->bundle,
                   reading->path ? (struct span){ reading->path, strlen(reading->path) + 1 } : SPAN_EMPTY);
+    bundle_record(&loaded->bundle, span_of(reading->extra_lines));
     bundle_record(&loaded->bundle, span_of(reading->service_name));
     bundle_record(&loaded->bundle, (struct span){ (const char *)&reading->assumed_workers, sizeof(unsigned) });
     reading->assumed_workers = read_all(loaded, reading, report);
@@ -77,8 +79,13 @@ static int pack(struct reading *reading, struct report *report)
 
 int config_pack(const char *path, const char *service_name, diag_sink *sink)
 {
+    return config_pack_with(path, "", service_name, sink);
+}
+
+int config_pack_with(const char *path, const char *extra_lines, const char *service_name, diag_sink *sink)
+{
     tzset(); /* so that no worker reads the time zone from disk */
-    struct reading reading = { path, service_name, 1 };
+    struct reading reading = { path, extra_lines, service_name, 1 };
     struct report report = { 0 };
     int descriptor = pack(&reading, &report);
     if (descriptor >= 0 && reading.assumed_workers != 1) {
@@ -103,6 +110,7 @@ struct config *config_unpack(int descriptor)
         return NULL;
     struct span path = bundle_replay(&bundle);
     struct reading reading = { path.length ? path.data : NULL, bundle_replay(&bundle).data };
+    reading.service_name = bundle_replay(&bundle).data;
     span_copy(&reading.assumed_workers, span_first(bundle_replay(&bundle), sizeof(unsigned)));
 
     struct loaded_config *loaded = create();

@@ -112,6 +112,9 @@ struct config {
  * Reports go to sink, or with NULL to standard error. The descriptor holds private keys: give it to workers only. */
 int config_pack(const char *path, const char *service_name, diag_sink *sink);
 
+/* The same, as if extra_lines followed the file. */
+int config_pack_with(const char *path, const char *extra_lines, const char *service_name, diag_sink *sink);
+
 /* Opens no file and looks up no name. Large lists are mapped, so all processes share them; the descriptor may be closed
  * afterwards. Returns NULL, with errno set, if it cannot be mapped or is not from config_pack(). */
 struct config *config_unpack(int descriptor);

@@ -17,7 +17,7 @@ enum {
     SERVICE_NAME_BYTES_MAX = 32
 };
 
-static const char usage[] = "Usage: rockpool [-f FILE] [-n NAME] [-s | -l FACILITY] [-d LEVEL] [-N | --foreground | -z | -k COMMAND]\n"
+static const char usage[] = "Usage: rockpool [-f FILE] [-n NAME] [OPTION...] [-N | --foreground | -z | -k COMMAND]\n"
                             "A caching HTTP forward proxy.\n"
                             "\n"
                             "  -f FILE           read this configuration, not " DEFAULT_CONFIG_PATH ";\n"
@@ -32,6 +32,7 @@ static const char usage[] = "Usage: rockpool [-f FILE] [-n NAME] [-s | -l FACILI
                             "  -k shutdown       have it finish what is under way and exit\n"
                             "  -k interrupt      have it exit now\n"
                             "  -k kill           end it with SIGKILL\n"
+                            "  -a PORT           listen there too, as with an http_port line\n"
                             "  -s, -l FACILITY   copy cache_log to syslog, as daemon or as that facility\n"
                             "  -d LEVEL, -X      copy cache_log to standard error\n"
                             "  -v, --version     print the version\n"
@@ -85,6 +86,13 @@ static int read_facility(const char *word)
     reject("-l takes daemon, user, auth, authpriv or local0 to local7, not", word);
 }
 
+static void add_port(struct options *options, const char *port)
+{
+    size_t used = strlen(options->extra_lines), room = sizeof(options->extra_lines) - used;
+    if (strchr(port, '\n') || (size_t)snprintf(options->extra_lines + used, room, "http_port %s\n", port) >= room)
+        reject("-a takes a port, as http_port does, not", port);
+}
+
 static void read_option(struct options *options, int letter, const char *argument)
 {
     switch (letter) {
@@ -117,7 +125,8 @@ static void read_option(struct options *options, int letter, const char *argumen
         options->log_copies.to_stderr = true;
         break;
     case 'a':
-        reject("write an http_port line instead of -a", optarg);
+        add_port(options, optarg);
+        break;
     case 'C':
     case 'D':
     case 'F':

@@ -15,6 +15,7 @@ struct options {
     int signal;              /* to send; 0 only checks */
     const char *config_path; /* NULL for the built-in configuration */
     const char *service_name;
+    char extra_lines[256]; /* of configuration */
     bool foreground;
     struct log_copies log_copies; /* of cache_log */
 };

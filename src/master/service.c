@@ -14,7 +14,7 @@
 
 struct config *service_read_config(const struct options *options, bool only_syntax, diag_sink *sink, int *packed)
 {
-    *packed = config_pack(options->config_path, options->service_name, sink);
+    *packed = config_pack_with(options->config_path, options->extra_lines, options->service_name, sink);
     if (*packed < 0)
         return NULL;
     struct config *config = config_unpack(*packed);
