@@ -1,10 +1,98 @@
 #include "objects/objects.h"
 
+#include "http/forwarding.h"
+#include "objects/get.h"
+#include "objects/put.h"
 #include "proxy/error_page.h"
+#include "proxy/policy/access.h"
+#include "proxy/via.h"
+
+#include <jansson.h>
+
+#define PATH_PREFIX SPAN("/objects/")
 
 const struct feature objects_feature = { 0 };
 
+static enum step_result step_delete_object(struct transaction *transaction)
+{
+    struct object_exchange *exchange = exchange_of(transaction);
+    if (!exchange->purge)
+        exchange->purge = store_purge_open(&worker.store, exchange->store_key, transaction_task(transaction));
+    enum store_result result = store_purge_step(exchange->purge);
+    if (result == STORE_FAILED)
+        return exchange_refuse(transaction, 503, "A disk did not record the release, so a crash could undo it.");
+    return result == STORE_WAIT ? STEP_WAIT : own_reply_send(transaction, 204, SPAN_EMPTY, SPAN_EMPTY, SPAN_EMPTY);
+}
+
+static bool is_utf8(struct span text)
+{
+    json_t *string = json_stringn(text.data, text.length);
+    json_decref(string);
+    return string != NULL;
+}
+
+/* Returns NULL, or what is wrong with it. */
+static const char *decode_key(struct span encoded, struct text *key)
+{
+    for (size_t i = 0; i < encoded.length; i++) {
+        char byte = encoded.data[i];
+        if (byte == '?' || byte == '#')
+            return "has a ? or a #, which must be written %3F or %23";
+        if (byte == '%') {
+            if (encoded.length - i < 3 || ascii_hex_value(encoded.data[i + 1]) < 0 ||
+                ascii_hex_value(encoded.data[i + 2]) < 0)
+                return "has a % without two hexadecimal digits";
+            byte = (char)(ascii_hex_value(encoded.data[i + 1]) * 16 + ascii_hex_value(encoded.data[i + 2]));
+            i += 2;
+        }
+        if ((unsigned char)byte < ' ' || byte == 0x7f)
+            return "has a control character";
+        text_add_byte(key, byte);
+    }
+    if (key->length == 0 || key->overflowed)
+        return "must have from 1 to 4096 bytes";
+    return is_utf8(text_span(key)) ? NULL : "is not UTF-8";
+}
+
+static enum step_result step_dispatch(struct transaction *transaction)
+{
+    const struct http_head *request = &transaction->request;
+    transaction->outcome.code = LOG_TCP_MISS;
+    struct span path = span_starts_with(request->target, SPAN("/")) ? request->target : transaction->url.path;
+    if (!span_starts_with(path, PATH_PREFIX))
+        return exchange_refuse(transaction, 404, "This port serves only /objects/KEY.");
+    path = span_skip(path, PATH_PREFIX.length);
+    struct text key = text_in_arena(&transaction->arena, MIN(path.length, OBJECT_KEY_BYTES_MAX));
+    const char *problem = decode_key(path, &key);
+    if (problem)
+        return exchange_refuse(transaction, 400, "The key %s.", problem);
+    exchange_open(transaction, text_span(&key));
+
+    if (transaction_method_is(transaction, SPAN("GET")) || transaction_method_is(transaction, SPAN("HEAD")))
+        return transaction_go(transaction, step_get_object);
+    bool is_put = transaction_method_is(transaction, SPAN("PUT"));
+    if (!is_put && !transaction_method_is(transaction, SPAN("DELETE")))
+        return exchange_refuse(transaction, 405, "The methods are GET, HEAD, PUT and DELETE.");
+    if (http_head_has(request, HTTP_IF_MATCH) || http_head_has(request, HTTP_IF_NONE_MATCH))
+        return exchange_refuse(transaction, 501, "A write cannot have a condition.");
+    return transaction_go(transaction, is_put ? step_put_object : step_delete_object);
+}
+
+static enum step_result step_check_object_access(struct transaction *transaction)
+{
+    return access_check_rules(transaction, &transaction->config->access.object_access, step_dispatch);
+}
+
 enum step_result step_serve_objects(struct transaction *transaction)
 {
-    return error_page_send(transaction, FAILURE_BAD_URL, 400, "This is a proxy: the request line needs a whole URL.");
+    transaction->outcome.is_own = true;
+    if (!transaction->url.text.length)
+        forwarding_url(&transaction->request, SPAN("http"), span_of(transaction->config->visible_hostname),
+                       &transaction->arena, &transaction->url);
+    /* Or any client of the proxy could pass for this machine. */
+    if (via_shows_loop(&transaction->request, transaction->config)) {
+        transaction->outcome.code = LOG_TCP_DENIED;
+        return exchange_refuse(transaction, 403, "Objects are not served through this rockpool's own proxy port.");
+    }
+    return transaction_go(transaction, step_check_object_access);
 }

@@ -1,0 +1,16 @@
+/* Finds which chunks of the found object are present. An object may have millions, so each call looks at only some,
+ * and returns false with the transaction due for another turn if there are more. */
+#pragma once
+
+#include "objects/exchange.h"
+
+enum {
+    SURVEY_RANGES_MAX = 128,
+    SURVEY_FIELDS_BYTES_MAX = 64 + SURVEY_RANGES_MAX * 40,
+};
+
+/* Moves *offset, a chunk border, up to end or to the first chunk that is not whole. */
+bool survey_run(struct transaction *transaction, uint64_t *offset, uint64_t end);
+
+/* Gives the Rockpool-Stored lines. */
+bool survey_object(struct transaction *transaction, struct span *lines);
