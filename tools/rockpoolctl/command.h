@@ -27,4 +27,5 @@ int command_status(const struct invocation *invocation);
 int command_purge(const struct invocation *invocation);
 int command_explain(const struct invocation *invocation);
 int command_ca(const struct invocation *invocation);
+int command_object(const struct invocation *invocation);
 int command_db(const struct invocation *invocation);

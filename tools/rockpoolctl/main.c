@@ -26,6 +26,12 @@ static const struct command {
     { "ca", command_ca,
       "  ca create [--name NAME] [--days N] [FOLDER]\n"
       "      create a certificate authority for caching HTTPS, and print the lines that use it\n" },
+    { "object", command_object,
+      "  object put KEY [FILE]           store an object [--range A-B[/TOTAL]] [--chunk-size BYTES] [--meta JSON]\n"
+      "  object get KEY [FILE]           fetch an object [--range A-B]; both take --parallel STREAMS and --quiet\n"
+      "  object stat|owner [--json] KEY  say what is stored of an object, or which node it belongs to\n"
+      "  object delete KEY               remove an object\n"
+      "      all take --node URL or --cluster FILE, and --cacert FILE; else the object_port of the configuration\n" },
     { "db", command_db,
       "  db inspect [--json] [STORE...]  describe a store: its geometry, state and contents\n"
       "  db verify [--json] [STORE...]   read and check every record; exit with 1 if any is damaged\n"

@@ -1,0 +1,250 @@
+"""HTTP/2 from clients: on a TLS proxy port, and with prior knowledge on an object port."""
+import ssl
+import struct
+import subprocess
+import threading
+
+import pytest
+
+from rig import frames
+from rig.frames import Frames, request_fields
+from rig.objects import Node, make_certificate
+from rig.origin import CLOSE, FRESH
+from rig.proxy import free_port
+from rig.waiting import PATIENCE_SECONDS, wait_until
+from rig.wire import Cut, chunk, noise
+
+MB = 1024 * 1024
+
+
+@pytest.fixture
+def start_port(start_proxy, folder):
+    """Returns a function that connects to the https_port of a new proxy."""
+    def start(*lines):
+        certificate, options = make_certificate(folder)
+        port, tls = free_port(), ssl.create_default_context(cafile=certificate)
+        tls.set_alpn_protocols(["h2"])
+        proxy = start_proxy(f"https_port 127.0.0.1:{port} {options}", *lines, workers=1)
+
+        def connect(**options):
+            return Frames(port, tls, **options)
+        connect.proxy, connect.port = proxy, port
+        return connect
+    return start
+
+
+@pytest.fixture
+def connect(start_port):
+    return start_port()
+
+
+def run(*command):
+    return subprocess.run(list(map(str, command)), capture_output=True, check=True, timeout=PATIENCE_SECONDS).stdout
+
+
+def test_streams_share_a_connection_and_the_cache(connect, origin):
+    sizes = [0, 1, 16384, 40_000, 131072, 3 * MB, 5 * MB]
+    urls = [origin.serve(f"/{size}", noise(size), chunked=size % 3 == 0) for size in sizes]
+    with connect() as client:
+        for hit in False, True:
+            answers = [client.finish(stream) for stream in [client.open(request_fields(url)) for url in urls]]
+            assert [(answer.body, answer.head.hit) for answer in answers] == [(noise(size), hit) for size in sizes]
+        head = client.get(urls[-1], method="HEAD")
+        assert (head.head["content-length"], head.body) == (str(5 * MB), b"")
+    assert connect.proxy.get(urls[-1]).hit
+
+
+def test_curl_nghttp_and_h2load_move_objects(start_proxy, folder):
+    node, body = Node(start_proxy), noise(10 * MB)
+    (folder / "body").write_bytes(body)
+    curl = ["curl", "-qsSf", "--noproxy", "*", "--http2-prior-knowledge"]
+    run(*curl, "-T", folder / "body", node.url("a"))
+    assert run(*curl, "-w", "%{http_version}", node.url("a")) == body + b"2"
+    assert run("nghttp", "--window-bits=12", node.url("a")) == body
+    report = run("h2load", "-n", 600, "-c", 2, "-m", 100, "-H", "range: bytes=5-100004", node.url("a"))
+    assert b"600 2xx" in report and b"(60000000) data" in report
+
+
+def test_a_request_is_translated(connect, origin):
+    url = origin.serve("/form", b"thanks", {"Keep-Alive": "timeout=5", "X-Mixed-Case": "Kept"})
+    with connect() as client:
+        fields = [("cookie", "a=1"), ("host", origin.authority), ("cookie", "b=2")]
+        stream = client.open(request_fields(url + "?q", "POST", fields), ends=False)
+        wait_until(origin.requests)
+        client.send(stream, noise(100_000))
+        client.wire.send(frames.head_frames(stream, [("x-sum", "7"), ("authorization", "late")], ends=True))
+        answer = client.finish(stream)
+    request, = origin.requests()
+    assert (request.target, request.all("Host"), request.all("Cookie")) == ("/form?q", [origin.authority], ["a=1; b=2"])
+    assert (request.body, request.trailers) == (noise(100_000), [("x-sum", "7")])
+    assert ("x-mixed-case", "Kept") in answer.head.fields and answer.head["keep-alive"] is None
+
+
+def test_interim_responses_and_trailers_pass(connect, origin):
+    url = origin.serve_bytes("/", b"HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\nHTTP/1.1 200 OK\r\n"
+                             b"Transfer-Encoding: chunked\r\n\r\n" + chunk(b"body") + b"0\r\nX-Sum: 7\r\n\r\n")
+    with connect() as client:
+        answer = client.get(url, [("te", "trailers")])
+    assert [head.status for head in answer.heads] == [103, 200, None]
+    assert (answer.heads[0]["link"], answer.body, answer.heads[2]["x-sum"]) == ("</a>", b"body", "7")
+
+
+def test_nothing_ambiguous_reaches_the_origin(connect, origin):
+    url = origin.serve("/", b"fine")
+    sound = dict(request_fields(url))
+    changes = [
+        {":method": "GET / HTTP/1.1"}, {":method": ""}, {":path": "/ HTTP/1.1\r\nX: y"}, {":path": "/a b"},
+        {":path": "http://other.test/"}, {":path": None}, {":authority": None}, {":scheme": "http://other.test/#"},
+        {":authority": "user@" + origin.authority}, {":authority": origin.authority + "/x"}, {"host": "other.test"},
+        {"x": "a\r\nb: c"}, {"x": "a\0"}, {"x y": "z"}, {"x:y": "z"}, {"Upper": "case"}, {"connection": "close"},
+        {"transfer-encoding": "chunked"}, {"te": "gzip"}, {"content-length": "5"}, {"content-length": "+0"},
+    ]
+    with connect() as client:
+        for change in changes:
+            answer = client.finish(client.open({**sound, **change}.items()))
+            assert answer.status == 400 or (answer.status is None and answer.reset), change
+        assert client.get(url, [("x", "y" * 40_000), ("z", "y" * 40_000)]).status == 431
+        assert client.get(url, [("x", "y")] * 1025).status == 431
+        assert origin.requests() == []
+        assert client.get(url, [("x", "y" * 60_000)]).body == b"fine"
+
+
+@pytest.mark.parametrize("sent, more", [(b"12345", b"6"), (b"1234", b"")])
+def test_a_body_of_the_wrong_length_is_never_whole_at_the_origin(connect, origin, sent, more):
+    outcomes = []
+
+    def handler(request, wire):
+        outcomes.append(wire.read(4))
+        with pytest.raises(Cut):
+            wire.read(1)
+        outcomes.append("cut")
+        return CLOSE
+    with connect() as client:
+        stream = client.open(request_fields(origin.handle("/", handler), "POST", [("content-length", 5)]), ends=False)
+        client.send(stream, sent)
+        wait_until(lambda: outcomes)
+        client.send(stream, more, ends=True)
+        assert client.finish(stream).reset == frames.PROTOCOL_ERROR
+    wait_until(lambda: outcomes == [b"1234", "cut"])
+
+
+def test_a_cut_response_is_a_reset(connect, origin):
+    seen = threading.Event()
+
+    def handler(request, wire):
+        wire.send_head(200, {**FRESH, "Transfer-Encoding": "chunked"}, chunk(b"start"))
+        seen.wait(PATIENCE_SECONDS)
+        return CLOSE
+    with connect() as client:
+        stream = client.open(request_fields(origin.handle("/cut", handler)))
+        client.wait(lambda: client.answers[stream].body)
+        seen.set()
+        answer = client.finish(stream)
+        assert (answer.ended, answer.reset) == (False, frames.INTERNAL_ERROR)
+        assert client.get(origin.serve("/next", b"fine")).body == b"fine"
+
+
+def test_a_stalled_stream_holds_up_its_origin_and_no_other_stream(start_port, origin):
+    connect, sent = start_port("write_timeout 1 second"), []
+
+    def endless(request, wire):
+        wire.send_head(200, {"Cache-Control": "no-store", "Content-Length": 1000 * MB})
+        try:
+            while True:
+                wire.send(noise(MB))
+                sent.append(MB)
+        finally:
+            sent.append(0)
+    with connect(window=1000) as client:
+        stream = client.open(request_fields(origin.handle("/endless", endless)))
+        assert client.get(origin.serve("/small", b"fine")).body == b"fine"
+        answer = client.finish(stream)
+    assert (answer.body, answer.reset) == (noise(MB)[:1000], frames.CANCEL)
+    wait_until(lambda: 0 in sent)
+    assert sum(sent) < 64 * MB
+
+
+def test_a_body_that_is_not_consumed_earns_no_window(connect, origin):
+    release = threading.Event()
+
+    def handler(request, wire):
+        release.wait(PATIENCE_SECONDS)
+        wire.respond(200, {}, b"%d" % len(wire.read_body(request).body))
+    with connect() as client:
+        stream, sent = client.open(request_fields(origin.handle("/", handler), "PUT"), ends=False), 0
+        while room := client.settings[4] + client.answers[stream].granted - sent:
+            client.send(stream, bytes(room))
+            sent += room
+            assert sent < 64 * MB
+            client.ping()
+            client.ping()
+        release.set()
+        client.wait(lambda: client.settings[4] + client.answers[stream].granted > sent)
+        client.send(stream, b"x", ends=True)
+        assert client.finish(stream).body == b"%d" % (sent + 1)
+
+
+def test_streams_and_resets_are_limited(start_proxy):
+    node = Node(start_proxy)
+    with Frames(node.port) as client:
+        streams = [client.open(request_fields(node.url(n), "PUT"), ends=False) for n in range(client.settings[3] + 1)]
+        client.wait(lambda: client.goaway or client.answers[streams[-1]].reset)
+        assert not any(client.answers[stream].heads for stream in streams)
+    cancel = struct.pack("!I", frames.CANCEL)
+    for kind, payload in (frames.RST_STREAM, cancel), (frames.WINDOW_UPDATE, struct.pack("!I", frames.LARGEST_WINDOW)):
+        with Frames(node.port) as client, pytest.raises((Cut, ConnectionError)):
+            for first in range(1, 8000, 100):
+                client.wire.send(b"".join(frames.head_frames(stream, request_fields(node.url("a")), True) +
+                                          frames.frame(kind, 0, stream, payload)
+                                          for stream in range(first, first + 100, 2)))
+                client.ping()
+        assert first > 1800
+
+
+def open_tunnel(client, origin):
+    stream = client.open([(":method", "CONNECT"), (":authority", origin.authority)], ends=False)
+    client.wait(lambda: client.answers[stream].heads)
+    assert client.answers[stream].status == 200
+    return stream
+
+
+def test_connect_streams_carry_bytes_ends_and_resets(connect, origin):
+    def echo(request, wire):
+        wire.send(wire.read_to_end() * 9)
+        return CLOSE
+    origin.handle("/echo", echo)
+    origin.handle("/reset", lambda request, wire: wire.reset() or CLOSE)
+    with connect() as client:
+        echoing, reset, cancelled = (open_tunnel(client, origin) for _ in range(3))
+        client.send(echoing, b"GET /echo HTTP/1.1\r\n\r\n" + noise(900_000), ends=True)
+        client.send(reset, b"GET /reset HTTP/1.1\r\n\r\n")
+        client.cancel(cancelled)
+        answer = client.finish(echoing)
+        assert (answer.body, answer.ended) == (noise(900_000) * 9, True)
+        assert (client.finish(reset).reset, client.answers[reset].ended) == (frames.CONNECT_ERROR, False)
+        assert len(connect.proxy.access_log(3)) == 3
+        wait_until(lambda: not origin.open_wires)
+
+
+def test_idle_connections_and_unfinished_heads_time_out(start_port, origin):
+    connect = start_port("client_idle_pconn_timeout 1 second", "request_timeout 1 second")
+    with connect() as idle, connect() as slow:
+        idle.get(origin.serve("/", b""))
+        slow.wire.send(frames.frame(frames.HEADERS, 0, 1, b"\x82"))
+        for client in idle, slow:
+            client.read_to_end()
+            assert client.goaway[1] == frames.NO_ERROR
+
+
+def test_a_stop_finishes_streams_and_ends_idle_connections(connect, origin):
+    url = origin.serve("/", noise(MB))
+    with connect(window=1000) as busy, connect() as idle:
+        stream = busy.open(request_fields(url))
+        busy.wait(lambda: busy.answers[stream].body)
+        connect.proxy.process.terminate()
+        idle.read_to_end()
+        busy.wait(lambda: busy.goaway)
+        assert (idle.goaway, busy.goaway) == ((0, frames.NO_ERROR), (stream, frames.NO_ERROR))
+        busy.grant(stream, MB)
+        assert busy.finish(stream).body == noise(MB)
+    assert connect.proxy.process.wait(PATIENCE_SECONDS) == 0

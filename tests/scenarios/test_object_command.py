@@ -1,0 +1,124 @@
+"""rockpoolctl object, with one node and with a cluster."""
+import collections
+import hashlib
+import json
+import re
+import subprocess
+
+import pytest
+
+from rig.objects import Node, make_certificate
+from rig.proxy import ROCKPOOLCTL, ROOT, free_port
+from rig.waiting import PATIENCE_SECONDS
+from rig.wire import noise
+
+MB = 1024 * 1024
+ABSENT = 3
+
+
+def run(*words, feed=b"", status=0):
+    result = subprocess.run([ROCKPOOLCTL, "object", *map(str, words)], input=feed, capture_output=True,
+                            timeout=PATIENCE_SECONDS)
+    assert result.returncode == status and b"Sanitizer" not in result.stderr, result.stderr
+    return result.stderr.decode() if status else result.stdout
+
+
+def score(name, key, weight=1):
+    """From the text of docs/objects.md."""
+    return max(hashlib.sha256(f"{name}\n{draw}\n{key}".encode()).hexdigest()[:16] for draw in range(weight))
+
+
+def owner(weights, key):
+    return max(weights, key=lambda name: score(name, key, weights[name]))
+
+
+@pytest.fixture
+def node(start_proxy):
+    return Node(start_proxy, disk=256)
+
+
+def test_files_and_pipes_go_there_and_back(node, folder):
+    body, here, key = noise(5 * MB + 1), ["-f", node.proxy.config], "a b/café?#%"
+    (folder / "in").write_bytes(body)
+    for options in [], ["--parallel", 7], ["--parallel=64", "--chunk-size=4K"]:
+        run("put", key, *here, feed=b"old")
+        run("put", key, folder / "in", "--meta", '{"n":\n1}', *options, *here)
+        assert node.get("a%20b/caf%C3%A9%3F%23%25").body == body
+    facts = json.loads(run("stat", key, "--json", *here))
+    assert (facts["size"], facts["chunk_size"], facts["meta"]) == (len(body), 4096, {"n": 1})
+    for options, part in ([], body), (["--parallel", 5], body), (["--parallel", 3, "--range", "7-"], body[7:]):
+        run("get", key, folder / "out", *options, *here)
+        assert (folder / "out").read_bytes() == part
+    assert run("get", key, "--range=-10", *here) == body[-10:]
+    for piped in body, b"":
+        run("put", key, "-", *here, feed=piped)
+        assert run("get", key, *here) == piped
+    run("delete", key, *here)
+    assert "not stored" in run("get", key, folder / "out", *here, status=ABSENT)
+    assert (folder / "out").read_bytes() == body[7:] and not list(folder.glob("*.part"))
+
+
+def test_parts_are_put_from_a_file_or_a_pipe(node, folder):
+    body, there = noise(3 * MB), ["--node", node.address]
+    (folder / "in").write_bytes(body)
+    assert run("put", "a", folder / "in", "--range", f"{MB}-{2 * MB}", *there) == b"stored: %d-%d\n" % (MB, 2 * MB - 1)
+    run("get", "a", *there, status=ABSENT)
+    run("put", "a", "--range", f"0-{MB - 1}/{3 * MB}", *there, feed=body[:MB])
+    assert run("get", "a", "--range", f"0-{2 * MB - 1}", *there) == body[:2 * MB]
+    assert "409" in run("put", "a", "--range", "0-0/1", *there, feed=b"x", status=1)
+
+
+def test_mistakes_are_named(node, folder):
+    there = ["--node", node.address]
+    (folder / "cluster").write_text("a:1\nb:1 ring=3\n")
+    assert "cluster:2: ring=" in run("stat", "a", "--cluster", folder / "cluster", status=1)
+    assert "refused" in run("stat", "a", "--node", f"127.0.0.1:{free_port()}", status=1)
+    assert "No such file" in run("put", "a", folder / "absent", *there, status=1)
+    assert "507" in run("put", "a", "--range", f"0-0/{2**40}", *there, feed=b"x", status=1)
+    for words in ["put", "a", "--meta={"], ["put", "a", "--chunk-size=5K"], ["get", "a", "--range=9-1"], ["get"], []:
+        run(*words, *(there if words else []), status=2)
+
+
+def test_a_node_with_tls_is_verified(start_proxy, folder):
+    certificate, options = make_certificate(folder)
+    there = ["--node", f"https://{Node(start_proxy, options=options).address}"]
+    assert "self-signed" in run("put", "a", *there, status=1)
+    run("put", "a", *there, "--cacert", certificate, feed=noise(3 * MB))
+    assert run("get", "a", *there, "--cacert", certificate) == noise(3 * MB)
+
+
+def test_the_documented_vectors_hold(folder):
+    rows = re.findall(r"^\| `(.+?)` \| (\w{16}) \| (\w{16}) \| (\w{16}) \| (\S+) \|$",
+                      (ROOT / "docs/objects.md").read_text(), re.M)
+    weights = {"a": 1, "b": 3, "c.example:3130": 1}
+    text = "# nodes\r\na.example:3130\tNAME=a\r\n\r\nb.example:3130 name=b weight=3 # big\r\nHTTP://C.example:3130/"
+    (folder / "cluster").write_text(text, encoding="utf-16")
+    assert {row[-1] for row in rows} == set(weights)
+    for key, *scores, expected in rows:
+        assert scores == [score(name, key, weight) for name, weight in weights.items()]
+        assert expected == owner(weights, key)
+    for key in [row[0] for row in rows] + [f"key{number}" for number in range(20)]:
+        found = json.loads(run("owner", key, "--json", "--cluster", folder / "cluster"))
+        assert found == {"owner": owner(weights, key)}
+
+
+def test_a_cluster_grows_without_losing_or_reviving_objects(start_proxy, folder):
+    nodes = {name: Node(start_proxy, workers=1) for name in "abc"}
+    for file, rings in ("two", {"a": "1", "b": "1"}), ("joint", {"a": "1,2", "b": "1,2", "c": "2"}):
+        (folder / file).write_text("".join(f"{nodes[name].address} name={name} ring={rings[name]}\n" for name in rings))
+    joint, keys = ["--cluster", folder / "joint"], collections.defaultdict(list)
+    for key in map(str, range(12)):
+        keys[owner(dict.fromkeys("abc", 1), key)].append(key)
+        run("put", key, "--cluster", folder / "two", feed=key.encode())
+        assert run("get", key, *joint) == key.encode()
+
+    def holders(key):
+        return [name for name, node in nodes.items() if node.head(key).status == 200]
+    replaced, deleted = keys["c"][:2]
+    assert holders(replaced) == [owner(dict.fromkeys("ab", 1), replaced)]
+    run("put", replaced, *joint, feed=b"new")
+    assert (holders(replaced), run("get", replaced, *joint)) == (["c"], b"new")
+    nodes["c"].put(deleted, b"copy")
+    run("delete", deleted, *joint)
+    assert holders(deleted) == []
+    run("stat", deleted, *joint, status=ABSENT)
