@@ -7,8 +7,12 @@
 #include "http/http1_head.h"
 #include "net/pool.h"
 #include "net/resolver.h"
-#include "proxy/client/http1_client.h"
-#include "proxy/worker.h"
+#include "proxy/client/accept.h"
+#include "proxy/error_page.h"
+#include "proxy/peers/peers.h"
+#include "proxy/policy/policy.h"
+#include "proxy/report/report.h"
+#include "proxy/secure/secure.h"
 
 #include <ares.h>
 #include <errno.h>
@@ -80,6 +84,22 @@ struct store_key __wrap_store_key_of(enum store_key_space space, struct span nam
     return (struct store_key){ key.low ^ hash64(name, input_number), key.high + input_number };
 }
 
+static enum step_result step_no_own_pages(struct transaction *transaction)
+{
+    return error_page_send(transaction, FAILURE_BAD_URL, 404, "The proxy's own pages are left out.");
+}
+
+static void open_features(void)
+{
+    const struct feature *features[] = { &report_feature, &secure_feature, &policy_feature, &peers_feature };
+    for (size_t i = 0; i < COUNT_OF(features); i++) {
+        if (features[i]->check && !features[i]->check(worker.config, NULL))
+            diag_fatal("the fuzzer's own configuration is refused");
+        features[i]->prepare(worker.config);
+        features[i]->configure(worker.config);
+    }
+}
+
 static void open_worker(void)
 {
     int file = memfd_create("rockpool.conf", 0);
@@ -97,6 +117,10 @@ static void open_worker(void)
         .memory_object_bytes_max = 512 * KIB,
     };
     store_client_open(&worker.store, store_create(&settings), 0);
+    static struct service_state service;
+    worker.service = &service;
+    worker.serve_admin = step_no_own_pages;
+    open_features();
 }
 
 static void listen_to_peers(void)
@@ -128,7 +152,7 @@ void fuzz_one(struct span input, struct arena *arena)
     pool_open(worker.config->server_idle_pconn_timeout_ms);
 
     script = input;
-    http1_client_start(connection_adopt(add_peer(), &(struct endpoint){ .port = 1 }, NULL));
+    accept_client(add_peer(), &(struct endpoint){ .port = 1 }, &worker.config->ports[0].endpoint);
     /* All peers have ended their input, so a transaction that stays is stuck, and shows as a timeout. */
     while (!LIST_EMPTY(&worker.activities)) {
         store_client_prepare_turn(&worker.store);

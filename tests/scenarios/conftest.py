@@ -1,5 +1,6 @@
 """Fixtures that give each scenario its own origins, proxies, ports and folders."""
 import contextlib
+import os
 import pathlib
 import shutil
 import tempfile
@@ -8,6 +9,9 @@ import pytest
 
 from rig.origin import Origin
 from rig.proxy import Proxy
+
+# No scenario meets a public certificate, and reading those that the system trusts would slow every start.
+os.environ["SSL_CERT_FILE"] = os.devnull
 
 
 @pytest.fixture

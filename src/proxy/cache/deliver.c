@@ -81,15 +81,6 @@ static enum step_result send_not_modified(struct transaction *transaction)
     return STEP_FINISHED;
 }
 
-/* What a disker's map lacks says nothing until it has loaded all of it. */
-static bool is_worth_waiting_for_a_map(void)
-{
-    for (unsigned i = 0; i < worker.store.store->disk_count; i++)
-        if (!disk_link_is_loaded(&worker.store.links[i]) && disk_link_is_responsive(&worker.store.links[i]))
-            return true;
-    return false;
-}
-
 /* A gap is dealt with before the response starts, while a changed origin can still be answered with a new one. */
 static enum step_result step_check_presence(struct transaction *transaction)
 {
@@ -100,11 +91,11 @@ static enum step_result step_check_presence(struct transaction *transaction)
         /* A leader that cannot be asked for a range brings everything, in its time. */
         if (cache->follows && part.start == 0 && !cache->stored.freshness.has_strong_validator)
             continue;
-        bool was_loading = is_worth_waiting_for_a_map();
+        bool was_loading = store_client_awaits_a_map(&worker.store);
         part.start = store_reader_present_end(&cache->reader, part.start, part.end);
         if (part.start == part.end)
             continue;
-        if (!was_loading && !is_worth_waiting_for_a_map())
+        if (!was_loading && !store_client_awaits_a_map(&worker.store))
             return refill_start(transaction, part);
         alarm_set(&transaction->alarm, STORE_RETRY_MS);
         return STEP_WAIT;
