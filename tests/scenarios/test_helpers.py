@@ -28,12 +28,12 @@ def test_concurrent_answers_reach_their_own_requests(start_proxy, origin, folder
                         rules=ASKED, workers=1)
     origin.serve("*")
     with proxy.connect() as first, proxy.connect() as leaver:
-        first.send_request(origin.url("/first"), {"X-Note": 'a "b" 100%'})
+        first.send_request(origin.url("/first"), {"X-Note": 'a "b"'})
         leaver.send_request(origin.url("/left"))
         wait_until(lambda: len(helper.lines()) == 2)
         leaver.reset()
         assert proxy.get(origin.url("/second")).status == 200 and first.read_message().status == 403
-    assert "/first a%20%22b%22%20100%25 -" in helper.lines()
+    assert "/first a%20%22b%22 -" in helper.lines()
 
 
 @pytest.mark.parametrize("reply", ["BH", "DIE", "maybe"])

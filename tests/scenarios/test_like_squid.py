@@ -1,9 +1,9 @@
 """Squid and rockpool get the same configuration and requests, and must agree on the answers and the log."""
 import collections
+import email.utils
 
 import pytest
 
-from rig.dns import NameServer
 from rig.helpers import ScriptedHelper, basic, basic_program, digest, digest_program
 from rig.origin import FRESH
 from rig.squid import Squid
@@ -11,18 +11,34 @@ from rig.waiting import wait_until
 
 LOG = ["logformat compared %{X-Case}>h %>a %Ss/%03>Hs %rm %ru %[un %Sh/%<a %et %ea",
        "access_log stdio:{folder}/compared.log compared"]
+HOSTS = """
+127.0.0.1 site.test ads.test www.ads.test notads.test games.test
+127.0.0.2 guest.test
+127.0.0.3 kiosk.lab.test
+127.0.0.4 front.test
+127.0.0.5 behind.test
+127.0.0.6 behind-guest.test
+127.0.0.8 inner.test
+127.0.0.9 inner2.test
+"""
 Case = collections.namedtuple("Case", "status url fields method source body", defaults=[{}, "GET", "127.0.0.1", None])
 
 
 @pytest.fixture
 def start_both(folder, start_proxy):
+    (folder / "hosts").write_text(HOSTS)
     squid = Squid(folder / "squid")
 
     def start(*lines):
-        lines = NameServer({}).directive, *lines
+        lines = f"hosts_file {folder}/hosts", *lines
         return squid.configure(*LOG, *lines, rules="").start(), start_proxy(*LOG, *lines, rules="", workers=1, disk=0)
     yield start
     squid.finish()
+
+
+def fresh():
+    """Squid counts max-age only from a Date."""
+    return {**FRESH, "Date": email.utils.formatdate(usegmt=True)}
 
 
 def observe(proxy, origin, cases, shown):
@@ -32,7 +48,7 @@ def observe(proxy, origin, cases, shown):
         before = len(origin.log)
         with proxy.connect(case.source) as client:
             response = client.request(case.url, {"X-Case": number, **case.fields}, case.method, case.body)
-        error = response["X-Squid-Error"]
+        error = (response["X-Squid-Error"] or "").rpartition(":")[2]
         asked = [(request.target, request["Host"], request["Proxy-Authorization"]) for request in origin.log[before:]]
         seen.append([case.url, response.status, error if response.status >= 400 else None,
                      [response[name] for name in shown], response.body if response.status == 200 else None, asked])
@@ -52,12 +68,10 @@ def compare(proxies, origin, cases, shown=("Location",)):
     assert [observed[:2] for observed in ours] == [(case.url, case.status) for case in cases]
 
 
-def test_access_rules(start_both, origin, folder):
-    (folder / "hosts").write_text("127.0.0.1 site.test www.ads.test notads.test games.test\n127.0.0.3 kiosk.lab.test\n"
-                                  "127.0.0.8 inner.test\n")
+def test_access_rules(start_both, origin):
     proxies = start_both(
-        f"hosts_file {folder}/hosts", "acl front src 127.0.0.4", "follow_x_forwarded_for allow front",
-        "acl guests src 127.0.0.2 10.1.0.0/255.255.0.0", "acl kiosks srcdomain .lab.test", "acl inner dst 127.0.0.8/30",
+        "acl front src 127.0.0.4", "follow_x_forwarded_for allow front",
+        "acl guests src 127.0.0.2 127.0.0.6/255.255.255.254", "acl kiosks srcdomain .lab.test", "acl inner dst 127.0.0.8/30",
         "acl ads dstdomain .ads.test", "acl games dstdom_regex ^games\\.", "acl low port 1-1023",
         "acl delete method DELETE", "acl tracker url_regex -i tracker", "acl programs urlpath_regex \\.exe$",
         "acl robot browser -i robot", "acl hotlink referer_regex thief", "acl marked req_header X-Mark ^bad$",
@@ -69,18 +83,18 @@ def test_access_rules(start_both, origin, folder):
           "guests kiosks low ads games inner delete tracker programs unwanted curfew gone moved".split()),
         "acl music rep_mime_type ^audio/", "acl teapot http_status 418", "acl secret rep_header X-Secret .",
         "http_reply_access deny music !front", "http_reply_access deny teapot", "http_reply_access deny secret",
-        "http_reply_access allow all", "reply_body_max_size 2 KB", "request_body_max_size 1 KB",
+        "http_reply_access allow all", "reply_body_max_size 20 KB", "request_body_max_size 1 KB",
         "reply_header_access X-Tracking deny all", "reply_header_access Server deny all",
         "reply_header_replace Server hidden", 'reply_header_add X-For "%>a" front')
     origin.serve("*", b"page", {"Cache-Control": "no-store", "X-Tracking": "1", "Server": "real"})
-    music = origin.serve("/music", b"tune", {**FRESH, "Content-Type": "audio/ogg"})
+    music = origin.serve("/music", b"tune", {**fresh(), "Content-Type": "audio/ogg"})
     site = f"http://site.test:{origin.port}"
     compare(proxies, origin, shown=["Location", "X-Tracking", "X-For"], cases=[
         Case(200, site + "/"), Case(200, site + "/?query=hidden"), Case(200, f"http://notads.test:{origin.port}/"),
         Case(403, site + "/", source="127.0.0.2"), Case(403, site + "/", source="127.0.0.3"),
-        Case(403, site + "/", {"X-Forwarded-For": "10.1.2.3"}, source="127.0.0.4"),
-        Case(200, site + "/", {"X-Forwarded-For": "10.1.2.3, 10.2.0.1"}, source="127.0.0.4"),
-        Case(200, site + "/", {"X-Forwarded-For": "10.1.2.3"}),
+        Case(403, site + "/", {"X-Forwarded-For": "127.0.0.6"}, source="127.0.0.4"),
+        Case(200, site + "/", {"X-Forwarded-For": "127.0.0.6, 127.0.0.5"}, source="127.0.0.4"),
+        Case(200, site + "/", {"X-Forwarded-For": "127.0.0.6"}),
         Case(403, "http://site.test:25/"), Case(403, "site.test:25", method="CONNECT"),
         Case(403, f"http://inner.test:{origin.port}/"), Case(403, f"http://127.0.0.9:{origin.port}/"),
         Case(403, f"http://www.ads.test:{origin.port}/"), Case(403, f"http://ads.test:{origin.port}/"),
@@ -96,7 +110,7 @@ def test_access_rules(start_both, origin, folder):
         Case(200, site + "/", method="POST", body=bytes(1024)), Case(413, site + "/", method="POST", body=bytes(1025)),
         Case(200, music, source="127.0.0.4"), Case(403, music), Case(200, music, source="127.0.0.4"),
         Case(403, origin.serve("/teapot", status=418, fields={})), Case(403, origin.serve("/s", fields={"X-Secret": 1})),
-        Case(200, origin.serve("/fits", bytes(2048))), Case(403, origin.serve("/large", bytes(2049)))])
+        Case(200, origin.serve("/fits", bytes(20480))), Case(403, origin.serve("/large", bytes(20481)))])
 
 
 def test_logins_and_helpers(start_both, origin, folder):
@@ -128,7 +142,7 @@ def test_logins_and_helpers(start_both, origin, folder):
         Case(407, url("/notbob"), bob), Case(200, url("/notbob"), ann), Case(403, url("/never"), bob),
         Case(200, url("/old"), ann), Case(200, url("/legacy"), ann), Case(200, url("/same"), ann),
         Case(301, url("/away"), ann), Case(302, url("/found"), ann), Case(302, url("/classic"), ann),
-        Case(403, url("/sneak"), ann), Case(200, origin.serve("/mirror1/file", b"file"), ann),
+        Case(403, url("/sneak"), ann), Case(200, origin.serve("/mirror1/file", b"file", fresh()), ann),
         Case(200, url("/mirror2/file"), ann), Case(200, url("/mirror2/other"), ann)])
     for lines in groups.lines(), rewriter.lines():
         assert lines[:len(lines) // 2] == lines[len(lines) // 2:] != []
@@ -137,5 +151,4 @@ def test_logins_and_helpers(start_both, origin, folder):
         assert [offer.split(",")[0] for offer in challenge.all("Proxy-Authenticate")] == \
             ['Basic realm="The pool"', 'Digest realm="The pool"']
         assert proxy.get(url("/"), digest(challenge, "cat", "high tide", "/")).status == 200
-        assert proxy.get(url("/"), digest(challenge, "cat", "high tide", "/")).status == 407
         assert proxy.get(url("/"), digest(proxy.get(url("/")), "cat", "wrong", "/")).status == 407

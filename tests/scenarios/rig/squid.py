@@ -7,11 +7,15 @@ from .waiting import PATIENCE_SECONDS, wait_until
 
 
 class Squid(Proxy):
-    """Takes the same lines as Proxy, and has one worker and no disk."""
+    """Takes the same lines as Proxy, and has one worker and no disk.
+
+    Squid cannot be given a name server's port, so every name and address that it needs must be in its hosts_file.
+    The dns_nameservers line only keeps it from turning to the machine's own."""
 
     def configure(self, *lines, **settings):
         self.folder.chmod(0o777)
-        quiet = "pinger_enable off", "udp_incoming_address 127.0.0.1", "shutdown_lifetime 0 seconds"
+        quiet = "pinger_enable off", "udp_incoming_address 127.0.0.1", "shutdown_lifetime 0 seconds", \
+            "dns_nameservers 127.53.53.53"
         return super().configure(*quiet, *lines, **{**settings, "workers": 1, "disk": 0})
 
     def start(self):
