@@ -219,7 +219,14 @@ Siblings and the ICP, HTCP and digest options load with a notice, and are not us
 
 # HELPERS
 
-Helpers speak Squid's protocols. The parameters of *auth\_param* are:
+Helpers speak Squid's protocols. One that dies, or takes more than 30 seconds over
+a reply, is replaced. If it fails, a login gets 407, an external ACL denies, a
+URL that was to be rewritten gets 500, and a store id is the URL itself.
+
+A reload forgets all answers. It restarts a helper whose settings have changed, or
+whose command line names a file that has; to restart any other, touch its program.
+
+The parameters of *auth\_param* are:
 
 *program* PATH [ARGUMENT...], *children* NUMBER [OPTION...]
 	The helper, and how many each worker may run, 20 by default. The options are

@@ -116,6 +116,8 @@ static enum step_result send_page(struct transaction *transaction, enum failure_
 enum step_result error_page_send(struct transaction *transaction, enum failure_kind kind, unsigned status,
                                  const char *cause)
 {
+    if (kind == FAILURE_FORWARDING_DENIED) /* by miss_access, for which deny_info holds too */
+        return denial_send(transaction, kind, status, SPAN_EMPTY, cause);
     note_error(transaction, pages[kind].squid_name, cause);
     return send_page(transaction, kind, status, SPAN_EMPTY);
 }

@@ -69,6 +69,8 @@ static void apply_header_rules(struct transaction *transaction, struct stream_he
     facts->response = &response;
     struct http_head changed = header_rules_apply(&transaction->config->reply_headers, &response, facts, &source);
     facts->response = NULL;
+    if (head->status == 101 && !http_head_has(&changed, HTTP_UPGRADE)) /* it frames what follows */
+        http_head_add(&changed, arena, SPAN("Upgrade"), http_head_value(&response, HTTP_UPGRADE));
     struct text lines = text_in_arena(arena, http_head_fields_bytes(&changed));
     http_head_write_fields(&changed, 0, &lines);
     head->fields = text_span(&lines);

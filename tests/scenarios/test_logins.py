@@ -100,3 +100,11 @@ def test_digest_follows_a_new_password_and_ends_old_nonces(start_proxy, origin, 
     assert [brief.get(url, digest(brief.get(url), "ann", "new", url)).status] == [200]
     fields = digest(brief.get(url), "ann", "new", url)
     wait_until(lambda: "stale=true" in (brief.get(url, fields)["Proxy-Authenticate"] or ""))
+
+
+def test_unproven_name_reaches_the_log_but_no_origin(start_proxy, origin, folder):
+    helper = ScriptedHelper(folder / "auth", {})
+    proxy = start_proxy(f"auth_param basic program {helper}", "acl members proxy_auth REQUIRED",
+                        "always_direct allow members", 'request_header_add X-User "%un/%ul"')
+    assert proxy.get(origin.serve("/"), basic("ann", "wrong")).status == 200
+    assert origin.requests()[0]["X-User"] == "-/-" and proxy.access_log(1)[0].user == "ann"

@@ -135,3 +135,16 @@ def test_package_cache_downloads_a_signed_blob_once(start_proxy, origin):
     locations = [proxy.get(origin.url("/v2/tide/blobs/latest"))["Location"] for _ in range(4)]
     assert len(set(locations)) == 4 and all(proxy.get(location).body == blob for location in locations)
     assert [origin.url(request.target) for request in origin.requests()[4:]] == locations[:1]
+
+
+def test_deny_info_holds_for_miss_access_and_reply_rules(start_proxy, origin):
+    proxy = start_proxy("acl new urlpath_regex ^/new", "miss_access deny new", "deny_info http://help.test/miss new",
+                        "acl teapot http_status 418", "http_reply_access deny teapot",
+                        "deny_info http://help.test/reply teapot")
+    assert proxy.get(origin.serve("/new"))["Location"] == "http://help.test/miss"
+    assert proxy.get(origin.serve("/tea", status=418))["Location"] == "http://help.test/reply"
+
+
+def test_limit_on_a_requests_head(start_proxy, origin):
+    proxy, url = start_proxy("request_header_max_size 2 KB"), origin.serve("/")
+    assert [proxy.get(url, {"X-Filler": "x" * size}).status for size in (1900, 2100)] == [200, 431]
