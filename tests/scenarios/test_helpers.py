@@ -143,3 +143,21 @@ def test_store_id_names_the_entry_also_for_a_background_check(start_proxy, origi
     wait_until(lambda: origin.requests("/mirror2/file"))
     wait_until(lambda: proxy.get(origin.url("/mirror2/file")).body == b"new")
     assert proxy.get(origin.url("/mirror3/file")).body == b"new" and len(origin.requests()) == 2
+
+
+def test_reload_and_stop_while_helpers_are_being_asked(start_proxy, origin, folder):
+    helper, url = ScriptedHelper(folder / "judge", {"^/held": "HOLD OK", "": "OK"}), origin.serve("/held")
+    lines = f"external_acl_type judge concurrency=5 children-max=1 %PATH {helper} concurrent",
+    proxy = start_proxy(*lines, rules=ASKED, workers=1)
+    with proxy.connect() as waiting, proxy.connect() as last:
+        waiting.send_request(url)
+        wait_until(helper.lines)
+        proxy.command("-k", "reconfigure")
+        wait_until(lambda: "reloaded" in proxy.cache_log())
+        assert proxy.get(origin.serve("/next")).status == waiting.read_message().status == 200
+        last.send_request(url)
+        wait_until(lambda: len(helper.lines()) == 3)  # an answer from before the reload is not kept
+        proxy.configure(workers=1).command("-k", "reconfigure")
+        wait_until(lambda: proxy.cache_log().count("reloaded") == 2)
+        proxy.finish()
+    wait_until(lambda: not process_is_alive(helper.processes()[0]))

@@ -3,6 +3,7 @@
 #include "proxy/error_page.h"
 #include "proxy/policy/checks.h"
 #include "proxy/policy/dispatch.h"
+#include "proxy/report/format_source.h"
 
 enum step_result access_deny(struct transaction *transaction, enum verdict verdict)
 {
@@ -49,7 +50,12 @@ enum step_result access_check(struct transaction *transaction, transaction_step 
 
 enum step_result step_check_access(struct transaction *transaction)
 {
-    uint64_t limit = transaction->config->access.request_body_max_size;
+    const struct access_settings *access = &transaction->config->access;
+    if (access->request_header_max_size < HTTP_HEAD_BYTES_MAX && /* which the codecs see to */
+        request_head_bytes(transaction) > access->request_header_max_size)
+        return error_page_send(transaction, FAILURE_TOO_BIG, 431,
+                               "The request's head is larger than this proxy allows.");
+    uint64_t limit = access->request_body_max_size;
     if (limit && transaction->request_length != HTTP_LENGTH_UNKNOWN && transaction->request_length > limit)
         return error_page_send(transaction, FAILURE_TOO_BIG, 413, "The upload is larger than this proxy allows.");
     return access_check(transaction, step_dispatch);

@@ -2,8 +2,8 @@
 
 #include "acl/acl.h"
 #include "net/socket_facts.h"
+#include "proxy/helpers/login.h"
 #include "proxy/master_link.h"
-#include "proxy/policy/login.h"
 #include "proxy/report/format_source.h"
 
 /* The lookups under way. A time ACL or a new answer can change what a waiting check needs, so each says what it is

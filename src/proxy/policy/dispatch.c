@@ -3,10 +3,10 @@
 #include "http/forwarding.h"
 #include "proxy/cache/lookup.h"
 #include "proxy/error_page.h"
+#include "proxy/helpers/rewrite.h"
 #include "proxy/peers/route.h"
 #include "proxy/policy/access.h"
 #include "proxy/policy/checks.h"
-#include "proxy/policy/rewrite.h"
 #include "proxy/secure/bump.h"
 #include "proxy/via.h"
 

@@ -1,15 +1,7 @@
 proxy_sources += files(
   'access.c',
-  'answer_cache.c',
   'checks.c',
-  'credentials.c',
-  'digests.c',
   'dispatch.c',
-  'helpers.c',
-  'login.c',
-  'nonces.c',
   'policy.c',
-  'question.c',
   'response_rules.c',
-  'rewrite.c',
 )

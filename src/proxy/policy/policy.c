@@ -1,11 +1,11 @@
 #include "proxy/policy/policy.h"
 
-#include "proxy/policy/helpers.h"
-#include "proxy/policy/nonces.h"
+#include "proxy/helpers/helpers.h"
+#include "proxy/helpers/nonces.h"
 
 static void prepare(const struct config *config)
 {
-    digests_prepare();
+    hashes_prepare();
     nonces_prepare();
 }
 

@@ -1,3 +1,4 @@
+/* The state that rules and helpers keep beyond one transaction. */
 #pragma once
 
 #include "proxy/feature.h"

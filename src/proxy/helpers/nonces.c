@@ -1,9 +1,9 @@
-#include "proxy/policy/nonces.h"
+#include "proxy/helpers/nonces.h"
 
 #include "base/clock.h"
 #include "base/hash.h"
 #include "ipc/shared.h"
-#include "proxy/policy/digests.h"
+#include "proxy/helpers/hashes.h"
 
 #include <openssl/crypto.h>
 

@@ -1,4 +1,4 @@
-#include "proxy/policy/answer_cache.h"
+#include "proxy/helpers/answer_cache.h"
 
 #include "base/clock.h"
 #include "base/heap.h"

@@ -1,7 +1,7 @@
-#include "proxy/policy/login.h"
+#include "proxy/helpers/login.h"
 
+#include "proxy/helpers/nonces.h"
 #include "proxy/policy/checks.h"
-#include "proxy/policy/nonces.h"
 
 enum {
     CHALLENGE_FIXED_BYTES_MAX = 192

@@ -1,7 +1,7 @@
 /* Asks a helper about a login or an external ACL: from its cache, or with one request for all who ask the same. */
 #pragma once
 
-#include "proxy/policy/helpers.h"
+#include "proxy/helpers/helpers.h"
 #include "proxy/transaction.h"
 
 /* Zeroed, it has not been asked. */

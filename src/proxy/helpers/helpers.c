@@ -1,8 +1,8 @@
-#include "proxy/policy/helpers.h"
+#include "proxy/helpers/helpers.h"
 
 #include "base/heap.h"
+#include "proxy/helpers/question.h"
 #include "proxy/master_link.h"
-#include "proxy/policy/question.h"
 
 enum {
     REPLY_TIMEOUT_MS = 30000,

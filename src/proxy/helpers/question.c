@@ -1,4 +1,4 @@
-#include "proxy/policy/question.h"
+#include "proxy/helpers/question.h"
 
 #include "base/heap.h"
 

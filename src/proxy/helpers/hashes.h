@@ -12,7 +12,7 @@ struct md5_hex {
 };
 
 /* Before any worker starts, since OpenSSL reads files the first time. */
-void digests_prepare(void);
+void hashes_prepare(void);
 
 /* SHA-256. */
 struct fingerprint fingerprint_of(const struct span *pieces, size_t count);

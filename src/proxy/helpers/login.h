@@ -1,8 +1,8 @@
 /* Checks a request's credentials with the auth_param helpers, and words the challenge for those that have none. */
 #pragma once
 
-#include "proxy/policy/credentials.h"
-#include "proxy/policy/question.h"
+#include "proxy/helpers/credentials.h"
+#include "proxy/helpers/question.h"
 
 /* Zeroed at first. */
 struct login {

@@ -1,10 +1,10 @@
-#include "proxy/policy/rewrite.h"
+#include "proxy/helpers/rewrite.h"
 
 #include "base/diag.h"
 #include "http/forwarding.h"
 #include "proxy/error_page.h"
+#include "proxy/helpers/helpers.h"
 #include "proxy/policy/checks.h"
-#include "proxy/policy/helpers.h"
 
 enum {
     RETRIES_MAX = 2

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "net/helper_line.h"
-#include "proxy/policy/digests.h"
+#include "proxy/helpers/hashes.h"
 
 #include <sys/queue.h>
 

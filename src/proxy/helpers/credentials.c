@@ -1,6 +1,6 @@
-#include "proxy/policy/credentials.h"
+#include "proxy/helpers/credentials.h"
 
-#include "proxy/policy/digests.h"
+#include "proxy/helpers/hashes.h"
 
 #include <openssl/crypto.h>
 #include <openssl/evp.h>

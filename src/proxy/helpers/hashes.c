@@ -1,4 +1,4 @@
-#include "proxy/policy/digests.h"
+#include "proxy/helpers/hashes.h"
 
 #include "base/diag.h"
 #include "base/heap.h"
@@ -8,7 +8,7 @@
 
 static EVP_MD *sha256, *md5;
 
-void digests_prepare(void)
+void hashes_prepare(void)
 {
     sha256 = EVP_MD_fetch(NULL, "SHA256", NULL);
     md5 = EVP_MD_fetch(NULL, "MD5", NULL);

@@ -3,7 +3,7 @@
 
 #include "config/config.h"
 #include "net/helper_pool.h"
-#include "proxy/policy/answer_cache.h"
+#include "proxy/helpers/answer_cache.h"
 
 enum helper_role {
     ROLE_BASIC = AUTH_BASIC,
