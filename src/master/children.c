@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "disker/disker.h"
+#include "disker/last_diskers.h"
 #include "disker/tier_runs.h"
 #include "master/child.h"
 #include "master/feature_list.h"
@@ -125,4 +126,16 @@ unsigned children_signal(struct children *children, enum role role, int signal)
     for (EACH_CHILD(child, children))
         count += child->role == role && child->pid && kill(child->pid, signal) == 0;
     return count;
+}
+
+static pid_t start_last_disker(void *children, unsigned disk)
+{
+    struct child child = { ROLE_DISKER, disk, .link.descriptor = -1 };
+    start(children, &child);
+    return child.pid && kill(child.pid, DISKER_STOP_SIGNAL) == 0 ? child.pid : -1;
+}
+
+void children_run_last_diskers(struct children *children)
+{
+    last_diskers_run(children->service->store, start_last_disker, children);
 }

@@ -17,12 +17,14 @@ struct children {
     struct service *service;
     struct child all[CACHE_DIRS_MAX + WORKERS_MAX];
     size_t count;
-    bool wanted[2];    /* by role */
+    bool wanted[2];   /* by role */
     int masters_only; /* a descriptor that each child closes */
 };
 
-#define EACH_CHILD(child, children) \
-    struct child *child = (children)->all; child < (children)->all + (children)->count; child++
+#define EACH_CHILD(child, children)              \
+    struct child *child = (children)->all;       \
+    child < (children)->all + (children)->count; \
+    child++
 
 void children_plan(struct children *children, struct service *service, int masters_only);
 
@@ -34,3 +36,6 @@ void children_reap(struct children *children);
 
 /* Returns how many there are. */
 unsigned children_signal(struct children *children, enum role role, int signal);
+
+/* For when all have ended: runs a disker once more for each store that still needs one. */
+void children_run_last_diskers(struct children *children);

@@ -85,8 +85,9 @@ static uint64_t deliver(struct log_writer *writer, struct span lines, int *error
         struct span line = span_cut(&lines, '\n');
         if (module == LOG_TO_FILE)
             lost++;
-        else if (module == LOG_TO_UDP ? send(writer->descriptor, line.data, line.length + 1, 0) < 0
-                                      : !send_to_syslog(writer->descriptor, atomic_load(&writer->syslog_priority), line)) {
+        else if (module == LOG_TO_UDP
+                     ? send(writer->descriptor, line.data, line.length + 1, 0) < 0
+                     : !send_to_syslog(writer->descriptor, atomic_load(&writer->syslog_priority), line)) {
             *error = errno;
             lost++;
         }

@@ -101,7 +101,8 @@ static void release_unnamed_outlets(struct logs *logs, const struct config *conf
 {
     const struct access_log nowhere = { .module = LOG_TO_FILE, .path = "/dev/null" };
     for (size_t i = 0; i < LOG_OUTLETS; i++) {
-        if (logs->outlet_generations[i] == logs->generation || !atomic_exchange(&logs->state->outlets[i].destination, 0))
+        if (logs->outlet_generations[i] == logs->generation ||
+            !atomic_exchange(&logs->state->outlets[i].destination, 0))
             continue;
         log_writer_flush(&logs->outlets[i]);
         int descriptor = log_target_open(&nowhere, &config->account);

@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "config/restart.h"
+#include "disker/epochs.h"
 #include "ipc/shared.h"
 #include "master/account.h"
 #include "master/background.h"
@@ -40,8 +41,10 @@ bool service_open(struct service *service, const struct options *options, const 
     if (!account_check(&config->account, &service->changes_user) || !stores_prepare(config) ||
         !ports_open(&service->ports, config, &none) || !logs_open(config, &opened))
         return false;
-
     service->store = stores_create(config);
+    if (!epochs_begin_run(service->store))
+        return false;
+
     service->state = shared_create("rockpool-service", sizeof(*service->state));
     clock_update();
     service->state->started_wall_ms = clock_wall_ms();
@@ -58,8 +61,9 @@ bool service_open(struct service *service, const struct options *options, const 
 void service_close(struct service *service)
 {
     ports_close(&service->ports);
-    if (service->store) {
+    if (service->store)
         store_destroy(service->store);
+    if (service->state) {
         logs_destroy(&service->logs);
         shared_destroy(service->state, sizeof(*service->state));
     }

@@ -1,6 +1,12 @@
 #include "master/stores.h"
 
+#include "base/clock.h"
 #include "disker/store_file.h"
+#include "store/statistics.h"
+
+enum {
+    STUCK_SECONDS = 12 /* a disker that runs has reported its device by then */
+};
 
 static struct disk_settings settings_of(const struct config *config, const struct cache_dir *dir)
 {
@@ -57,4 +63,19 @@ struct store *stores_create(const struct config *config)
     for (size_t i = 0; i < config->cache_dir_count; i++)
         settings.disks[i] = settings_of(config, &config->cache_dirs[i]);
     return store_create(&settings);
+}
+
+void stores_check(struct store *store, struct disk_progress *disks)
+{
+    for (unsigned i = 0; i < store->disk_count; i++) {
+        struct disk_statistics now = store_disk_statistics(store, i);
+        if (now.health != DISK_HEALTHY || !now.queued_requests || now.reads + now.writes != disks[i].operations) {
+            disks[i] = (struct disk_progress){ now.reads + now.writes, clock_steady_ms() };
+        } else if (clock_steady_ms() - disks[i].seen_ms >= STUCK_SECONDS * INT64_C(1000)) {
+            diag_warning("disker%u has not answered for %d seconds; requests go past %s until it does", i + 1,
+                         STUCK_SECONDS, store->disks[i].settings.path);
+            atomic_fetch_add(&store->disks[i].status->counters.errors, 1);
+            atomic_store(&store->disks[i].status->failing, true);
+        }
+    }
 }

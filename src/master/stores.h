@@ -1,4 +1,4 @@
-/* Turns the configuration's cache_dir lines into stores. */
+/* Turns the configuration's cache_dir lines into stores, and watches that they answer. */
 #pragma once
 
 #include "config/config.h"
@@ -10,3 +10,12 @@ bool stores_prepare(const struct config *config);
 
 /* The shared memory. config must outlive it. */
 struct store *stores_create(const struct config *config);
+
+struct disk_progress {
+    uint64_t operations;
+    int64_t seen_ms;
+};
+
+/* A disker reports a device that hangs, but not that it is stuck itself. This does, and marks the store as failing
+ * until the disker runs again. disks has one for each, zeroed at first. */
+void stores_check(struct store *store, struct disk_progress *disks);

@@ -4,6 +4,7 @@
 #include "disker/disker.h"
 #include "master/children.h"
 #include "master/notify.h"
+#include "master/stores.h"
 #include "proxy/worker.h"
 
 #include <errno.h>
@@ -34,6 +35,7 @@ struct supervisor {
     int64_t kill_at_ms; /* of this stage */
     int64_t check_at_ms;
     uint64_t announced_serial;
+    struct disk_progress disks[CACHE_DIRS_MAX];
 };
 
 static sigset_t handled_signals(void)
@@ -151,7 +153,8 @@ static void await_events(struct supervisor *supervisor, int64_t limit_ms)
 void supervisor_run(struct service *service)
 {
     sigset_t handled = handled_signals();
-    struct supervisor supervisor = { .service = service, .signals = signalfd(-1, &handled, SFD_NONBLOCK | SFD_CLOEXEC) };
+    struct supervisor supervisor = { .service = service,
+                                     .signals = signalfd(-1, &handled, SFD_NONBLOCK | SFD_CLOEXEC) };
     if (supervisor.signals < 0)
         diag_fatal("cannot watch for signals: %s", strerror(errno));
     children_plan(&supervisor.children, service, supervisor.signals);
@@ -166,8 +169,10 @@ void supervisor_run(struct service *service)
             supervisor.check_at_ms = clock_steady_ms() + CHECK_EVERY_MS;
             update_workers(&supervisor);
             logs_check(&service->logs);
+            stores_check(service->store, supervisor.disks);
         }
     }
+    children_run_last_diskers(&supervisor.children);
     close(supervisor.signals);
     diag_info("stopped");
 }

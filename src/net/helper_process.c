@@ -38,8 +38,8 @@ static bool become(const struct passwd *user)
 static _Noreturn void run_child(char *const arguments[], const struct passwd *user, int errors, int channel, int report)
 {
     if (move_descriptor(channel, STDIN_FILENO, 0) && move_descriptor(channel, STDOUT_FILENO, 0) &&
-        move_descriptor(errors, STDERR_FILENO, 0) &&
-        (!user || become(user)) && move_descriptor(report, REPORT_DESCRIPTOR, FD_CLOEXEC)) {
+        move_descriptor(errors, STDERR_FILENO, 0) && (!user || become(user)) &&
+        move_descriptor(report, REPORT_DESCRIPTOR, FD_CLOEXEC)) {
         report = REPORT_DESCRIPTOR;
         closefrom(REPORT_DESCRIPTOR + 1);
         prctl(PR_SET_PDEATHSIG, SIGKILL); /* after the change of user, which clears it */

@@ -1,8 +1,8 @@
 /* A worker's end of its socket to the master, which brings it new configurations and starts helpers for it. */
 #pragma once
 
-#include "ipc/parcel.h"
 #include "config/config.h"
+#include "ipc/parcel.h"
 #include "net/helper_pool.h"
 
 enum link_message {
