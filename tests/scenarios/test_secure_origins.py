@@ -1,11 +1,13 @@
 """https URLs are fetched over TLS, from servers that prove who they are."""
 import os
+import ssl
 
 import pytest
 
 from rig.dns import NameServer
 from rig.farm import ONLY_PARENTS, carry_tunnel, parent_line
 from rig.issuer import Issuer
+from rig.secure import ask, connect_through, secure
 from rig.wire import noise
 
 
@@ -91,3 +93,18 @@ def test_tls_parent_is_verified(start_proxy, new_origin, issuer):
     assert parent.log == []
     proxy = start_proxy(parent_line(parent, f"tls tls-cafile={issuer.certificate}"), ONLY_PARENTS)
     assert proxy.get("http://site.test/").body == b"tide"
+
+
+@pytest.mark.parametrize("first_step", ["bump", "stare"])
+def test_decrypted_request_goes_through_the_parent(start_proxy, new_origin, issuer, trust, first_step):
+    origin, parent = new_origin(tls=issuer.server()), new_origin()
+    origin.serve("/", b"tide")
+    parent.handle("*", carry_tunnel)
+    proxy = start_proxy(trust, parent_line(parent, "login=PASS"), ONLY_PARENTS, f"ssl_bump {first_step} all",
+                        "ssl_bump bump all",
+                        port_options=f"ssl-bump tls-cert={issuer.certificate} tls-key={issuer.folder}/ca.key")
+    tunnel = connect_through(proxy, origin.authority, {"Proxy-Authorization": "Basic bWU6cHc="})
+    with secure(tunnel, ssl.create_default_context(cafile=issuer.certificate), "127.0.0.1") as client:
+        assert ask(client, origin.authority, "/").body == b"tide"
+    assert {(request.method, request["Proxy-Authorization"]) for request in parent.log} == {
+        ("CONNECT", "Basic bWU6cHc=")}
