@@ -6,7 +6,7 @@ rockpool - a caching HTTP forward proxy
 
 # SYNOPSIS
 
-*rockpool* [*-f* _FILE_] [*-n* _NAME_] [*-N* | *--foreground* | *-z* | *-k* _COMMAND_]
+*rockpool* [*-f* _FILE_] [*-n* _NAME_] [_OPTION_...] [*-N* | *--foreground* | *-z* | *-k* _COMMAND_]
 
 # DESCRIPTION
 
@@ -17,6 +17,10 @@ syntax and takes Squid's options.
 A master process starts the workers, which serve requests, and one disker for
 each *cache_dir*. It replaces any that dies. Without *-N* it goes into the
 background, and the command returns once it listens or has failed to start.
+
+Started as root, the master opens ports, logs and stores, and every child runs
+as *cache_effective_user*. Workers and diskers are confined by seccomp. Under
+systemd, use *Type=notify* and *--foreground*.
 
 # OPTIONS
 
@@ -41,8 +45,24 @@ background, and the command returns once it listens or has failed to start.
 *-k check*
 	Exit with 0 if the configuration is valid and the instance is running.
 
-*-k shutdown*, *-k interrupt*
-	Send the running master SIGTERM or SIGINT.
+*-k reconfigure*
+	Check the configuration, and if it is valid send the running master SIGHUP.
+
+*-k rotate*, *-k shutdown*, *-k interrupt*, *-k kill*
+	Send it SIGUSR1, SIGTERM, SIGINT or SIGKILL. Any *-k* command may be
+	shortened.
+
+*-a* _PORT_
+	Listen there too, as if an *http_port* line followed the configuration.
+
+*-s*, *-l* _FACILITY_
+	Copy *cache_log* to syslog, as daemon or as that facility.
+
+*-d* _LEVEL_, *-X*
+	Copy *cache_log* to standard error. There is only one level.
+
+*-C*, *-D*, *-F*, *-R*, *-S*, *-Y*, *-u* _PORT_, *-k debug*
+	Accepted for scripts that were written for Squid. They change nothing.
 
 *-v*, *--version*
 	Print the version.
@@ -51,6 +71,15 @@ background, and the command returns once it listens or has failed to start.
 	Print a summary of the options.
 
 # SIGNALS
+
+*SIGHUP*
+	Reload the configuration, and lose no connection, request or cached object.
+	If it has a mistake, the old one stays. *cache_log* gives the outcome, and
+	names the changed settings that need a restart.
+
+*SIGUSR1*
+	Rename each log file to _PATH.0_, keeping *logfile_rotate* old ones, and
+	reopen it. With 0, only reopen.
 
 *SIGTERM*
 	Stop listening, close idle connections, give requests under way
@@ -66,4 +95,4 @@ the command line.
 
 # SEE ALSO
 
-*rockpool.conf*(5)
+*rockpool.conf*(5), *rockpoolctl*(1)
