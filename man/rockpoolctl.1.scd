@@ -63,6 +63,31 @@ In all output, control characters and bytes that are not ASCII are shown as %XX.
 *db list* [*--json*] [_STORE_...]
 	Print a line for each entry.
 
+*object put* _KEY_ [_FILE_]
+	Store the file, or standard input, as an object. *--range* _A-B_ sends only
+	those bytes of the file; with _A-B/TOTAL_ the input is just that part.
+	*--chunk-size* _BYTES_ (4K to 8M) and *--meta* _JSON_ set its properties.
+	*--parallel* _N_ (up to 64) deletes the object and sends the file as N ranges,
+	so it is absent for a while.
+
+*object get* _KEY_ [_FILE_]
+	Fetch an object, or with *--range* _A-B_, _A-_ or _-COUNT_ a part, to the file
+	or standard output. *--parallel* _N_ uses N streams for a file. The file is
+	replaced only on success.
+
+*object stat* [*--json*] _KEY_
+	Print its size, chunk size and metadata, and the ranges that are present.
+
+*object delete* _KEY_
+	Remove it.
+
+*object owner* [*--json*] _KEY_
+	Print the node that it belongs to.
+
+	All *object* commands use the first *object_port* of the configuration, or
+	*--node* _URL_, or the owner among the nodes in *--cluster* _FILE_. *--cacert*
+	_FILE_ names the authorities for https nodes. *--quiet* hides the progress bar.
+
 *ca create* [*--name* _NAME_] [*--days* _N_] [_FOLDER_]
 	Create a certificate authority for caching HTTPS, as _rockpool-ca.crt_ and
 	_rockpool-ca.key_ (mode 0600) in _FOLDER_, by default the current one, and
@@ -73,7 +98,7 @@ In all output, control characters and bytes that are not ASCII are shown as %XX.
 
 0 on success, which includes a purge that found nothing and a URL that is denied;
 1 on a failure, such as a service that is not running or a damaged record; 2 for
-a mistake on the command line.
+a mistake on the command line; 3 if an object, or a chunk that is needed, is absent.
 
 # EXAMPLES
 

@@ -95,7 +95,7 @@ static const struct own_page {
 
 static const struct own_page *page_asked_for(const struct transaction *transaction)
 {
-    struct span target = transaction->url.text.length ? transaction->url.path : transaction->request.target;
+    struct span target = transaction->url.path;
     struct span path = span_cut(&target, '?');
     if (span_starts_with(path, SPAN(MANAGER_FOLDER)))
         path = SPAN(MANAGER_FOLDER);
@@ -144,7 +144,7 @@ static enum step_result step_send_guarded_page(struct transaction *transaction)
 enum step_result step_serve_admin(struct transaction *transaction)
 {
     const struct own_page *page = page_asked_for(transaction);
-    if (!page || (!page->is_open && transaction->url.text.length == 0))
+    if (!page)
         return error_page_send(transaction, FAILURE_BAD_URL, 400,
                                "This is a proxy, and has no such page: a request for a site needs its whole URL.");
     transaction->outcome.is_own = transaction->facts.is_own_page = true;

@@ -5,6 +5,7 @@ import socket
 
 import pytest
 
+from rig.bumping import ours, public, site, start_bumping  # noqa: F401
 from rig.monitoring import control, control_json, status
 from rig.origin import FRESH
 from rig.proxy import free_port
@@ -135,3 +136,12 @@ def test_explain_names_the_obstacle_and_the_setting(start_proxy, origin):
         said = control_json(proxy, "explain", url)
         assert not said["stored"] and reason in said["reason"] and setting in said["to_change_that"], said
     assert "failed with 50" in control_json(proxy, "explain", f"http://127.0.0.1:{free_port()}/")["fetched"]
+
+
+def test_explain_follows_https_where_it_is_decrypted(start_bumping, site):  # noqa: F811
+    proxy = start_bumping("ssl_bump bump all")
+    site.serve("/tides", b"low")
+    url = f"https://site.test:{site.port}/tides"
+    said = control_json(proxy, "explain", url)
+    assert said["connect"].startswith("allowed by") and said["stored"]
+    assert control_json(proxy, "purge", "--prefix", "https://") == {"purged": 1}

@@ -128,7 +128,8 @@ def test_the_auto_config_names_the_proxy_as_the_client_did(proxy):
                             page(proxy, "/proxy.pac", host=host).body.decode())[1]
     assert named("cache.test:8080") == "cache.test:8080"
     assert named("[::1]") == f"[::1]:{proxy.port}"
-    assert named("x';alert(1);'") == f"127.0.0.1:{proxy.port}"
+    assert page(proxy, "/proxy.pac", host='x";alert(1);"').status == 400
+    assert f'"PROXY 127.0.0.1:{proxy.port}"'.encode() in proxy.exchange("GET /proxy.pac HTTP/1.0\r\n\r\n").body
 
 
 def test_chromium_draws_the_page_and_keeps_text_as_text(start_proxy, origin, folder):

@@ -6,6 +6,7 @@
 #include "base/diag.h"
 #include "base/heap.h"
 #include "http/stored_response.h"
+#include "objects/record.h"
 
 #include <inttypes.h>
 #include <unistd.h>
@@ -131,8 +132,9 @@ static uint64_t stored_bytes(const struct slot_map *map, const struct store_item
     return bytes;
 }
 
-static void describe_metadata(json_t *entry, struct span metadata)
+static void describe_metadata(json_t *entry, struct span metadata, uint64_t body_bytes)
 {
+    struct object_record object;
     struct stored_response response;
     struct vary_marker marker;
     if (stored_response_decode(metadata, &response)) {
@@ -144,6 +146,10 @@ static void describe_metadata(json_t *entry, struct span metadata)
         set_text(entry, "kind", SPAN("vary"));
         set_text(entry, "url", marker.url);
         set_text(entry, "vary", marker.names);
+    } else if (object_record_decode(metadata, body_bytes, &object)) {
+        set_text(entry, "kind", SPAN("object"));
+        json_object_set_new(entry, "url", json_text_format("/objects/%.*s", SPAN_ARGS(object.key)));
+        set_number(entry, "chunk_bytes", object.chunk_bytes);
     } else {
         set_text(entry, "kind", SPAN("other"));
     }
@@ -158,7 +164,7 @@ static void list_entry(void *context, uint64_t offset, const struct store_record
     const struct store_item *head = &record->item;
     uint64_t stored = stored_bytes(&job->store.map, head);
     json_t *entry = json_object();
-    describe_metadata(entry, store_record_metadata(record));
+    describe_metadata(entry, store_record_metadata(record), head->body_bytes);
     json_object_set_new(entry, "key", json_sprintf("%016" PRIx64 "%016" PRIx64, head->key.high, head->key.low));
     set_number(entry, "body_bytes", head->body_bytes);
     set_number(entry, "stored_bytes", stored);
@@ -171,9 +177,9 @@ static void list_entry(void *context, uint64_t offset, const struct store_record
     }
     const json_t *url = json_object_get(entry, "url"), *status = json_object_get(entry, "status");
     if (status)
-        printf("%-5" JSON_INTEGER_FORMAT, json_integer_value(status));
+        printf("%-6" JSON_INTEGER_FORMAT, json_integer_value(status));
     else
-        printf("%-5s", json_string_value(json_object_get(entry, "kind")));
+        printf("%-6s", json_string_value(json_object_get(entry, "kind")));
     printf(" %12" PRIu64 " %12" PRIu64 " %s\n", head->body_bytes, stored,
            json_string_value(url ? url : json_object_get(entry, "key")));
     json_decref(entry);
@@ -183,7 +189,7 @@ static bool list(struct job *job)
 {
     job->shares_terminal = isatty(STDOUT_FILENO);
     if (job->shares_terminal && !job->as_json)
-        printf("%-6s%12s %12s %s\n", "STATUS", "BYTES", "STORED", "URL");
+        printf("%-6s %12s %12s %s\n", "STATUS", "BYTES", "STORED", "URL");
     offline_store_visit(&job->store, true, list_entry, job);
     if (job->damaged)
         diag_warning("%" PRIu64 " damaged entries of %s are not listed", job->damaged, job->store.file.path);

@@ -90,8 +90,8 @@ static void consider(struct command *command, const struct store_record *head)
     if (!is_response && !vary_marker_decode(store_record_metadata(head), &marker))
         return;
     struct span url = is_response ? response.url : marker.url;
-    struct store_key key = head->item.key, key_as_object = store_key_of(STORE_KEY_OBJECT, url);
-    if (!store_key_equals(&key, &key_as_object) && matches(job, url)) {
+    struct store_key key = head->item.key;
+    if (matches(job, url)) {
         store_walk_pause(&job->walk);
         release(command, key, is_response);
     }
