@@ -62,22 +62,8 @@ static enum step_result step_check_rewritten(struct transaction *transaction)
     return rules->count ? access_check_rules(transaction, rules, step_send_on) : step_send_on(transaction);
 }
 
-static bool names_this_proxy(const struct transaction *transaction)
-{
-    const struct url *url = &transaction->url;
-    const struct client *client = &transaction->client;
-    if (url->port != client->listening.port || client->intercepted || !span_equals(url->scheme, SPAN("http")))
-        return false;
-    if (span_equals(url->host, SPAN("localhost"))) /* which may have another server at this port */
-        return span_starts_with(url->path, SPAN("/squid-internal-mgr/"));
-    return url->host_is_address ? address_compare(&url->address, &client->local.address) == 0
-                                : span_equals_nocase(url->host, span_of(transaction->config->visible_hostname));
-}
-
 enum step_result step_dispatch(struct transaction *transaction)
 {
-    if (names_this_proxy(transaction))
-        return transaction_go(transaction, worker.serve_admin);
     if (via_shows_loop(&transaction->request, transaction->config)) {
         transaction->outcome.code = LOG_TCP_MISS;
         return error_page_send(transaction, FAILURE_LOOP, 403,
