@@ -6,6 +6,8 @@ from rig.bumping import PEEK, ours, public, site, start_bumping  # noqa: F401
 from rig.waiting import wait_until
 from rig.wire import noise
 
+VARIABLES = "CURL_CA_BUNDLE", "GIT_SSL_CAINFO", "NODE_EXTRA_CA_CERTS", "npm_config_cafile"
+
 
 class Git(programs.Program):
     """Clones from plain files."""
@@ -35,8 +37,8 @@ def trusting(client, certificate):
                 (home / ".pki/nssdb").mkdir(parents=True)
                 for words in ["-N", "--empty-password"], ["-A", "-t", "C,,", "-n", "rockpool", "-i", certificate]:
                     client.run(home, "certutil", "-d", f"sql:{home}/.pki/nssdb", *words)
-            variables = (f"{name}={certificate}" for name in ("CURL_CA_BUNDLE", "GIT_SSL_CAINFO", "NODE_EXTRA_CA_CERTS"))
-            return client.run(home, "env", *variables, *command)
+            variables = (f"{name}={certificate}" for name in VARIABLES)
+            return client.run(home, "env", "npm_config_fetch_retries=0", *variables, *command)
     return Trusting
 
 
