@@ -48,3 +48,6 @@ struct tls_settings {
 /* What to do at facts->bump_step, where *action is what the step before chose; at the first it does not matter.
  * Returns VERDICT_ALLOW and sets *action, or asks for a fact. In doubt the action is to terminate. */
 enum verdict tls_choose_bump(const struct tls_settings *settings, struct acl_facts *facts, enum bump_action *action);
+
+/* Whether the server's certificate could change what the third step chooses, after the second chose previous. */
+bool tls_bump_needs_certificate(const struct tls_settings *settings, enum bump_action previous);

@@ -89,6 +89,8 @@ static void set_client(struct transaction *transaction, const struct client *cli
     facts->local = client->local;
     facts->request = &transaction->request;
     client_add_facts(&transaction->client, transaction->config, facts);
+    if (client->bumped)
+        transaction->indirect_client = client->bumped->indirect_client;
 }
 
 struct transaction *transaction_create(struct stream *stream)

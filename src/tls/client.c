@@ -21,9 +21,26 @@ static int note_fault(int passed, X509_STORE_CTX *check)
     return 1;
 }
 
+static int verify_with_intermediates(X509_STORE_CTX *check, void *intermediates)
+{
+    certificate_list *sent = X509_STORE_CTX_get0_untrusted(check), *all = heap_checked(sk_X509_dup(sent));
+    X509_add_certs(all, intermediates, X509_ADD_FLAG_DEFAULT);
+    X509_STORE_CTX_set0_untrusted(check, all);
+    int passed = X509_verify_cert(check) > 0;
+    X509_STORE_CTX_set0_untrusted(check, sent);
+    sk_X509_free(all);
+    return passed;
+}
+
 static const char *use_trust(struct tls_context *context, const struct tls_client_settings *settings)
 {
     X509_STORE *store = SSL_CTX_get_cert_store(context->ssl);
+    if (settings->intermediates.length) {
+        context->intermediates = pem_read_certificates(settings->intermediates);
+        if (!context->intermediates)
+            return "sslproxy_foreign_intermediate_certs names a file whose certificates are missing or damaged";
+        SSL_CTX_set_cert_verify_callback(context->ssl, verify_with_intermediates, context->intermediates);
+    }
     if (!settings->without_default_ca)
         trust_add_system(store);
     if (settings->revocations.length) {

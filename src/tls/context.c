@@ -107,6 +107,7 @@ void tls_context_release(struct tls_context *context)
     if (!context || --context->references)
         return;
     SSL_CTX_free(context->ssl);
+    certificate_list_free(context->intermediates);
     leaf_cache_close(context->leaves);
     EVP_MD_CTX_free(context->identity);
     free(context);

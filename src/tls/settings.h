@@ -30,6 +30,7 @@ struct tls_client_settings {
     struct tls_identity identity; /* shown to servers that ask; may be empty */
     struct span authorities;      /* the text of every cafile= and capath=, joined */
     struct span revocations;      /* crlfile=: if given, a server's certificate needs a list from its issuer */
+    struct span intermediates;    /* complete the chains of servers that send too few; not trusted themselves */
     bool without_default_ca;      /* default-ca=off */
     bool dont_verify_peer, dont_verify_domain;
 };

@@ -18,6 +18,7 @@ struct tls_context {
 
     /* A client's. */
     bool verifies_peer, verifies_domain;
+    certificate_list *intermediates;
 };
 
 struct tls_session {

@@ -1,4 +1,5 @@
 """ssl_bump: what is decrypted, what is carried untouched, and that names which disagree gain nothing."""
+import contextlib
 import socket
 import ssl
 import stat
@@ -7,12 +8,12 @@ import subprocess
 import pytest
 
 from rig.bumping import PEEK, ours, public, site, start_bumping  # noqa: F401
+from rig.origin import CLOSE
 from rig.proxy import ROCKPOOLCTL
 from rig.secure import ask, connect_through, secure
 from rig.waiting import wait_until
 from rig.wire import Cut, Wire, noise
 
-STEP_2 = "acl step2 at_step SslBump2"
 BANK = "acl bank ssl::server_name bank.test"
 
 
@@ -198,3 +199,73 @@ def test_a_stop_does_not_wait_for_idle_tunnels(start_bumping, ours, site):
             proxy.stop()
         with pytest.raises(Cut):
             silent.read(1)
+
+
+def test_a_reload_turns_it_on(start_bumping, ours, site):
+    proxy = start_bumping(port_options="")
+    first, rest = proxy.config.read_text().split("\n", 1)
+    proxy.config.write_text(f"{first} {ours.port_options}\nssl_bump bump all\n{rest}")
+    assert proxy.command("-k", "reconfigure").returncode == 0
+    wait_until(lambda: "has been reloaded" in proxy.cache_log())
+    site.serve("/a", b"tide")
+    assert get(proxy, site, ours, "/a").body == b"tide"
+
+
+def test_a_fixed_certificate(start_bumping, ours, site):
+    options = f"ssl-bump generate-host-certificates=off cert={ours.issue('site.test')}"
+    proxy = start_bumping("ssl_bump bump all", port_options=options)
+    site.serve("/a", b"tide")
+    assert get(proxy, site, ours, "/a").body == b"tide"
+    with pytest.raises(ssl.SSLCertVerificationError):
+        get(proxy, site, ours, "/a", "other.test")
+
+
+def test_listed_intermediates_complete_a_chain_but_are_not_trusted(start_bumping, new_origin, ours, public):
+    known, unknown = (authority.issue("middle.test", is_authority=True) for authority in (public, ours))
+    origins = [new_origin(tls=public.server("site.test", issuer=issuer)) for issuer in (known, unknown)]
+    listing = start_bumping("ssl_bump bump all", *(f"sslproxy_foreign_intermediate_certs {path}"
+                                                   for path in (unknown, known)))
+    assert [get(listing, origin, ours, "/a").status for origin in origins] == [404, 503]
+    assert get(start_bumping("ssl_bump bump all"), origins[0], ours, "/a").status == 503
+
+
+def test_only_the_connect_can_name_an_indirect_client(start_bumping, ours, site):
+    proxy = start_bumping("ssl_bump bump all", "follow_x_forwarded_for allow localhost", "acl ann src 192.0.2.7",
+                          "acl CONNECT method CONNECT", rules="http_access allow CONNECT\nhttp_access allow ann")
+    site.serve("/a", b"tide")
+    for outer, inner, status in ("192.0.2.7", "192.0.2.8", 200), ("192.0.2.8", "192.0.2.7", 403):
+        with secure(connect_through(proxy, site.authority, {"X-Forwarded-For": outer}), ours.client(),
+                    "127.0.0.1") as wire:
+            assert ask(wire, site.authority, "/a", f"X-Forwarded-For: {inner}\r\n").status == status
+
+
+def test_websocket_inside(start_bumping, ours, site):
+    def echo(request, wire):
+        wire.send_head(101, {"Connection": "Upgrade", "Upgrade": "websocket"})
+        wire.send(wire.read(200_000))
+        return CLOSE
+
+    site.handle("/chat", echo)
+    with secure(connect_through(start_bumping("ssl_bump bump all"), site.authority), ours.client(), "127.0.0.1") as wire:
+        assert ask(wire, site.authority, "/chat", "Connection: Upgrade\r\nUpgrade: websocket\r\n").status == 101
+        wire.send(noise(200_000))
+        assert wire.read(200_000) == noise(200_000)
+
+
+@pytest.mark.parametrize("with_connect", [0, 9, 10_000])
+def test_a_hello_may_come_before_the_answer_to_connect(start_bumping, ours, site, with_connect):
+    received, sent = ssl.MemoryBIO(), ssl.MemoryBIO()
+    session = ours.client().wrap_bio(received, sent, server_hostname="site.test")
+    with pytest.raises(ssl.SSLWantReadError):
+        session.do_handshake()
+    hello = sent.read()
+    with start_bumping(*PEEK, "ssl_bump bump all").connect() as wire:
+        wire.send(f"CONNECT {site.authority} HTTP/1.1\r\nHost: {site.authority}\r\n\r\n".encode() + hello[:with_connect])
+        assert wire.read_head().status == 200
+        wire.send(hello[with_connect:])
+        while not session.version():
+            head = wire.read(5)
+            received.write(head + wire.read(int.from_bytes(head[3:], "big")))
+            with contextlib.suppress(ssl.SSLWantReadError):
+                session.do_handshake()
+    assert session.getpeercert()["subjectAltName"] == (("DNS", "site.test"),)

@@ -67,10 +67,9 @@ def test_a_silent_client_is_dropped(start_proxy, options):
 
 
 def test_client_lifetime_ends_a_busy_tunnel(start_proxy, origin):
-    url = origin.serve("/a", b"tide")
+    url = origin.serve("*", b"tide")
     with start_proxy("client_lifetime 1 second", disk=0).connect() as wire:
         assert wire.request(origin.authority, method="CONNECT").status == 200
-        origin.serve(url, b"tide")
         assert is_served(wire, url)
         wait_until(lambda: not is_served(wire, url))
 
@@ -102,3 +101,12 @@ def test_an_object_port_speaks_both_versions(start_proxy, ours, scheme, option, 
     assert subprocess.check_output(["curl", "-sS", "--noproxy", "*", "--cacert", ours.certificate, option, "-o",
                                     "/dev/null", "-w", "%{http_version} %{http_code}",
                                     f"{scheme}://127.0.0.1:{port}/objects/absent"]) == version + b" 404"
+
+
+def test_clientca_admits_only_clients_with_a_certificate(start_proxy, origin, ours):
+    port = free_port()
+    start_proxy(f"https_port 127.0.0.1:{port} tls-cert={ours.issue('127.0.0.1')} clientca={ours.certificate}", disk=0)
+    command = ["curl", "-sf", "--noproxy", "", "--proxy", f"https://127.0.0.1:{port}", "--proxy-cacert",
+               ours.certificate, origin.serve("/a", b"tide")]
+    assert [subprocess.run(command + shown, capture_output=True).stdout
+            for shown in ([], ["--proxy-cert", ours.issue("ann.test")])] == [b"", b"tide"]

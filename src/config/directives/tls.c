@@ -154,8 +154,9 @@ static void parse_outgoing_option(struct parser *parser, void *field)
 static void parse_intermediates(struct parser *parser, void *field)
 {
     const char *path = NULL;
-    if (parser_path(parser, &path) && path)
-        read_pem(parser, path, field);
+    struct span pem;
+    if (parser_path(parser, &path) && path && read_pem(parser, path, &pem))
+        join_pem(parser, field, pem);
 }
 
 static void parse_ssl_bump(struct parser *parser, void *field)

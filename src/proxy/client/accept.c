@@ -160,7 +160,8 @@ static void find_original_destination(struct connection *connection, struct clie
         connection_original_destination(connection, &client->local);
     bool is_direct = is_same(&client->local, &own), is_own = loop_guard_is_own(&client->peer, &client->local);
     if (is_direct)
-        warn(client, &direct_warned_ms, "was not redirected by NAT; ", "a proxy's clients need a port without intercept");
+        warn(client, &direct_warned_ms, "was not redirected by NAT; ",
+             "a proxy's clients need a port without intercept");
     else if (is_own)
         warn(client, &own_warned_ms, "is this proxy itself; ", "exempt its own connections from the NAT rule");
     client->is_looping = is_direct || is_own;

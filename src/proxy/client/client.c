@@ -3,10 +3,10 @@
 #include "base/clock.h"
 #include "proxy/client/census.h"
 
-#define BUMPED_TEXTS(bumped)                                                                                  \
-    {                                                                                                         \
-        &(bumped)->host, &(bumped)->server_name, &(bumped)->user, &(bumped)->external_user,                   \
-            &(bumped)->external_tag, &(bumped)->credentials, &(bumped)->refusal_fields, &(bumped)->refusal_body \
+#define BUMPED_TEXTS(bumped)                                                                                         \
+    {                                                                                                                \
+        &(bumped)->host, &(bumped)->server_name, &(bumped)->user, &(bumped)->external_user, &(bumped)->external_tag, \
+            &(bumped)->credentials, &(bumped)->refusal_fields, &(bumped)->refusal_body                               \
     }
 
 size_t bumped_bytes(const struct bumped *bumped)
@@ -40,6 +40,7 @@ void client_add_facts(const struct client *client, const struct config *config, 
         facts->client_connections = census_count(&client->peer.address);
     if (!bumped)
         return;
+    facts->client = bumped->judged_client;
     facts->server_name = bumped->server_name;
     facts->login = bumped->has_login ? LOGIN_VALID : LOGIN_MISSING;
     facts->user = bumped->user;

@@ -9,7 +9,8 @@ struct bumped {
     uint16_t port;
     bool host_is_address;
     struct ip_address address;
-    struct span server_name; /* SNI; may be empty */
+    struct span server_name;                          /* SNI; may be empty */
+    struct ip_address judged_client, indirect_client; /* after the CONNECT's X-Forwarded-For */
     bool has_login;
     struct span user, external_user, external_tag;
     struct span credentials; /* the CONNECT's Proxy-Authorization */
@@ -54,7 +55,7 @@ static inline bool client_may_persist(const struct client *client, const struct 
     return config->client_persistent_connections && !(client->bumped && client->bumped->refusal_status);
 }
 
-/* Fills in what the way in tells the rules: cannot_challenge, server_name, the CONNECT's login, client_connections. */
+/* Fills in what the way in tells the rules: cannot_challenge, client_connections, and what a CONNECT settled. */
 void client_add_facts(const struct client *client, const struct config *config, struct acl_facts *facts);
 
 /* The facts for a check that comes before any request. */

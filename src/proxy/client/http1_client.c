@@ -239,7 +239,8 @@ static void take_request(struct http1_client *client, size_t head_bytes)
     }
     if (framing.body == HTTP1_BODY_UNTIL_CLOSE)
         framing.body = HTTP1_BODY_NONE; /* what follows a CONNECT waits in the input for take_over() */
-    client->keep_alive = framing.keep_alive && client_may_persist(&client->stream.client, worker.config);
+    client->keep_alive =
+        framing.keep_alive && transaction->port && client_may_persist(&client->stream.client, worker.config);
     client->is_version_1_0 = transaction->request.minor_version == 0;
     transaction->request_length = framing.length;
     transaction->request_has_body = framing.body != HTTP1_BODY_NONE;

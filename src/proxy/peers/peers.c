@@ -10,13 +10,15 @@
 
 static struct peers *present;
 
-static struct tls_context *open_context(const struct tls_options *options, const char **problem)
+static struct tls_context *open_context(const struct tls_options *options, struct span intermediates,
+                                        const char **problem)
 {
     struct tls_client_settings settings = {
         .protocol = { .min_version = options->min_version, .cipher = options->ciphers, .options = options->options },
         .identity = { .certificates = options->certificate_pem, .key = options->key_pem },
         .authorities = options->authorities_pem,
         .revocations = options->revocations_pem,
+        .intermediates = intermediates,
         .without_default_ca = options->no_default_authorities,
         .dont_verify_peer = options->dont_verify_peer,
         .dont_verify_domain = options->dont_verify_domain,
@@ -29,7 +31,7 @@ struct tls_context *peers_tls_context(struct peers *peers, const struct peer *pe
     const struct config *config = peers->config;
     struct tls_context **context = peer ? &peers->states[peer - config->forwarding.peers].tls : &peers->origin_tls;
     if (!*context)
-        *context = open_context(peer ? &peer->tls : &config->tls.outgoing, problem);
+        *context = open_context(peer ? &peer->tls : &config->tls.outgoing, config->tls.intermediates_pem, problem);
     return *context;
 }
 
@@ -78,10 +80,11 @@ static void configure(const struct config *config)
     };
 }
 
-static bool check_tls(const struct tls_options *options, struct line_place place, diag_sink *sink)
+static bool check_tls(const struct tls_options *options, struct span intermediates, struct line_place place,
+                      diag_sink *sink)
 {
     const char *problem;
-    struct tls_context *context = open_context(options, &problem);
+    struct tls_context *context = open_context(options, intermediates, &problem);
     bool opened = context != NULL;
     tls_context_release(context);
     if (opened)
@@ -104,11 +107,11 @@ static bool check(const struct config *config, diag_sink *sink)
         tls_trust_load_system();
     has_system_trust = true;
 
-    bool passed = check_tls(&config->tls.outgoing, config->tls.outgoing_place, sink);
+    bool passed = check_tls(&config->tls.outgoing, config->tls.intermediates_pem, config->tls.outgoing_place, sink);
     for (size_t i = 0; i < config->forwarding.peer_count; i++) {
         const struct peer *peer = &config->forwarding.peers[i];
         if (peer->uses_tls)
-            passed &= check_tls(&peer->tls, peer->place, sink);
+            passed &= check_tls(&peer->tls, SPAN_EMPTY, peer->place, sink);
     }
     return passed;
 }

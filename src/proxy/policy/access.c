@@ -43,7 +43,8 @@ static void follow_forwarded_for(struct transaction *transaction)
 
 enum step_result access_check(struct transaction *transaction, transaction_step *when_allowed)
 {
-    if (!transaction->gate && transaction->config->access.follow_x_forwarded_for.count)
+    /* What comes inside a tunnel was not written by the proxy that opened it. */
+    if (!transaction->gate && !transaction->client.bumped && transaction->config->access.follow_x_forwarded_for.count)
         follow_forwarded_for(transaction);
     return access_check_rules(transaction, &transaction->config->http_access, when_allowed);
 }

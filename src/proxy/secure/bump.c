@@ -2,7 +2,6 @@
  * a splice only to a server that goes by that name. */
 #include "proxy/secure/bump.h"
 
-#include "acl/acl.h"
 #include "net/connection_tls.h"
 #include "proxy/client/chosen_address.h"
 #include "proxy/error_page.h"
@@ -27,6 +26,7 @@ struct handshake {
     enum name_standing standing;
     enum bump_action action, first_action;
     bool offers_no_http;
+    transaction_step *when_name_allowed;
     struct dial probe;
 };
 
@@ -52,6 +52,19 @@ static void turn_to_name(struct transaction *transaction)
     turn_to(transaction, &handshake->named);
     if (handshake->target.host_is_address)
         chosen_address_pin(transaction, &handshake->target.address);
+}
+
+static enum step_result step_check_adapted_access(struct transaction *transaction)
+{
+    const struct rules *rules = &transaction->config->access.adapted_http_access;
+    transaction_step *next = transaction->handshake->when_name_allowed;
+    return rules->count ? access_check_rules(transaction, rules, next) : transaction_go(transaction, next);
+}
+
+static enum step_result check_access_of_name(struct transaction *transaction, transaction_step *when_allowed)
+{
+    transaction->handshake->when_name_allowed = when_allowed;
+    return access_check_rules(transaction, &transaction->config->http_access, step_check_adapted_access);
 }
 
 static enum step_result step_splice(struct transaction *transaction)
@@ -99,12 +112,6 @@ static enum step_result bump(struct transaction *transaction)
     struct handshake *handshake = transaction->handshake;
     if (handshake->offers_no_http && tunnels_unsupported(transaction, SPAN("ERR_PROTOCOL_UNKNOWN")))
         return splice_to_target(transaction);
-    const struct acl_facts *facts = &transaction->facts;
-    struct bumped *bumped = &handshake->held->bumped;
-    bumped->has_login = facts->login == LOGIN_VALID;
-    bumped->user = facts->user;
-    bumped->external_user = facts->external_user;
-    bumped->external_tag = facts->external_tag;
     return part(transaction, HELD_BUMPED);
 }
 
@@ -146,36 +153,9 @@ static enum step_result carry_out(struct transaction *transaction)
         return splice_to_target(transaction);
     if (handshake->standing == NAME_ELSEWHERE) { /* big sites give each resolver other addresses */
         turn_to(transaction, &handshake->named);
-        return access_check_rules(transaction, &transaction->config->http_access, step_splice);
+        return check_access_of_name(transaction, step_splice);
     }
     return handshake->action == BUMP_BUMP ? bump(transaction) : part(transaction, HELD_SPLICED);
-}
-
-static bool looks_at_certificate(const struct rule *rule)
-{
-    for (size_t i = 0; i < rule->condition_count; i++) {
-        const struct acl *acl = rule->conditions[i].acl;
-        if (span_starts_with(span_of(acl->type->name), SPAN("ssl::server_name")) &&
-            acl->server_name_source != SERVER_NAME_FROM_CLIENT)
-            return true;
-        for (size_t member = 0; member < acl->members.count; member++)
-            if (looks_at_certificate(&acl->members.lines[member]))
-                return true;
-    }
-    return false;
-}
-
-/* All that step 3 can still change is whether to terminate. If names play no part in that, no server is asked. */
-static bool certificate_matters(const struct rules *rules, enum bump_action previous)
-{
-    bool names_count = false;
-    for (const struct rule *rule = rules->lines; rule < rules->lines + rules->count; rule++) {
-        if (rule->value == BUMP_TERMINATE || rule->value == (previous == BUMP_PEEK ? BUMP_SPLICE : BUMP_BUMP))
-            names_count |= looks_at_certificate(rule);
-        if (rule->value == BUMP_TERMINATE && names_count)
-            return true;
-    }
-    return false;
 }
 
 /* TLS 1.3 hides the certificate from onlookers, so it is fetched on a connection of the proxy's own. */
@@ -205,8 +185,7 @@ static enum step_result enter_step_3(struct transaction *transaction)
 {
     struct handshake *handshake = transaction->handshake;
     transaction->facts.bump_step = BUMP_STEP_3;
-    if (handshake->standing > NAME_CLAIMED ||
-        !certificate_matters(&transaction->config->tls.ssl_bump, handshake->action))
+    if (handshake->standing > NAME_CLAIMED || !tls_bump_needs_certificate(&transaction->config->tls, handshake->action))
         return transaction_go(transaction, step_choose);
     turn_to(transaction, &handshake->target);
     handshake->probe.wants_tls = true;
@@ -243,7 +222,7 @@ static enum step_result take_hello(struct transaction *transaction, const struct
     transaction->facts.server_name = bumped->server_name = handshake->named.host;
     handshake->standing = NAME_CLAIMED;
     turn_to_name(transaction);
-    return access_check_rules(transaction, &transaction->config->http_access, step_after_hello);
+    return check_access_of_name(transaction, step_after_hello);
 }
 
 static enum step_result step_read_hello(struct transaction *transaction)

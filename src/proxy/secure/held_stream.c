@@ -74,11 +74,24 @@ struct connection *held_stream_accept(struct held_stream *held)
     return held->connection;
 }
 
+static void decrypt(struct held_stream *held)
+{
+    const struct acl_facts *facts = &held->transaction->facts;
+    struct bumped *bumped = &held->bumped;
+    bumped->judged_client = facts->client;
+    bumped->indirect_client = held->transaction->indirect_client;
+    bumped->has_login = facts->login == LOGIN_VALID;
+    bumped->user = facts->user;
+    bumped->external_user = facts->external_user;
+    bumped->external_tag = facts->external_tag;
+    accept_bumped(held_stream_accept(held), &held->stream.client, bumped);
+}
+
 static void close_stream(struct stream *stream)
 {
     struct held_stream *held = held_of(stream);
     if (held->fate == HELD_BUMPED || held->bumped.refusal_status)
-        accept_bumped(held_stream_accept(held), &stream->client, &held->bumped);
+        decrypt(held);
     else if (held->connection)
         connection_close(held->connection);
     close_codec(held);

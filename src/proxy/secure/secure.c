@@ -31,9 +31,9 @@ static struct tls_context *open_context(const struct port *port, const struct tl
     *problem = NULL;
     if (!tls->certificate_pem.length || (port->kind == PORT_HTTP && !port->ssl_bump))
         return NULL;
-    char *options = heap_format("%s%s%s", tls->options ? tls->options : "",
-                                tls->options && tls->no_session_reuse ? "," : "",
-                                tls->no_session_reuse ? "NO_TICKET" : "");
+    char *options =
+        heap_format("%s%s%s", tls->options ? tls->options : "", tls->options && tls->no_session_reuse ? "," : "",
+                    tls->no_session_reuse ? "NO_TICKET" : "");
     struct tls_server_settings settings = {
         .protocol = { tls->min_version, tls->ciphers, options[0] ? options : NULL },
         .identity = { tls->certificate_pem, tls->key_pem },

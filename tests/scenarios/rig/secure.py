@@ -18,19 +18,20 @@ class Authority:
                                       capture_output=True, text=True).stdout
         self.port_options = f"ssl-bump tls-cert={self.certificate} tls-key={self.key}"
 
-    def issue(self, *names):
-        """Returns a file with a certificate for the names and addresses, and its key."""
+    def issue(self, *names, issuer=None, is_authority=False):
+        """Returns a file with a certificate for the names and addresses, and its key. issuer is such a file."""
         path = self.folder / f"{'+'.join(names)}.pem"
         listed = ",".join(f"{'IP' if name[0].isdigit() else 'DNS'}:{name}" for name in names)
         subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",
-                        "-subj", "/CN=server", "-CA", self.certificate, "-CAkey", self.key, "-keyout", path,
-                        "-out", path, "-addext", f"subjectAltName={listed}",
-                        "-addext", "basicConstraints=critical,CA:FALSE"], check=True, capture_output=True)
+                        "-subj", f"/CN={names[0]}", "-CA", issuer or self.certificate, "-CAkey", issuer or self.key,
+                        "-keyout", path, "-out", path, "-addext", f"subjectAltName={listed}",
+                        "-addext", f"basicConstraints=critical,CA:{str(is_authority).upper()}"],
+                       check=True, capture_output=True)
         return path
 
-    def server(self, *names):
+    def server(self, *names, **options):
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_cert_chain(self.issue(*names))
+        context.load_cert_chain(self.issue(*names, **options))
         return context
 
     def client(self, *protocols):
