@@ -21,6 +21,9 @@ def test_negative_ttl_and_offline_mode(start_proxy, origin):
     for lines, hit in ([], False), (["negative_ttl 1 minute", "offline_mode on"], True):
         proxy = start_proxy(*lines)
         assert [proxy.get(url).hit for url in (missing, stale, missing, stale)] == [False, False, hit, hit]
+    assert proxy.results(4)[3] == "TCP_OFFLINE_HIT/200"
+    proxy = start_proxy("negative_ttl 1 minute")
+    assert [proxy.get(missing).status for _ in range(2)] == [404] * 2 and proxy.results(2)[1] == "TCP_NEGATIVE_HIT/404"
 
 
 def test_range_offset_limit_fetches_the_whole(start_proxy, origin):

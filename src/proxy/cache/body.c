@@ -105,6 +105,8 @@ static enum step_result send_from_download(struct transaction *transaction)
     struct download *download = &transaction->cache.download;
     const struct delivery *delivery = &transaction->cache.delivery;
     struct span data;
+    if (download->writer && store_writer_problem(download->writer)) /* too late for the head, but not for the log */
+        transaction->outcome.detail = store_writer_problem(download->writer);
     enum body_state state = download_peek(download, &data);
     if (data.length == 0 && state != BODY_WHOLE)
         return state == BODY_OPEN ? wait_for_origin(transaction) : give_up_download(transaction);

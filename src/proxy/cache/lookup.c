@@ -136,6 +136,15 @@ static bool came_for_us(const struct transaction *transaction)
            freshness_lifetime(freshness, cache->rule) > 0;
 }
 
+static enum log_code hit_code(const struct cache_use *cache)
+{
+    if (cache->rule->offline)
+        return LOG_TCP_OFFLINE_HIT;
+    if (cache->stored.freshness.is_error && cache->stored.freshness.lifetime == HTTP_SECONDS_NONE)
+        return LOG_TCP_NEGATIVE_HIT;
+    return cache->reader.from_memory ? LOG_TCP_MEM_HIT : LOG_TCP_HIT;
+}
+
 static enum step_result judge(struct transaction *transaction)
 {
     struct cache_use *cache = &transaction->cache;
@@ -151,7 +160,7 @@ static enum step_result judge(struct transaction *transaction)
         return search_from_the_url(transaction);
     }
     if (reuse == REUSE_FRESH)
-        return serve(transaction, cache->reader.from_memory ? LOG_TCP_MEM_HIT : LOG_TCP_HIT);
+        return serve(transaction, hit_code(cache));
     if (reuse == REUSE_STALE && !cache->in_background &&
         caching_may_serve_stale(freshness, &cache->request_control, cache->rule, STALE_WHILE_REVALIDATING,
                                 clock_wall_ms())) {
