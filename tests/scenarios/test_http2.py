@@ -227,7 +227,8 @@ def test_connect_streams_carry_bytes_ends_and_resets(connect, origin):
 
 
 def test_idle_connections_and_unfinished_heads_time_out(start_port, origin):
-    connect = start_port("client_idle_pconn_timeout 1 second", "request_timeout 1 second")
+    connect = start_port("client_idle_pconn_timeout 1 second", "request_timeout 1 second",
+                         "request_start_timeout 1 second")
     with connect() as idle, connect() as slow:
         idle.get(origin.serve("/", b""))
         slow.wire.send(frames.frame(frames.HEADERS, 0, 1, b"\x82"))

@@ -3,13 +3,16 @@ import collections
 import hashlib
 import json
 import re
+import select
+import signal
+import socket
 import subprocess
 
 import pytest
 
 from rig.objects import Node, make_certificate
 from rig.proxy import ROCKPOOLCTL, ROOT, free_port
-from rig.waiting import PATIENCE_SECONDS
+from rig.waiting import PATIENCE_SECONDS, wait_until
 from rig.wire import noise
 
 MB = 1024 * 1024
@@ -66,6 +69,26 @@ def test_parts_are_put_from_a_file_or_a_pipe(node, folder):
     run("put", "a", "--range", f"0-{MB - 1}/{3 * MB}", *there, feed=body[:MB])
     assert run("get", "a", "--range", f"0-{2 * MB - 1}", *there) == body[:2 * MB]
     assert "409" in run("put", "a", "--range", "0-0/1", *there, feed=b"x", status=1)
+
+
+def test_a_long_transfer_shows_its_progress(node):
+    command = [ROCKPOOLCTL, "object", "put", "a", "--node", node.address, "--range", f"0-{4 * MB - 1}/{4 * MB}"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as put:
+        sent = 0
+        while not select.select([put.stderr], [], [], 0.05)[0]:
+            sent += put.stdin.write(bytes(16384))
+        assert re.match(rb"Sending \[#* +\] +\d+%", put.stderr.readline())
+        put.stdin.write(bytes(4 * MB - sent))
+    assert (put.returncode, node.get("a").body) == (0, bytes(4 * MB))
+
+
+def test_an_interrupted_get_leaves_no_file(folder):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        get = subprocess.Popen([ROCKPOOLCTL, "object", "get", "a", folder / "out", "--node",
+                                f"127.0.0.1:{silent.getsockname()[1]}"])
+        wait_until(lambda: select.select([silent], [], [], 0)[0] and list(folder.iterdir()))
+        get.terminate()
+        assert (get.wait(PATIENCE_SECONDS), list(folder.iterdir())) == (-signal.SIGTERM, [])
 
 
 def test_mistakes_are_named(node, folder):

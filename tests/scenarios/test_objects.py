@@ -261,3 +261,32 @@ def test_object_access_guards_the_port(start_proxy):
     with node.connect("127.0.0.2") as wire:
         assert wire.request(node.url("a"), method="PUT", body=b"yes").status == 201
     assert (node.delete("a").status, node.get("a").body) == (403, b"yes")
+
+
+def test_a_stalled_disk_slows_the_writer_and_loses_nothing(node):
+    body = noise(48 * MB)
+    node.put("first", b"so that the disk is loaded")
+    disker, = node.proxy.children("disker")
+    with node.connect() as wire, concurrent.futures.ThreadPoolExecutor() as pool:
+        start_put(node, wire, "a", len(body))
+        os.kill(disker, signal.SIGSTOP)
+        sending = pool.submit(wire.send, body)
+        has_sent_all = bool(concurrent.futures.wait([sending], timeout=1.5).done)
+        os.kill(disker, signal.SIGCONT)
+        assert (has_sent_all, wire.read_message().status) == (False, 201)
+    assert node.get("a").body == body
+
+
+def test_a_damaged_chunk_is_never_served_and_can_be_written_again(start_proxy):
+    node, body = Node(start_proxy, memory=0), noise(MB)
+    node.put("a", body)
+    node.proxy.stop()
+    with open(node.proxy.folder / "store/rockpool.db", "r+b") as file:
+        file.seek(file.read().index(body[200 * KB:200 * KB + 32]))
+        file.write(b"flipped")
+    node.proxy.start()
+    wait_until(lambda: node.head("a").status == 200)
+    assert node.get("a", f"{200 * KB}-{201 * KB}").status == 404
+    assert stored_ranges(node.head("a")) == [(0, 192 * KB - 1), (256 * KB, MB - 1)]
+    node.put_range("a", body, 192 * KB, 256 * KB)
+    assert node.get("a").body == body

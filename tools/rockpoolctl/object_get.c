@@ -8,6 +8,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <signal.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -101,6 +102,25 @@ static enum call_result read_from(struct object_job *job, const struct node *nod
     return result;
 }
 
+static char *volatile path_to_remove;
+
+static void remove_draft_and_end(int signal_number)
+{
+    if (path_to_remove)
+        unlink(path_to_remove);
+    signal(signal_number, SIG_DFL);
+    raise(signal_number);
+}
+
+static void remove_if_interrupted(char *path)
+{
+    static const int endings[] = { SIGHUP, SIGINT, SIGTERM };
+    path_to_remove = path;
+    for (size_t i = 0; i < COUNT_OF(endings); i++)
+        if (signal(endings[i], remove_draft_and_end) == SIG_IGN)
+            signal(endings[i], SIG_IGN);
+}
+
 static bool open_output(struct download *download, const char *path)
 {
     struct stat status;
@@ -111,6 +131,7 @@ static bool open_output(struct download *download, const char *path)
         download->draft_path = heap_format("%s.%d.part", path, getpid());
         download->file = open(download->draft_path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC,
                               exists ? status.st_mode & ACCESSPERMS : DEFFILEMODE);
+        remove_if_interrupted(download->file >= 0 ? download->draft_path : NULL);
     }
     return download->file >= 0;
 }
@@ -129,6 +150,7 @@ enum call_result object_get(struct object_job *job)
     }
     if (is_open && result != CALLS_SUCCEEDED && download.draft_path)
         unlink(download.draft_path);
+    path_to_remove = NULL;
     free(download.draft_path);
     return result;
 }

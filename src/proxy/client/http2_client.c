@@ -77,14 +77,21 @@ static int64_t write_deadline(struct http2_client *client)
 static int64_t idle_deadline(const struct http2_client *client)
 {
     const struct config *config = worker.config;
-    int64_t limit_ms = client->has_had_request ? config->client_idle_pconn_timeout_ms : config->request_timeout_ms;
+    int64_t limit_ms =
+        client->has_had_request ? config->client_idle_pconn_timeout_ms : config->request_start_timeout_ms;
     return client->stream_count ? INT64_MAX : client->quiet_since_ms + limit_ms;
+}
+
+static bool takes_more_streams(const struct http2_client *client)
+{
+    return worker.phase == WORKER_SERVING && clock_steady_ms() < idle_deadline(client) &&
+           (!client->has_had_request || client_may_persist(&client->who, worker.config));
 }
 
 static void say_goodbye(struct http2_client *client)
 {
     client->phase = HTTP2_LEAVING;
-    client->was_idle = client->stream_count == 0;
+    client->was_idle = client->stream_count == 0 && client->quiet_since_ms < clock_steady_ms();
     nghttp2_submit_goaway(client->session, NGHTTP2_FLAG_NONE, nghttp2_session_get_last_proc_stream_id(client->session),
                           NGHTTP2_NO_ERROR, NULL, 0);
 }
@@ -116,8 +123,7 @@ static int64_t serve(struct http2_client *client)
         next = TAILQ_NEXT(stream, link);
         tend(stream);
     }
-    if (client->phase == HTTP2_SERVING &&
-        (worker.phase != WORKER_SERVING || clock_steady_ms() >= idle_deadline(client)))
+    if (client->phase == HTTP2_SERVING && !takes_more_streams(client))
         say_goodbye(client);
     http2_output_gather(client);
     http2_output_flush();
