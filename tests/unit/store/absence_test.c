@@ -135,7 +135,6 @@ static const struct {
 START_TEST(only_a_disk_that_was_left_out_is_emptied)
 {
     rig_open_simple(0, 0);
-    rig_worker(0);
     restart_with(histories[_i].runs[0]);
     for (uint64_t key = 1; key <= rig.settings.disk_count; key++)
         ck_assert(put(0, key, key, key));
@@ -147,6 +146,24 @@ START_TEST(only_a_disk_that_was_left_out_is_emptied)
 }
 END_TEST
 
+START_TEST(no_download_waits_for_a_silent_disker)
+{
+    rig_open_simple(0, 64 * MIB);
+    rig_freeze_disker(0, true);
+    ck_assert(!put(0, 1, 1, 12 * MIB));
+    const struct disk_link *link = &rig_worker(0)->links[0];
+    while (!disk_link_is_silent(link, &link->writes))
+        rig_turn();
+    struct store_writer *writer = open_writer(0, 2);
+    ck_assert_ptr_nonnull(store_writer_begin(writer, LABEL(2), MIB));
+    store_writer_close(writer);
+    rig_freeze_disker(0, false);
+    rig_settle();
+    ck_assert(put(0, 2, 2, MIB));
+    rig_close();
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, slices_of_a_dead_or_stopped_disker_count_as_absent_until_it_is_back, 0, 3);
@@ -154,4 +171,5 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, releases_beyond_the_queue_keep_their_order_and_the_store);
     tcase_add_loop_test(tests, a_release_that_only_shared_memory_holds_outlasts_a_stop, 0, PLACES);
     tcase_add_loop_test(tests, only_a_disk_that_was_left_out_is_emptied, 0, COUNT_OF(histories));
+    tcase_add_test(tests, no_download_waits_for_a_silent_disker);
 }

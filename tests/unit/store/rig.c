@@ -227,7 +227,8 @@ static void close_workers(void)
         rig.clients[worker].store = NULL;
     }
     task_cancel(&rig_task);
-    loop_close();
+    if (rig.has_loop)
+        loop_close();
     rig.has_loop = false;
 }
 
