@@ -59,10 +59,9 @@ int placement_choose(const struct store_client *client, const struct store_key *
         const struct disk_link *link = &client->links[__builtin_ctzll(disks)];
         if (atomic_load(&link->disk->status->failing) || atomic_load(&link->disk->status->missed_release))
             continue;
-        if (link->write_bytes >= DISK_BACKLOG_BYTES && disk_link_is_silent(link, &link->writes))
-            continue;
         working |= disks & -disks;
-        if (link->write_bytes < DISK_BACKLOG_BYTES && disk_link_is_responsive(link) && !disk_link_writes_are_late(link))
+        if (link->write_bytes < DISK_BACKLOG_BYTES && disk_link_is_responsive(link) &&
+            !disk_link_writes_are_late(link) && !disk_link_is_silent(link, &link->writes))
             prompt |= disks & -disks;
     }
     return spread(client->store, key, prompt || !may_wait ? prompt : working);

@@ -13,6 +13,8 @@ static void open_with_a_sliced_entry(void)
 {
     rig_open_simple(16 * MIB, 32 * MIB);
     ck_assert(put(0, 1, 1, 2 * MIB) && is_on_disk(0, 1) && look_up(&lookup, 1, 1));
+    bool existed;
+    ck_assert(purge(0, 2, &existed) == STORE_READY); /* which makes the entry durable */
 }
 
 START_TEST(slices_of_a_dead_or_stopped_disker_count_as_absent_until_it_is_back)
@@ -41,8 +43,6 @@ END_TEST
 START_TEST(a_quick_restart_of_the_disker_costs_no_hit)
 {
     open_with_a_sliced_entry();
-    bool existed;
-    ck_assert(purge(0, 2, &existed) == STORE_READY); /* which makes the entry durable */
     rig_kill_disker(0);
     ck_assert(store_client_awaits_a_map(rig_worker(1)) && store_reader_hold_body(&lookup.reader));
     rig_start_disker(0);
