@@ -71,7 +71,8 @@ def compare(proxies, origin, cases, shown=("Location",)):
 def test_access_rules(start_both, origin):
     proxies = start_both(
         "acl front src 127.0.0.4", "follow_x_forwarded_for allow front",
-        "acl guests src 127.0.0.2 127.0.0.6/255.255.255.254", "acl kiosks srcdomain .lab.test", "acl inner dst 127.0.0.8/30",
+        "acl guests src 127.0.0.2 127.0.0.6/255.255.255.254", "acl kiosks srcdomain .lab.test",
+        "acl inner dst 127.0.0.8/30",
         "acl ads dstdomain .ads.test", "acl games dstdom_regex ^games\\.", "acl low port 1-1023",
         "acl delete method DELETE", "acl tracker url_regex -i tracker", "acl programs urlpath_regex \\.exe$",
         "acl robot browser -i robot", "acl hotlink referer_regex thief", "acl marked req_header X-Mark ^bad$",
@@ -109,7 +110,8 @@ def test_access_rules(start_both, origin):
         Case(403, site + "/", {"Content-Type": "video/mp4"}, "POST", body=b"film"),
         Case(200, site + "/", method="POST", body=bytes(1024)), Case(413, site + "/", method="POST", body=bytes(1025)),
         Case(200, music, source="127.0.0.4"), Case(403, music), Case(200, music, source="127.0.0.4"),
-        Case(403, origin.serve("/teapot", status=418, fields={})), Case(403, origin.serve("/s", fields={"X-Secret": 1})),
+        Case(403, origin.serve("/teapot", status=418, fields={})),
+        Case(403, origin.serve("/s", fields={"X-Secret": 1})),
         Case(200, origin.serve("/fits", bytes(20480))), Case(403, origin.serve("/large", bytes(20481)))])
 
 

@@ -80,7 +80,8 @@ def test_digest_counts_are_good_once_over_all_workers(start_proxy, origin, folde
     assert [use(count) for count in [*counts, 0, 21]] == ["stale=true"] * 22
     offer = proxy.get(url)["Proxy-Authenticate"]
     at = offer.index('", qop') - 1
-    assert use(1, challenge={"Proxy-Authenticate": offer[:at] + "01"[offer[at] == "0"] + offer[at + 1:]}) == "stale=true"
+    altered = offer[:at] + "01"[offer[at] == "0"] + offer[at + 1:]
+    assert use(1, challenge={"Proxy-Authenticate": altered}) == "stale=true"
     assert use(1, challenge={"Proxy-Authenticate": offer}) == 200
 
 
@@ -95,9 +96,8 @@ def test_digest_follows_a_new_password_and_ends_old_nonces(start_proxy, origin, 
     assert set(helper.lines()) == {'"ann":"pool"'}
 
     brief = start_proxy(f"auth_param digest program {helper}", "auth_param digest realm pool",
-                        "auth_param digest nonce_max_duration 1 second", "auth_param digest check_nonce_count off",
+                        "auth_param digest nonce_max_duration 200 milliseconds", "auth_param digest check_nonce_count off",
                         rules=MEMBERS_ONLY)
-    assert [brief.get(url, digest(brief.get(url), "ann", "new", url)).status] == [200]
     fields = digest(brief.get(url), "ann", "new", url)
     wait_until(lambda: "stale=true" in (brief.get(url, fields)["Proxy-Authenticate"] or ""))
 

@@ -10,13 +10,15 @@ from rig.wire import Cut, noise
 
 def test_no_spelling_gets_round_a_rule(start_proxy, origin, new_origin, folder):
     inner, named = new_origin("127.0.0.9"), new_origin("127.0.0.7")
-    (folder / "hosts").write_text("127.0.0.1 fine.test ads.test www.ads.test\n127.0.0.7 named.ads.test\n127.0.0.9 inner.test\n")
+    (folder / "hosts").write_text("127.0.0.1 fine.test ads.test www.ads.test\n"
+                                  "127.0.0.7 named.ads.test\n127.0.0.9 inner.test\n")
     proxy = start_proxy(f"hosts_file {folder}/hosts", "acl ads dstdomain .ads.test", "acl inner dst 127.0.0.9",
                         "acl admin urlpath_regex ^/admin", "acl robot browser robot", "acl delete method DELETE",
                         *(f"http_access deny {acl}" for acl in ["ads", "inner", "admin", "robot", "delete"]))
     assert proxy.get(origin.serve("/")).status == 200
     addresses = ["127.0.0.9", "127.9", "0x7f.0.0.9", "0177.0.0.011", "2130706441", "0x7F000009", "127.0.0.9.",
-                 "[::ffff:127.0.0.9]", "[::FFFF:7f00:9]", "[0:0:0:0:0:ffff:7f00:0009]", "INNER.test.", "%31%32%37.0.0.9"]
+                 "[::ffff:127.0.0.9]", "[::FFFF:7f00:9]", "[0:0:0:0:0:ffff:7f00:0009]", "INNER.test.",
+                 "%31%32%37.0.0.9"]
     names = ["ADS.TEST", "ads.test.", "ads.test..", "www.ads.test", "%61ds.test", "ads%2etest", "fine.test@ads.test"]
     authorities = [f"{host}:{inner.port}" for host in addresses] + [f"{host}:{origin.port}" for host in names]
     for authority in [*authorities, named.authority, f"ads.test:0{origin.port}"]:
@@ -106,9 +108,11 @@ def test_a_sites_own_pages(start_proxy, origin, folder):
     (folder / "errors/ERR_DNS_FAIL").write_text("Where is %H?")
     (folder / "errors/GAMES").write_text("Play later")
     proxy = start_proxy(f"error_directory {folder}/errors", "cache_mgr help@example.org", NameServer({}).directive,
-                        *(f"acl {name} urlpath_regex ^/{name}\nhttp_access deny {name}" for name in ["no", "games", "cut"]),
+                        *(f"acl {name} urlpath_regex ^/{name}\nhttp_access deny {name}"
+                          for name in ["no", "games", "cut"]),
                         "deny_info 451:GAMES games", "deny_info TCP_RESET cut")
-    assert proxy.get("http://a.test/no<b>").body == b"No GET of http://a.test/no&lt;b&gt; for 127.0.0.1; ask help@example.org"
+    assert proxy.get("http://a.test/no<b>").body == \
+        b"No GET of http://a.test/no&lt;b&gt; for 127.0.0.1; ask help@example.org"
     assert proxy.get("http://lost.test/").body == b"Where is lost.test?"
     games = proxy.get("http://a.test/games")
     assert (games.status, games.body) == (451, b"Play later")
@@ -118,7 +122,8 @@ def test_a_sites_own_pages(start_proxy, origin, folder):
 
 
 def test_only_allowed_upgrades_are_offered_on(start_proxy, origin):
-    proxy = start_proxy("http_upgrade_request_protocols tide allow all", "http_upgrade_request_protocols OTHER deny all")
+    proxy = start_proxy("http_upgrade_request_protocols tide allow all",
+                        "http_upgrade_request_protocols OTHER deny all")
     url = origin.serve("/", fields={"Cache-Control": "no-store"})
     for offer in "h2c, tide/2", "websocket":
         assert proxy.get(url, {"Connection": "Upgrade", "Upgrade": offer}).status == 200
