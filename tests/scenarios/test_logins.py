@@ -96,7 +96,8 @@ def test_digest_follows_a_new_password_and_ends_old_nonces(start_proxy, origin, 
     assert set(helper.lines()) == {'"ann":"pool"'}
 
     brief = start_proxy(f"auth_param digest program {helper}", "auth_param digest realm pool",
-                        "auth_param digest nonce_max_duration 200 milliseconds", "auth_param digest check_nonce_count off",
+                        "auth_param digest nonce_max_duration 200 milliseconds",
+                        "auth_param digest check_nonce_count off",
                         rules=MEMBERS_ONLY)
     fields = digest(brief.get(url), "ann", "new", url)
     wait_until(lambda: "stale=true" in (brief.get(url, fields)["Proxy-Authenticate"] or ""))
