@@ -115,6 +115,12 @@ def test_max_forwards(proxy, origin):
     assert origin.log[0]["Max-Forwards"] == "2"
 
 
+def test_flood_of_interim_responses_is_a_502(proxy, origin):
+    with proxy.connect() as client:
+        client.send_request(origin.serve_bytes("/", (b"HTTP/1.1 103 Hints\r\nX: " + b"x" * 40_000 + b"\r\n\r\n") * 3))
+        assert [client.read_message().status for _ in range(2)] == [103, 502]
+
+
 def test_origin_that_closes_inside_its_head_is_a_502(proxy, origin):
     assert proxy.get(origin.serve_bytes("/", b"HTTP/1.1 200 OK\r\nCache-Control: max-age=6")).status == 502
 

@@ -63,7 +63,7 @@ def test_connection_serves_only_the_name_it_proved(start_proxy, new_origin, issu
 def test_excuse_covers_only_its_fault_and_its_client(start_proxy, new_origin, issuer, trust):
     proxy = start_proxy(trust, "acl old ssl_error X509_V_ERR_CERT_HAS_EXPIRED", "acl brave src 127.0.0.1",
                         "sslproxy_cert_error allow old brave", workers=1)
-    expired = new_origin(tls=issuer.server(days=-1)).serve("/", b"tide", {})
+    expired = new_origin(tls=issuer.server(days=-1)).serve("/", b"tide")
     assert proxy.get(expired).body == b"tide"
     with proxy.connect("127.0.0.2") as other:
         assert other.request(expired).status == 503

@@ -143,6 +143,7 @@ static bool resolve(struct dial *dial, struct transaction *transaction, bool may
     uint16_t port = peer ? peer->port : transaction->url.port;
     dial->tag.way = way_of(dial, transaction);
     dial->may_keep = transaction->config->server_persistent_connections;
+    dial->is_excused_for_one = false;
     bool may_have_own =
         some_were_reserved && transaction->stream && !transaction_method_is(transaction, SPAN("CONNECT"));
     dial->reused = (may_have_own && take_kept(dial, transaction, answer, port, transaction->client.serial)) ||

@@ -44,6 +44,7 @@ struct dial {
     size_t searched;
     bool has_spoken; /* in the present stage */
     bool may_keep, gives_up;
+    bool is_excused_for_one; /* its certificate has a fault that other clients may not be allowed to overlook */
     struct dial_tag tag;
 };
 

@@ -132,6 +132,7 @@ static bool send_request(struct fetch *fetch, struct transaction *transaction)
         dial_reserve(dial, transaction);
     transaction->cache.no_storing_reason = dial->tag.client               ? "connection-login"
                                            : parent && parent->proxy_only ? "proxy-only"
+                                           : dial->is_excused_for_one     ? "bad-certificate"
                                                                           : NULL;
     fetch->read_timeout_ms = transaction->config->read_timeout_ms;
     if (dial->hop->is_old_owner)
@@ -207,8 +208,9 @@ static enum fetch_progress take_head(struct fetch *fetch, struct transaction *tr
     if (response->status >= 200 || response->status == 101)
         return accept_final(fetch, transaction, &framing);
 
-    if (++fetch->interim_count > INTERIM_RESPONSES_MAX)
-        return fail(fetch, FAILURE_BAD_RESPONSE, 502, "It has more than 100 interim responses.");
+    fetch->interim_bytes += head_bytes;
+    if (++fetch->interim_count > INTERIM_RESPONSES_MAX || fetch->interim_bytes > HTTP_HEAD_BYTES_MAX)
+        return fail(fetch, FAILURE_BAD_RESPONSE, 502, "It has more than 100, or 64 KB of, interim responses.");
     struct reply interim = reply_from_head(transaction, response, HTTP_LENGTH_UNKNOWN, 0);
     reply_interim(transaction, &interim);
     return FETCH_WAIT;

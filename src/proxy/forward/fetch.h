@@ -24,7 +24,7 @@ struct fetch {
     struct connection *connection;
     struct alarm silence;
     int64_t read_timeout_ms;
-    size_t searched, unsent_bytes;
+    size_t searched, unsent_bytes, interim_bytes;
     uint64_t uploaded_bytes;
     unsigned interim_count, resends;
     bool may_repeat, uploading, keep_alive;

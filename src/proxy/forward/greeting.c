@@ -1,11 +1,31 @@
 #include "proxy/forward/greeting.h"
 
+#include "acl/acl.h"
 #include "http/http1_head.h"
 #include "net/connection_tls.h"
 #include "proxy/forward/request_head.h"
 #include "proxy/peers/login.h"
 #include "proxy/policy/checks.h"
 #include "tls/client.h"
+
+static bool is_about_the_server(const struct acl *acl)
+{
+    static const char *const types[] = { "dst",  "dstdomain",        "dstdom_regex",          "ssl_error",
+                                         "port", "ssl::server_name", "ssl::server_name_regex" };
+    for (size_t i = 0; i < COUNT_OF(types); i++)
+        if (strcmp(acl->type->name, types[i]) == 0)
+            return true;
+    return strcmp(acl->name, "all") == 0;
+}
+
+static bool look_only_at_the_server(const struct rules *rules)
+{
+    for (const struct rule *rule = rules->lines; rule != rules->lines + rules->count; rule++)
+        for (size_t i = 0; i < rule->condition_count; i++)
+            if (!is_about_the_server(rule->conditions[i].acl))
+                return false;
+    return true;
+}
 
 enum {
     VERIFY_CODES_MAX = 256
@@ -79,6 +99,7 @@ static bool secure(struct dial *dial, struct transaction *transaction, const str
     }
     tls_client_excuse_faults(session);
     dial->may_keep = false; /* the rules may not excuse them for the next request */
+    dial->is_excused_for_one |= !look_only_at_the_server(&transaction->config->tls.sslproxy_cert_error);
     return true;
 }
 
