@@ -34,6 +34,7 @@ static void confine(void)
         diag_fatal("cannot become cache_effective_user: %s", strerror(errno));
     end_with_master(); /* a change of user has cleared it */
     syscall_filter_apply(self.role);
+    logs_mute_errors(false); /* the store has opened */
 }
 
 static void become_child(struct service *service, pid_t master, enum role role, unsigned number)

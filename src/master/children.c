@@ -17,6 +17,7 @@
 enum {
     YOUNG_MS = 3000,
     YOUNG_DEATHS_FORGIVEN = 2,
+    FAILED_STARTS_REPORTED = 2,
     FIRST_BACK_OFF_MS = 100,
     BACK_OFF_MS_MAX = 5000,
     FASTER_TIER_BACK_OFF_MS_MAX = 60000, /* nobody waits for it, and it may be absent for long */
@@ -29,6 +30,11 @@ void children_plan(struct children *children, struct service *service, int maste
         children->all[children->count++] = (struct child){ ROLE_DISKER, i, .link.descriptor = -1 };
     for (unsigned i = 0; i < service->config->workers; i++)
         children->all[children->count++] = (struct child){ ROLE_WORKER, i, .link.descriptor = -1 };
+}
+
+static bool is_quiet(const struct child *child)
+{
+    return child->failed_starts >= FAILED_STARTS_REPORTED;
 }
 
 static void plan_restart(const struct children *children, struct child *child)
@@ -47,6 +53,7 @@ static _Noreturn void run(struct children *children, const struct child *self, p
     close(children->masters_only);
     for (EACH_CHILD(child, children))
         worker_link_close(&child->link);
+    logs_mute_errors(is_quiet(self));
     exit(self->role == ROLE_WORKER ? child_run_worker(children->service, master, self->number, link)
                                    : child_run_disker(children->service, master, self->number));
 }
@@ -63,7 +70,7 @@ static void start(struct children *children, struct child *child)
         diag_error("cannot start a %s: %s", role_name(child->role), strerror(errno));
         worker_link_close(&child->link);
         plan_restart(children, child);
-    } else {
+    } else if (!is_quiet(child)) {
         diag_info("%s%u is process %d", role_name(child->role), child->number + 1, pid);
     }
     if (link >= 0)
@@ -102,7 +109,9 @@ static void bury(struct children *children, struct child *child, int status)
     if (is_wanted)
         atomic_fetch_add(
             child->role == ROLE_WORKER ? &service->state->worker_restarts : &service->state->disker_restarts, 1);
-    if (status != 0 || is_wanted)
+    bool failed_to_start = child->role == ROLE_DISKER && child->young_deaths && status == W_EXITCODE(EXIT_FAILURE, 0);
+    child->failed_starts = failed_to_start ? child->failed_starts + 1 : 0;
+    if ((status != 0 || is_wanted) && !is_quiet(child))
         diag_warning("%s%u %s %d", role_name(child->role), child->number + 1,
                      WIFSIGNALED(status) ? "was ended by signal" : "exited with status",
                      WIFSIGNALED(status) ? WTERMSIG(status) : WEXITSTATUS(status));

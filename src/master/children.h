@@ -10,6 +10,7 @@ struct child {
     pid_t pid; /* 0 while there is none */
     int64_t started_ms, start_at_ms;
     unsigned young_deaths;
+    unsigned failed_starts;  /* in a row, by a disker that could not use its store; only the first are reported */
     struct worker_link link; /* a disker's stays closed */
 };
 

@@ -140,11 +140,20 @@ void logs_check(struct logs *logs)
 static struct {
     struct log_channel *channel;
     unsigned producer;
+    bool mutes_errors;
 } own_log;
+
+void logs_mute_errors(bool muted)
+{
+    own_log.mutes_errors = muted;
+}
 
 static void add_to_cache_log(struct span line)
 {
-    log_channel_add(own_log.channel, own_log.producer, line);
+    struct span message = line;
+    span_cut(&message, '|');
+    if (!own_log.mutes_errors || !span_starts_with(message, SPAN(" ERROR: ")))
+        log_channel_add(own_log.channel, own_log.producer, line);
 }
 
 void logs_report_as(const struct logs *logs, unsigned producer, const char *name)

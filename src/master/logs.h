@@ -33,5 +33,8 @@ void logs_check(struct logs *logs);
 /* Sends this process's messages to cache_log. The master is producer 0; then come the workers, then the diskers. */
 void logs_report_as(const struct logs *logs, unsigned producer, const char *name);
 
+/* Leaves out errors, but not fatal ones: for a process that is likely to repeat its predecessor's. */
+void logs_mute_errors(bool muted);
+
 /* For a child. */
 void logs_close_descriptors(const struct logs *logs);

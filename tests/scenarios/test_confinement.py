@@ -28,7 +28,8 @@ def confined_children(proxy):
 @needs_root
 def test_children_leave_root_and_all_still_works_in_a_folder_closed_to_them(start_proxy, origin, folder):
     folder.chmod(0o700)
-    proxy, url = start_proxy("cache_effective_user nobody", "logfile_rotate 0", memory=0), origin.serve("/", noise(9999))
+    proxy = start_proxy("cache_effective_user nobody", "logfile_rotate 0", memory=0)
+    url = origin.serve("/", noise(9999))
     proxy.get(url)
     proxy.restart()
     reload(proxy)
@@ -93,7 +94,8 @@ def test_memory_cache_larger_than_dev_shm(new_proxy, origin):
 def test_memory_does_not_grow_with_the_descriptor_limit(new_proxy, origin):
     def kilobytes(limit):
         proxy = new_proxy(workers=1, disk=0)
-        proxy.start(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (limit, limit))).get(origin.serve("/"))
+        proxy.start(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (limit, limit)))
+        proxy.get(origin.serve("/"))
         return sum(int(process_status(pid)["VmData"][0]) for pid in [proxy.process.pid] + proxy.children())
     assert kilobytes(resource.getrlimit(resource.RLIMIT_NOFILE)[1]) < kilobytes(1024) + 256
 

@@ -76,7 +76,8 @@ def test_read_only_when_its_disker_is_replaced(new_proxy, origin):
     proxy.process.send_signal(signal.SIGCONT)
     wait_until(lambda: "Read-only file system" in proxy.cache_log())
     await_health(proxy, origin, False)
-    assert remount("rw")
+    wait_until(lambda: status(proxy)["disker_restarts"] >= 5)
+    assert remount("rw") and proxy.cache_log().count("Read-only") == 2
     await_disk_hits(proxy, origin)
 
 

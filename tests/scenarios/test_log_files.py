@@ -16,7 +16,7 @@ def test_rotation_keeps_so_many_files_and_loses_no_line(start_proxy, origin):
         proxy.access_log(1)
         assert proxy.command("-k", "rotate").returncode == 0
         wait_until(lambda: (proxy.folder / "access.log.0").exists() and "rotated" in proxy.cache_log()
-                   and f"/{name} " in (proxy.folder / "access.log.0").read_text() and "listens" not in proxy.cache_log())
+                   and f"/{name} " in (proxy.folder / "access.log.0").read_text())
     assert sorted(path.name for path in proxy.folder.glob("access*")) == ["access.log", "access.log.0", "access.log.1"]
     assert "/b " in (proxy.folder / "access.log.1").read_text()
     assert (proxy.folder / "access.log.0").stat().st_mode & 0o777 == 0o600

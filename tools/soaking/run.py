@@ -59,7 +59,8 @@ def judge_end(proxy: Proxy) -> list[str]:
 
 
 def soak(proxy: Proxy, origin: Origin, seconds: float, seed: int) -> list[str]:
-    done, chance, samples = threading.Event(), random.Random(seed), []
+    done, chance = threading.Event(), random.Random(seed)
+    samples: list[tuple[int, int]] = []
     counts: collections.Counter[str] = collections.Counter()
     clients = [Client(proxy, origin, number, seed, done) for number in range(CLIENTS)]
     for client in clients:

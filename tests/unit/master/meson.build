@@ -1,0 +1,4 @@
+test('syscall_filter', executable('syscall_filter_test',
+  'syscall_filter_test.c', '../../../src/master/syscall_filter.c',
+  dependencies: [disker, libseccomp, unit],
+), suite: 'master')
