@@ -93,7 +93,7 @@ void http2_stream_reset(struct http2_stream *stream, uint32_t error_code);
 void http2_stream_detach(struct http2_stream *stream);
 
 /* http2_response.c: from a response to frames. */
-void http2_response_send(struct stream *stream, const struct stream_head *head, struct span data, bool last);
+void http2_response_send(struct stream *base, const struct stream_head *head, struct span data, bool last);
 int http2_response_write_data(nghttp2_session *session, nghttp2_frame *frame, const uint8_t *header, size_t length,
                               nghttp2_data_source *source, void *context);
 
@@ -104,5 +104,5 @@ void http2_output_gather(struct http2_client *client); /* the frames that are du
 void http2_output_flush(void);
 
 /* http2_tunnel.c: CONNECT. */
-struct connection *http2_tunnel_open(struct stream *stream, const struct stream_head *head, struct task *owner);
+struct connection *http2_tunnel_open(struct stream *base, const struct stream_head *head, struct task *owner);
 void http2_tunnel_advance(struct http2_stream *stream);
