@@ -9,12 +9,14 @@ import pytest
 
 from rig.monitoring import control, control_json, status
 from rig.origin import FRESH
+from rig.proxy import SANITIZED
 from rig.waiting import wait_until
 from rig.wire import chunk, noise
 
 MB = 1 << 20
 PURGING = "acl purge method PURGE"
 DISKS_ONLY = {"disk": 0, "memory": 0}
+bulky = pytest.mark.skipif(SANITIZED, reason="it is about volume, which is slow under the sanitizers")
 
 
 def cache_dir(name, options="", size=32):
@@ -250,6 +252,7 @@ def test_file_that_is_not_ours_is_refused(new_proxy, content, words):
     check_refusal(proxy, path, words)
 
 
+@bulky
 def test_chunked_body_far_larger_than_memory_is_cached(start_proxy, origin):
     proxy, piece = start_proxy("maximum_object_size 200 MB", disk=512, memory=8), noise(MB)
 
@@ -271,6 +274,7 @@ def test_chunked_body_far_larger_than_memory_is_cached(start_proxy, origin):
     assert len(origin.requests()) == 1
 
 
+@bulky
 def test_twelve_thousand_small_objects_stay_in_64_megabytes(start_proxy, origin):
     proxy, urls = start_proxy(memory=0), serve_many(origin, "small", 12_000, 1024)
     fill(proxy, urls, 1000)
@@ -278,6 +282,7 @@ def test_twelve_thousand_small_objects_stay_in_64_megabytes(start_proxy, origin)
 
 
 @pytest.mark.parametrize("restarts", [False, True])
+@bulky
 def test_popular_objects_outlast_a_scan(start_proxy, origin, restarts):
     proxy, popular = start_proxy(disk=32, memory=0), serve_many(origin, "popular", 100, 20_000)
     assert count_hits(proxy, popular * 3) == 200
