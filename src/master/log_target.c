@@ -18,6 +18,15 @@ static int standard_stream(const char *path)
     return strcmp(path, "/dev/stderr") == 0 ? STDERR_FILENO : -1;
 }
 
+/* The first copy is kept, since going into the background replaces the stream itself. */
+static int copy_stream(int stream)
+{
+    static int kept[STDERR_FILENO + 1];
+    if (kept[stream] <= 0)
+        kept[stream] = fcntl(stream, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    return fcntl(kept[stream], F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+}
+
 /* The log folder often belongs to the account, which must not be able to point root at another file. */
 static int link_flag(const char *path)
 {
@@ -29,7 +38,7 @@ static int link_flag(const char *path)
 static int open_file(const char *path, const struct account *account)
 {
     if (standard_stream(path) >= 0)
-        return fcntl(standard_stream(path), F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+        return copy_stream(standard_stream(path));
     if (!files_make_folders_above(path))
         return -1;
     int created = open(path, O_WRONLY | O_CREAT | O_EXCL | O_APPEND | O_CLOEXEC, 0640);

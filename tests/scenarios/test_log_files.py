@@ -6,6 +6,7 @@ import subprocess
 
 from rig.crowd import in_parallel
 from rig.operating import as_seen_by, edit, fill_up, needs_mounts, needs_root, reload, status, with_mounts
+from rig.proxy import ROCKPOOL
 from rig.waiting import PATIENCE_SECONDS, wait_until
 
 
@@ -29,6 +30,18 @@ def test_rotate_0_only_reopens(start_proxy, origin):
     wait_until(lambda: "rotated" in proxy.cache_log())
     proxy.get(origin.serve("/"))
     assert proxy.results(1) == ["TCP_MISS/200"] and not list(proxy.folder.glob("*.0"))
+
+
+def test_standard_error_stays_the_log_in_the_background_after_a_reload(new_proxy):
+    proxy = new_proxy("cache_log /dev/stderr")
+    with open(proxy.folder / "stderr", "a") as stderr:
+        subprocess.run([ROCKPOOL, "-f", proxy.config], stderr=stderr, check=True)
+    try:
+        proxy.command("-k", "reconfigure")
+        wait_until(lambda: "has been reloaded" in proxy.stderr())
+    finally:
+        proxy.command("-k", "shutdown")
+    wait_until(lambda: not (proxy.folder / "pid").exists())
 
 
 def test_udp_log_gets_a_datagram_for_each_line(start_proxy, origin):
