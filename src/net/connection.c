@@ -8,6 +8,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+bool (*connection_would_loop)(const struct endpoint *peer);
 void (*connection_on_open)(const struct connection *connection);
 
 void transport_fail(struct connection *connection, int error)
@@ -94,6 +95,10 @@ struct connection *connection_open(const struct endpoint *peer, struct task *own
 struct connection *connection_open_from(const struct ip_address *source, const struct endpoint *peer,
                                         struct task *owner)
 {
+    if (connection_would_loop && connection_would_loop(peer)) {
+        errno = ELOOP;
+        return NULL;
+    }
     union socket_address address;
     socklen_t length = endpoint_to_socket(peer, &address);
     int descriptor = socket(address.any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);

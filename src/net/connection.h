@@ -53,6 +53,9 @@ void connection_check(struct connection *connection);
 /* Ends it with that errno on behalf of its owner, who is woken and still has to close it. */
 void connection_abort(struct connection *connection, int error);
 
+/* If set, is asked before each connection that this process starts. One that it forbids fails with ELOOP. */
+extern bool (*connection_would_loop)(const struct endpoint *peer);
+
 /* If set, is told of each connection that this process starts. */
 extern void (*connection_on_open)(const struct connection *connection);
 

@@ -72,20 +72,53 @@ static bool ask_kernel(struct netlink_message *message, struct span address, uns
            find_attribute(message, (size_t)length, type, value, value_bytes);
 }
 
+static uint8_t family_of(const struct ip_address *address)
+{
+    return address_is_v4(address) ? AF_INET : AF_INET6;
+}
+
+static struct span significant_bytes(const struct ip_address *address)
+{
+    struct span bytes = { (const char *)address->bytes, sizeof(address->bytes) };
+    return address_is_v4(address) ? span_skip(bytes, bytes.length - sizeof(struct in_addr)) : bytes;
+}
+
+/* Returns the type of the route to address, or RTN_UNSPEC if the kernel gives none. */
+static unsigned find_route(const struct ip_address *address, int *interface)
+{
+    struct span bytes = significant_bytes(address);
+    struct netlink_message message = {
+        .head.nlmsg_type = RTM_GETROUTE,
+        .route = { .rtm_family = family_of(address), .rtm_dst_len = (uint8_t)(8 * bytes.length) },
+    };
+    return ask_kernel(&message, bytes, RTA_OIF, interface, sizeof(*interface)) ? message.route.rtm_type : RTN_UNSPEC;
+}
+
+bool address_is_of_this_machine(const struct ip_address *address)
+{
+    int interface;
+    return find_route(address, &interface) == RTN_LOCAL;
+}
+
 bool neighbour_mac_address(const struct ip_address *address, struct mac_address *mac)
 {
-    bool v4 = address_is_v4(address);
-    uint8_t family = v4 ? AF_INET : AF_INET6;
-    struct span bytes = { (const char *)address->bytes, sizeof(address->bytes) };
-    if (v4)
-        bytes = span_skip(bytes, bytes.length - sizeof(struct in_addr));
-
     int interface;
-    struct netlink_message message = { .head.nlmsg_type = RTM_GETROUTE,
-                                       .route = { .rtm_family = family, .rtm_dst_len = (uint8_t)(8 * bytes.length) } };
-    if (!ask_kernel(&message, bytes, RTA_OIF, &interface, sizeof(interface)) || message.route.rtm_type != RTN_UNICAST)
+    if (find_route(address, &interface) != RTN_UNICAST)
         return false;
-    message = (struct netlink_message){ .head.nlmsg_type = RTM_GETNEIGH,
-                                        .neighbour = { .ndm_family = family, .ndm_ifindex = interface } };
-    return ask_kernel(&message, bytes, NDA_LLADDR, mac, sizeof(*mac));
+    struct netlink_message message = { .head.nlmsg_type = RTM_GETNEIGH,
+                                       .neighbour = { .ndm_family = family_of(address), .ndm_ifindex = interface } };
+    return ask_kernel(&message, significant_bytes(address), NDA_LLADDR, mac, sizeof(*mac));
+}
+
+bool address_is_loopback(const struct ip_address *address)
+{
+    return address_is_v4(address) ? address->bytes[12] == IN_LOOPBACKNET
+                                  : memcmp(address->bytes, &in6addr_loopback, sizeof(address->bytes)) == 0;
+}
+
+bool address_is_unspecified(const struct ip_address *address)
+{
+    static const uint8_t zeros[sizeof(address->bytes)];
+    size_t prefix = address_is_v4(address) ? sizeof(zeros) - sizeof(struct in_addr) : 0;
+    return memcmp(address->bytes + prefix, zeros, sizeof(zeros) - prefix) == 0;
 }

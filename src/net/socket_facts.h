@@ -17,3 +17,10 @@ bool connection_original_destination(const struct connection *connection, struct
 /* From the neighbour table, through a netlink socket that the first call opens. Returns false for an address that is
  * this machine's own or lies behind a router. */
 bool neighbour_mac_address(const struct ip_address *address, struct mac_address *mac);
+
+/* From the routing table, through the same socket. */
+bool address_is_of_this_machine(const struct ip_address *address);
+
+/* These two need no call. The unspecified addresses are 0.0.0.0 and ::. */
+bool address_is_loopback(const struct ip_address *address);
+bool address_is_unspecified(const struct ip_address *address);

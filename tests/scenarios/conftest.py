@@ -7,6 +7,7 @@ import tempfile
 
 import pytest
 
+from rig.bumping import ours, public, site, start_bumping  # noqa: F401
 from rig.origin import Origin
 from rig.proxy import Proxy
 

@@ -7,9 +7,11 @@ import subprocess
 
 import pytest
 
-from rig.bumping import PEEK, ours, public, site, start_bumping  # noqa: F401
+from rig.bumping import PEEK
+from rig.dns import NameServer
+from rig.helpers import ScriptedHelper
 from rig.origin import CLOSE
-from rig.proxy import ROCKPOOLCTL
+from rig.proxy import ROCKPOOLCTL, free_port
 from rig.secure import ask, connect_through, secure
 from rig.waiting import wait_until
 from rig.wire import Cut, Wire, noise
@@ -269,3 +271,41 @@ def test_a_hello_may_come_before_the_answer_to_connect(start_bumping, ours, site
             with contextlib.suppress(ssl.SSLWantReadError):
                 session.do_handshake()
     assert session.getpeercert()["subjectAltName"] == (("DNS", "site.test"),)
+
+
+def test_a_splice_goes_to_the_address_that_the_rules_saw(start_bumping, public, site):
+    names = NameServer({"moving.test": ["127.0.0.1"]})
+    proxy = start_bumping(*PEEK, "ssl_bump splice all", names.directive, "positive_dns_ttl 1 second",
+                          "negative_dns_ttl 1 second", "acl inner dst 127.0.0.2", "http_access deny inner", workers=1)
+    site.serve("/a", b"tide")
+    tunnel = connect_through(proxy, f"moving.test:{site.port}")
+    names.names["moving.test"] = ["127.0.0.2"]
+    closed_port = free_port()
+    wait_until(lambda: proxy.get(f"http://moving.test:{closed_port}/").status == 403)
+    with secure(tunnel, public.client(), "other.test") as wire:
+        assert ask(wire, "other.test", "/a").body == b"tide"
+
+
+def test_a_borrowed_name_earns_no_tunnel_for_another_protocol(start_bumping, ours, public, site):
+    proxy = start_bumping(*PEEK, "ssl_bump bump all", BANK, "on_unsupported_protocol tunnel bank")
+    for target, shown, status in ("site.test", ours, 421), ("bank.test", public, 404):
+        with secure(connect_through(proxy, f"{target}:{site.port}"), shown.client("imap"), "bank.test") as wire:
+            assert ask(wire, "bank.test", "/a").status == status
+
+
+def test_the_rewriter_is_asked_about_the_server_name(start_bumping, ours, public, site, folder):
+    helper = ScriptedHelper(folder / "filter", {"^bank": "OK status=302 url=http://blocked.test/",
+                                                "^other": "OK rewrite-url=blocked.test:443"})
+    proxy = start_bumping(*PEEK, "ssl_bump splice all", f"url_rewrite_program {helper}", workers=1)
+    assert [get(proxy, site, shown, "/a", "127.0.0.1", name).status for name, shown in (
+        ("bank.test", ours), ("other.test", ours), ("site.test", public))] == [302, 403, 404]
+    assert site.connections == 1
+
+
+def test_the_route_of_a_splice_is_planned_for_its_name(start_bumping, new_origin, public):
+    proxy = start_bumping("acl bank ssl::server_name --server-provided bank.test", "ssl_bump peek all",
+                          "ssl_bump terminate bank", "acl other dstdomain -n other.test", "miss_access deny other")
+    origin = new_origin(tls=public.server("site.test", "other.test"))
+    assert get(proxy, origin, public, "/a", "127.0.0.1", "site.test").status == 404
+    with pytest.raises(OSError):
+        get(proxy, origin, public, "/a", "127.0.0.1", "other.test")

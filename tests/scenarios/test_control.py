@@ -5,7 +5,6 @@ import socket
 
 import pytest
 
-from rig.bumping import ours, public, site, start_bumping  # noqa: F401
 from rig.monitoring import control, control_json, status
 from rig.origin import FRESH
 from rig.proxy import free_port

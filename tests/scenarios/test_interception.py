@@ -1,7 +1,7 @@
 """Connections that real NAT rules send to the proxy, from a client in another network namespace."""
 import pytest
 
-from rig.bumping import PEEK, ours, public, start_bumping  # noqa: F401
+from rig.bumping import PEEK
 from rig.namespaces import CLIENT, ROUTER, SERVERS, Network
 from rig.secure import NAMES, ask, secure
 from rig.wire import Wire
@@ -120,3 +120,9 @@ def test_a_rule_that_catches_the_proxy_itself_ends_in_a_page(intercept, server, 
     network.redirect(origin.port, TLS_PORT if tls else PLAIN_PORT, hook="output")
     answer = get(origin, "site.test", tls and ours)
     assert answer.status == 403 and b"loop" in answer.body
+
+
+def test_a_port_on_every_address_is_not_reached_through_the_proxy(start_proxy):
+    proxy = start_proxy("http_port 3128", disk=0)
+    answers = [proxy.get(f"{address}:3128", method="CONNECT").status for address in (ROUTER, "127.0.0.5", CLIENT)]
+    assert answers == [403, 403, 503]

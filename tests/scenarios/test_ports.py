@@ -5,7 +5,6 @@ import subprocess
 
 import pytest
 
-from rig.bumping import ours  # noqa: F401
 from rig.proxy import free_port
 from rig.waiting import wait_until
 from rig.wire import Cut
@@ -110,3 +109,12 @@ def test_clientca_admits_only_clients_with_a_certificate(start_proxy, origin, ou
                ours.certificate, origin.serve("/a", b"tide")]
     assert [subprocess.run(command + shown, capture_output=True).stdout
             for shown in ([], ["--proxy-cert", ours.issue("ann.test")])] == [b"", b"tide"]
+
+
+def test_nobody_passes_for_localhost_by_going_through_the_proxy(start_proxy):
+    port = free_port()
+    proxy = start_proxy(f"object_port 127.0.0.1:{port}", "via off", disk=0)
+    for authority in f"127.0.0.1:{port}", f"0.0.0.0:{port}", f"[::ffff:127.0.0.1]:{port}", f"0.0.0.0:{proxy.port}":
+        for method, target in ("GET", f"http://{authority}/metrics"), ("CONNECT", authority):
+            with proxy.connect("127.0.0.2") as wire:
+                assert wire.request(target, method=method).status == 403

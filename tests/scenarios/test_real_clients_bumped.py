@@ -2,7 +2,7 @@
 import pytest
 
 from rig import programs
-from rig.bumping import PEEK, ours, public, site, start_bumping  # noqa: F401
+from rig.bumping import PEEK
 from rig.waiting import wait_until
 from rig.wire import noise
 

@@ -271,20 +271,13 @@ static void keep_alive(int descriptor, const struct tcp_keepalive *times)
                        MIN(divide_up(times->timeout_seconds, times->interval_seconds), probes_max));
 }
 
-static bool is_every_address(const struct ip_address *address)
-{
-    static const uint8_t zeros[sizeof(address->bytes)];
-    size_t prefix = address_is_v4(address) ? sizeof(zeros) - sizeof(struct in_addr) : 0;
-    return memcmp(address->bytes + prefix, zeros, sizeof(zeros) - prefix) == 0;
-}
-
 void accept_client(int descriptor, const struct endpoint *peer, const struct endpoint *listening)
 {
     const struct port *port = config_find_port(worker.config, listening);
     struct connection *connection = connection_adopt(descriptor, peer, NULL);
     struct client client = { .peer = *peer, .local = *listening, .listening = *listening };
     connection->readable = true; /* the first bytes often arrive with the connection */
-    if (is_every_address(&listening->address))
+    if (address_is_unspecified(&listening->address))
         connection_local_endpoint(connection, &client.local);
     if (port && port->keepalive.enabled)
         keep_alive(descriptor, &port->keepalive);

@@ -5,7 +5,7 @@
 
 /* In the master. */
 void census_create(unsigned workers);
-void census_forget_worker(unsigned worker);
+void census_forget_worker(unsigned number);
 
 /* One connection's place in the counts. */
 struct census_entry {

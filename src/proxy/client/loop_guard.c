@@ -4,6 +4,7 @@
 #include "base/hash.h"
 #include "ipc/shared.h"
 #include "net/socket_facts.h"
+#include "proxy/worker.h"
 
 enum {
     MEMORY_SECONDS = 10 /* too short for another program to be given the same two ends */
@@ -30,6 +31,24 @@ static void mark(const struct connection *connection)
         marks[source.port] = hash_of(&source, &connection->peer) | second_now();
 }
 
+static bool reaches(const struct ip_address *address, const struct ip_address *listening)
+{
+    if (address_compare(address, listening) == 0 || address_is_unspecified(address))
+        return true;
+    return address_is_unspecified(listening) && (address_is_v4(address) || !address_is_v4(listening)) &&
+           (address_is_loopback(address) || address_is_of_this_machine(address));
+}
+
+static bool is_own_port(const struct endpoint *peer)
+{
+    for (size_t i = 0; i < worker.config->port_count; i++) {
+        const struct endpoint *own = &worker.config->ports[i].endpoint;
+        if (own->port == peer->port && reaches(&peer->address, &own->address))
+            return true;
+    }
+    return false;
+}
+
 void loop_guard_create(void)
 {
     marks = shared_create("loop guard", (UINT16_MAX + 1) * sizeof(*marks));
@@ -37,6 +56,7 @@ void loop_guard_create(void)
 
 void loop_guard_configure(const struct config *config)
 {
+    connection_would_loop = is_own_port;
     connection_on_open = NULL;
     for (size_t i = 0; i < config->port_count; i++)
         if (config->ports[i].intercept)

@@ -1,5 +1,5 @@
-/* Recognises this proxy's own outgoing connections when a NAT rule sends them back to it. Via cannot show that loop
- * in a tunnel. It costs nothing unless some port intercepts. */
+/* Keeps this proxy from being its own client, as which anyone would pass for localhost. It forbids connections to the
+ * proxy's own ports, and recognises those that a NAT rule sends back. Via cannot show either in a tunnel. */
 #pragma once
 
 #include "config/config.h"

@@ -2,6 +2,7 @@
 
 #include "http/forwarding.h"
 #include "http/status.h"
+#include "net/socket_facts.h"
 #include "proxy/client/chosen_address.h"
 #include "proxy/client/visit.h"
 #include "proxy/error_page.h"
@@ -97,12 +98,6 @@ static enum step_result read_target_for_origin(struct transaction *transaction)
     return go_on_with_url(transaction, chose_address ? step_verify_host : step_check_access);
 }
 
-static bool is_loopback(const struct ip_address *address)
-{
-    return address_is_v4(address) ? address->bytes[12] == IN_LOOPBACKNET
-                                  : memcmp(address->bytes, &in6addr_loopback, sizeof(address->bytes)) == 0;
-}
-
 static bool names_this_proxy(const struct transaction *transaction)
 {
     const struct url *url = &transaction->url;
@@ -114,7 +109,7 @@ static bool names_this_proxy(const struct transaction *transaction)
     if (url->host_is_address)
         return has_local_port && address_compare(&url->address, &client->local.address) == 0;
     return span_equals_nocase(url->host, span_of(transaction->config->visible_hostname)) ||
-           (span_equals(url->host, SPAN("localhost")) && is_loopback(&client->local.address));
+           (span_equals(url->host, SPAN("localhost")) && address_is_loopback(&client->local.address));
 }
 
 static enum step_result read_connect_target(struct transaction *transaction)

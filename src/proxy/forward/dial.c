@@ -157,7 +157,9 @@ static bool connect_anew(struct dial *dial, struct transaction *transaction, str
 {
     enum connector_state state = connector_advance(dial->connector, &dial->connection);
     int error = dial->connector->error;
-    if (state == CONNECTOR_FAILED)
+    if (state == CONNECTOR_FAILED && error == ELOOP)
+        *failure = (struct failure){ FAILURE_LOOP, 403, "That address is one of this proxy's own ports." };
+    else if (state == CONNECTOR_FAILED)
         *failure = (struct failure){ FAILURE_CONNECT, error == ETIMEDOUT ? 504 : 503,
                                      failure_sentence(transaction, "The connection failed", strerror(error)) };
     if (state != CONNECTOR_CONNECTED)

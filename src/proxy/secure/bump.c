@@ -7,6 +7,7 @@
 #include "proxy/error_page.h"
 #include "proxy/forward/dial.h"
 #include "proxy/forward/tunnel.h"
+#include "proxy/helpers/rewrite.h"
 #include "proxy/policy/access.h"
 #include "proxy/policy/checks.h"
 #include "proxy/secure/held_stream.h"
@@ -22,7 +23,8 @@ enum name_standing {
 
 struct handshake {
     struct held_stream *held;
-    struct url target, named; /* by the CONNECT, and by the SNI */
+    struct url target, named;              /* by the CONNECT, and by the SNI */
+    struct resolution *target_destination; /* as the rules saw it */
     enum name_standing standing;
     enum bump_action action, first_action;
     bool offers_no_http;
@@ -39,10 +41,16 @@ static transaction_step step_choose;
 
 static void turn_to(struct transaction *transaction, const struct url *url)
 {
+    struct handshake *handshake = transaction->handshake;
     if (span_equals(transaction->url.text, url->text))
         return;
+    if (span_equals(transaction->url.text, handshake->target.text))
+        handshake->target_destination = transaction->destination;
     transaction->url = *url;
+    transaction->route = NULL;
     checks_forget_destination(transaction);
+    if (url == &handshake->target)
+        transaction->destination = handshake->target_destination;
 }
 
 /* The address stays the one that the client chose. */
@@ -56,15 +64,27 @@ static void turn_to_name(struct transaction *transaction)
 
 static enum step_result step_check_adapted_access(struct transaction *transaction)
 {
+    if (!span_equals(transaction->url.text, transaction->handshake->named.text)) {
+        transaction->outcome.code = LOG_TCP_DENIED;
+        return error_page_send(transaction, FAILURE_DENIED, 403, "This proxy's filter does not allow the site.");
+    }
     const struct rules *rules = &transaction->config->access.adapted_http_access;
     transaction_step *next = transaction->handshake->when_name_allowed;
     return rules->count ? access_check_rules(transaction, rules, next) : transaction_go(transaction, next);
 }
 
+/* A hello cannot be rewritten, so any change counts as a refusal. */
+static enum step_result step_ask_rewriter(struct transaction *transaction)
+{
+    return transaction->config->helpers.url_rewrite.program.arguments
+               ? rewrite_url(transaction, step_check_adapted_access)
+               : transaction_go(transaction, step_check_adapted_access);
+}
+
 static enum step_result check_access_of_name(struct transaction *transaction, transaction_step *when_allowed)
 {
     transaction->handshake->when_name_allowed = when_allowed;
-    return access_check_rules(transaction, &transaction->config->http_access, step_check_adapted_access);
+    return access_check_rules(transaction, &transaction->config->http_access, step_ask_rewriter);
 }
 
 static enum step_result step_splice(struct transaction *transaction)
@@ -98,13 +118,20 @@ static enum step_result refuse(struct transaction *transaction, enum failure_kin
     return error_page_send(transaction, kind, status, cause);
 }
 
+/* Such a tunnel leads to the target, so the rules are asked about that, whatever name is claimed. */
 static bool tunnels_unsupported(struct transaction *transaction, struct span error_name)
 {
-    struct acl_facts *facts = checks_facts(transaction);
-    facts->error_name = error_name;
-    uint64_t action = rules_value_now(&transaction->config->tls.on_unsupported_protocol, facts, UNSUPPORTED_RESPOND);
-    facts->error_name = SPAN_EMPTY;
-    return action == UNSUPPORTED_TUNNEL;
+    struct acl_facts facts = *checks_facts(transaction);
+    facts.error_name = error_name;
+    if (transaction->handshake->standing != NAME_AGREES) {
+        facts.url = &transaction->handshake->target;
+        facts.server_name = SPAN_EMPTY;
+        facts.certificate_name_count = 0;
+        facts.destination_resolved = facts.destination_name.known = false;
+        facts.answers = NULL;
+    }
+    return rules_value_now(&transaction->config->tls.on_unsupported_protocol, &facts, UNSUPPORTED_RESPOND) ==
+           UNSUPPORTED_TUNNEL;
 }
 
 static enum step_result bump(struct transaction *transaction)

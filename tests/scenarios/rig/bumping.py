@@ -1,4 +1,4 @@
-"""Fixtures for scenarios in which a proxy decrypts. A scenario file imports them by name."""
+"""Fixtures for scenarios in which a proxy decrypts."""
 import pytest
 
 from .secure import NAMES, Authority
