@@ -65,6 +65,12 @@ static size_t copy_some(struct relay_flow *flow)
     return bytes.length;
 }
 
+/* Many TLS peers just close. What a tunnel carries has its own framing, and a reset would drop its last bytes. */
+static bool has_ended_in_order(const struct connection *from)
+{
+    return from->input_ended && (!from->error || (from->tls && from->error == ECONNABORTED));
+}
+
 /* Returns whether anything moved. */
 static bool advance_flow(struct relay_flow *flow)
 {
@@ -80,7 +86,7 @@ static bool advance_flow(struct relay_flow *flow)
     }
     if (steps == STEPS_PER_TURN)
         task_yield(flow->from->owner);
-    if (!flow->ended && flow->from->input_ended && !flow->from->error && !buffer_length(&flow->from->input)) {
+    if (!flow->ended && has_ended_in_order(flow->from) && !buffer_length(&flow->from->input)) {
         flow->ended = true;
         connection_end_output(flow->to);
     }

@@ -248,9 +248,11 @@ def test_websocket_inside(start_bumping, ours, site):
         return CLOSE
 
     site.handle("/chat", echo)
-    with secure(connect_through(start_bumping("ssl_bump bump all"), site.authority), ours.client(), "127.0.0.1") as wire:
+    proxy = start_bumping("ssl_bump bump all")
+    with secure(connect_through(proxy, site.authority), ours.client(), "127.0.0.1") as wire:
         assert ask(wire, site.authority, "/chat", "Connection: Upgrade\r\nUpgrade: websocket\r\n").status == 101
         wire.send(noise(200_000))
+        proxy.access_log(2)  # the site has left without close_notify, and its last bytes must still come
         assert wire.read(200_000) == noise(200_000)
 
 
@@ -262,7 +264,8 @@ def test_a_hello_may_come_before_the_answer_to_connect(start_bumping, ours, site
         session.do_handshake()
     hello = sent.read()
     with start_bumping(*PEEK, "ssl_bump bump all").connect() as wire:
-        wire.send(f"CONNECT {site.authority} HTTP/1.1\r\nHost: {site.authority}\r\n\r\n".encode() + hello[:with_connect])
+        connect = f"CONNECT {site.authority} HTTP/1.1\r\nHost: {site.authority}\r\n\r\n"
+        wire.send(connect.encode() + hello[:with_connect])
         assert wire.read_head().status == 200
         wire.send(hello[with_connect:])
         while not session.version():
