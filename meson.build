@@ -15,6 +15,13 @@ add_project_arguments(
   language: 'c',
 )
 
+hardening = ['-fstack-protector-strong', '-fstack-clash-protection', '-fcf-protection']
+if get_option('optimization') not in ['0', 'plain'] and get_option('b_sanitize') == 'none'
+  hardening += ['-U_FORTIFY_SOURCE', '-D_FORTIFY_SOURCE=2']
+endif
+add_project_arguments(compiler.get_supported_arguments(hardening), language: 'c')
+add_project_link_arguments('-Wl,-z,relro,-z,now,-z,noexecstack', language: 'c')
+
 libevent = dependency('libevent_core', version: '>= 2.1')
 cares = dependency('libcares')
 pcre2 = dependency('libpcre2-8')
