@@ -2,10 +2,12 @@
 
 #include "base/clock.h"
 #include "base/heap.h"
-#include "ipc/doorbell.h"
 #include "ipc/queue.h"
 
-#include <poll.h>
+#include <linux/futex.h>
+#include <sys/syscall.h>
+#include <time.h>
+#include <unistd.h>
 
 enum {
     GATHER_MS = 50
@@ -16,8 +18,33 @@ struct line_header {
     uint64_t length;
 };
 
+/* Like a doorbell, but a futex: there are many channels, and none should cost every process descriptors. */
+struct chime {
+    alignas(CACHE_LINE_BYTES) atomic_bool awaited;
+    _Atomic uint32_t rings;
+    uint32_t heard; /* the collector's own */
+};
+
+static void chime_ring_anyway(struct chime *chime)
+{
+    atomic_fetch_add(&chime->rings, 1);
+    syscall(SYS_futex, &chime->rings, FUTEX_WAKE, 1);
+}
+
+static void chime_ring(struct chime *chime)
+{
+    if (atomic_load(&chime->awaited) && atomic_exchange(&chime->awaited, false))
+        chime_ring_anyway(chime);
+}
+
+static void chime_await(struct chime *chime, long timeout_ms)
+{
+    syscall(SYS_futex, &chime->rings, FUTEX_WAIT, chime->heard, &(struct timespec){ .tv_nsec = timeout_ms * 1000000 });
+    chime->heard = atomic_load(&chime->rings);
+}
+
 struct shared_part {
-    struct doorbell first_line, filling_up;
+    struct chime first_line, filling_up;
     _Atomic uint64_t dropped;
     struct queue rings[]; /* counting bytes */
 };
@@ -44,15 +71,11 @@ struct log_channel *log_channel_create(unsigned producers, size_t ring_bytes)
         .ring_bytes = ring_bytes,
         .producers = producers,
     };
-    doorbell_open(&channel->shared->first_line);
-    doorbell_open(&channel->shared->filling_up);
     return channel;
 }
 
 void log_channel_destroy(struct log_channel *channel)
 {
-    doorbell_close(&channel->shared->first_line);
-    doorbell_close(&channel->shared->filling_up);
     shared_destroy(channel->shared, shared_part_bytes(channel->producers));
     shared_destroy(channel->bytes, channel->producers * channel->ring_bytes);
     free(channel);
@@ -91,9 +114,9 @@ void log_channel_add(struct log_channel *channel, unsigned producer, struct span
     queue_push(ring, needed);
 
     if (used == 0)
-        doorbell_ring(&shared->first_line);
+        chime_ring(&shared->first_line);
     if (used + needed > channel->ring_bytes / 4)
-        doorbell_ring(&shared->filling_up);
+        chime_ring(&shared->filling_up);
 }
 
 /* Returns the producer whose next line is the oldest, or -1. */
@@ -133,27 +156,21 @@ void log_channel_collect(struct log_channel *channel, struct text *out)
     }
 }
 
-static void wait_for(struct doorbell *bell, int timeout_ms)
-{
-    if (poll(&(struct pollfd){ .fd = bell->descriptor, .events = POLLIN }, 1, timeout_ms) > 0)
-        doorbell_silence(bell);
-}
-
 void log_channel_wait(struct log_channel *channel)
 {
     struct line_header header = { 0 };
-    doorbell_announce_sleep(&channel->shared->filling_up);
-    doorbell_announce_sleep(&channel->shared->first_line);
+    atomic_store(&channel->shared->filling_up.awaited, true);
+    atomic_store(&channel->shared->first_line.awaited, true);
     /* The timeout covers a producer that found its ring non-empty just as the last line was collected. */
     if (find_oldest(channel, &header) < 0)
-        wait_for(&channel->shared->first_line, 10 * GATHER_MS);
-    wait_for(&channel->shared->filling_up, GATHER_MS);
+        chime_await(&channel->shared->first_line, 10 * GATHER_MS);
+    chime_await(&channel->shared->filling_up, GATHER_MS);
 }
 
 void log_channel_interrupt(struct log_channel *channel)
 {
-    doorbell_ring_anyway(&channel->shared->first_line);
-    doorbell_ring_anyway(&channel->shared->filling_up);
+    chime_ring_anyway(&channel->shared->first_line);
+    chime_ring_anyway(&channel->shared->filling_up);
 }
 
 uint64_t log_channel_dropped(const struct log_channel *channel)
