@@ -94,7 +94,8 @@ static bool restrict_and_enable(struct io_uring *ring)
         { .opcode = IORING_RESTRICTION_SQE_OP, .sqe_op = IORING_OP_FSYNC },
     };
     /* liburing 2.3 declares wrappers for these two, but does not export them. */
-    return syscall(SYS_io_uring_register, ring->ring_fd, IORING_REGISTER_RESTRICTIONS, allowed, COUNT_OF(allowed)) == 0 &&
+    return syscall(SYS_io_uring_register, ring->ring_fd, IORING_REGISTER_RESTRICTIONS, allowed, COUNT_OF(allowed)) ==
+               0 &&
            syscall(SYS_io_uring_register, ring->ring_fd, IORING_REGISTER_ENABLE_RINGS, NULL, 0) == 0;
 }
 

@@ -21,14 +21,14 @@
 #include <unistd.h>
 
 enum {
-    PEERS_MAX = 32
+    ENDS_MAX = 32
 };
 
 /* The far end of a connection. The first is the client. */
-static struct peer {
+static struct far_end {
     int descriptor;
     struct buffer received;
-} peers[PEERS_MAX];
+} peers[ENDS_MAX];
 static size_t peer_count;
 static struct span script;
 static uint64_t input_number;
@@ -53,7 +53,7 @@ void __wrap_ares_gethostbyaddr(ares_channel channel, const void *address, int le
 
 int __wrap_connect(int descriptor, const struct sockaddr *address, socklen_t length)
 {
-    if (peer_count == PEERS_MAX || script.length == 0) {
+    if (peer_count == ENDS_MAX || script.length == 0) {
         errno = ECONNREFUSED;
         return -1;
     }
@@ -163,7 +163,7 @@ void fuzz_one(struct span input, struct arena *arena)
 
     bool may_tunnel = memmem(input.data, input.length, "CONNECT", strlen("CONNECT"));
     while (peer_count) {
-        struct peer *peer = &peers[--peer_count];
+        struct far_end *peer = &peers[--peer_count];
         if (buffer_length(&peer->received) && (peer_count == 0 || !may_tunnel))
             check_received(buffer_span(&peer->received), peer_count > 0, arena);
         buffer_clear(&peer->received);

@@ -2,6 +2,7 @@
 import contextlib
 import os
 import pathlib
+import re
 import shutil
 import tempfile
 
@@ -63,3 +64,14 @@ def start_proxy(new_proxy):
 def proxy(start_proxy):
     """Two workers, 16 MB of memory and a 64 MB store."""
     return start_proxy()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--brief", action="store_true",
+                     help="run one case of each scenario, and none that drives another project's client or Squid")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("brief"):
+        last_cases = {item.nodeid.partition("[")[0]: item for item in items}
+        items[:] = [item for name, item in last_cases.items() if not re.search("real_clients|squid|chromium", name)]

@@ -149,9 +149,7 @@ def test_client_cannot_name_an_old_owner(start_front, nodes, origin, new_origin)
     front = start_front("1")
     for number, (proxy, fields) in enumerate([(front, field), (front, both), (nodes[0], field), (nodes[0], both)]):
         assert proxy.get(origin.url(f"/{number}"), fields).body == b"tide"
-    with front.connect() as client:
-        client.request(f"127.0.0.1:{nodes[0].port}", method="CONNECT")
-        client.request(origin.url("/tunnelled"), both)
+    assert front.get(f"127.0.0.1:{nodes[0].port}", method="CONNECT").status == 403
     with nodes[0].connect("127.0.0.9") as other_front:
         assert other_front.request(origin.url("/passed-on"), field).body == b"tide"
         assert planter.log == [] and not any(request["Rockpool-Old-Owner"] for request in origin.log)

@@ -34,8 +34,9 @@ def test_ambiguous_or_oversized_request_never_reaches_the_origin(proxy, origin):
 
 
 def test_connection_cannot_remove_the_length_of_a_body(proxy, origin):
-    proxy.get(origin.serve("/"), {"Connection": "Content-Length, Host"}, method="POST", body=b"GET /x HTTP/1.1\r\n\r\n")
-    assert [(request["Host"], request.body) for request in origin.log] == [(origin.authority, b"GET /x HTTP/1.1\r\n\r\n")]
+    hidden = b"GET /x HTTP/1.1\r\n\r\n"
+    proxy.get(origin.serve("/"), {"Connection": "Content-Length, Host"}, method="POST", body=hidden)
+    assert [(request["Host"], request.body) for request in origin.log] == [(origin.authority, hidden)]
 
 
 def test_what_browsers_and_squid_accept_passes(proxy, origin):
@@ -81,7 +82,7 @@ def test_early_refusal_of_a_large_upload_reaches_the_client(proxy, origin):
 
 def test_upload_to_an_origin_that_pauses_is_intact(proxy, origin):
     gate, body = Gate(), noise(50_000_000)
-    url = origin.handle("/", gate.before(lambda request, wire: wire.respond(200 + (wire.read_body(request).body != body))))
+    url = origin.handle("/", gate.before(lambda *asked: origin.answer(*asked, b"", PRIVATE)))
     with proxy.connect() as client:
         client.send_request(url, {"Content-Length": len(body)}, "PUT")
         client.socket.settimeout(0.3)
@@ -92,7 +93,7 @@ def test_upload_to_an_origin_that_pauses_is_intact(proxy, origin):
         gate.open()
         client.socket.settimeout(30)
         client.send(body[sent:])
-        assert client.read_message().status == 200
+        assert client.read_message().status == 200 and origin.log[0].body == body
 
 
 def test_trailers_pass_both_ways_and_stay_trailers(proxy, origin):
