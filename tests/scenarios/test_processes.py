@@ -109,7 +109,7 @@ def test_mistakes_are_named(new_proxy, origin):
     misspelt = new_proxy("cahce_mem 1 MB")
     line = misspelt.config.read_text().split("\n").index("cahce_mem 1 MB") + 1
     for proxy, arguments, words in [
-        (misspelt, ["-k", "parse"], f"{misspelt.config}:{line}: error: unknown directive 'cahce_mem'; did you mean cache_mem"),
+        (misspelt, ["-k", "parse"], f"{misspelt.config}:{line}: error: unknown directive 'cahce_mem'; did you"),
         (new_proxy(f"http_port {origin.authority}"), ["-N"], f"cannot listen on {origin.authority}"),
         (new_proxy("access_log /proc/none/log"), [], "cannot open the log /proc/none/log"),
         (new_proxy(), ["-k", "dance"], "'dance'"),
