@@ -15,7 +15,7 @@ A SIZE is a number and one of bytes, KB, MB, GB and TB. A TIME is a number and
 one of milliseconds, seconds, minutes, hours, days, weeks, months and years.
 Without a unit, bytes and seconds are meant. A name with spaces goes in double
 quotes. A REGEX is a POSIX extended regular expression, so a digit is [0-9] and
-not \\d.
+not \\d. A relative path starts at the folder that the command is run in.
 
 *include* FILE...
 	Reads other files here, nested up to 16 deep. A name may be a glob.
@@ -32,9 +32,9 @@ not \\d.
 	given, and the logs and names of the first. Any other line that is meant for
 	only some workers is refused.
 
-A reload applies everything except a change in which ports are open, workers,
-pid\_filename, cache\_effective\_user, cache\_effective\_group, umask and the
-directives under Stores. It names those, and they wait for a restart.
+A reload applies everything except a change in workers, pid\_filename,
+cache\_effective\_user, cache\_effective\_group, umask and the directives under
+Stores. It names those, and they wait for a restart.
 
 # DIRECTIVES
 
@@ -340,4 +340,4 @@ goes for NTLM and Negotiate logins, and for ACL types that are not listed above.
 
 # SEE ALSO
 
-*rockpool*(8)
+*rockpool*(8), *rockpoolctl*(1)

@@ -103,8 +103,8 @@ a mistake on the command line; 3 if an object, or a chunk that is needed, is abs
 # EXAMPLES
 
 ```
-rockpoolctl explain --client 10.1.2.3 http://deb.debian.org/debian/README
-rockpoolctl purge --prefix http://deb.debian.org/debian/dists/
+rockpoolctl explain --client 10.1.2.3 http://mirror.example/debian/README
+rockpoolctl purge --prefix http://mirror.example/debian/dists/
 rockpoolctl purge --regex '\\.iso$'
 ```
 

@@ -18,8 +18,25 @@ _rockpool() {
 _rockpoolctl() {
     if ((COMP_CWORD == 1)) || [[ $COMP_CWORD == 3 && ${COMP_WORDS[1]} == -f ]]; then
         _rockpool_offer "-f --help status purge explain db ca object"
-    elif [[ ${COMP_WORDS[COMP_CWORD]} == -* ]]; then
-        _rockpool_offer "--json --prefix --regex --client --help"
+        return
+    fi
+    local at=1 verbs="" options=""
+    [[ ${COMP_WORDS[1]} == -f ]] && at=3
+    case ${COMP_WORDS[at]} in
+    status) options="--json" ;;
+    purge) options="--json --prefix --regex" ;;
+    explain) options="--json --client" ;;
+    db) verbs="inspect verify list" options="--json" ;;
+    ca) verbs="create" options="--name --days" ;;
+    object)
+        verbs="put get stat delete owner"
+        options="--range --chunk-size --meta --parallel --quiet --json --node --cluster --cacert"
+        ;;
+    esac
+    if [[ ${COMP_WORDS[COMP_CWORD]} == -* ]]; then
+        _rockpool_offer "$options --help"
+    elif ((COMP_CWORD == at + 1)); then
+        _rockpool_offer "$verbs"
     else
         COMPREPLY=()
     fi
