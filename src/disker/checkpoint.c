@@ -208,7 +208,6 @@ int64_t checkpoint_advance(struct volume *volume)
             return INT64_MAX;
         checkpoint->saved = checkpoint->started;
         checkpoint->step = CHECKPOINT_WAIT;
-        volume->statistics.maps_saved++;
         return 0;
     }
     return INT64_MAX;

@@ -197,7 +197,6 @@ struct volume_statistics volume_statistics(const struct volume *volume)
     struct volume_statistics statistics = volume->statistics;
     statistics.bytes_capacity = (uint64_t)segments_census(volume).segments * volume->geometry.segment_bytes;
     statistics.items = volume->map->count;
-    statistics.items_capacity = volume->map->capacity;
     statistics.expected_wait_ms = (uint32_t)backlog_of(volume).expected_wait_ms;
     statistics.healthy = is_healthy(volume);
     return statistics;

@@ -92,9 +92,9 @@ bool volume_has_passed(const struct volume *volume, uint64_t barrier);
 /* The counts are since the volume was opened. */
 struct volume_statistics {
     uint64_t bytes_used, bytes_capacity;
-    uint64_t items, items_capacity;
+    uint64_t items;
     uint64_t bytes_admitted, bytes_written;
-    uint64_t items_evicted, io_errors, damaged_records, maps_saved;
+    uint64_t items_evicted, io_errors, damaged_records;
     uint32_t expected_wait_ms; /* for a read that has to go to the device now */
     bool healthy;              /* false while writes fail or the device hangs */
     bool loaded_from_saved_map;

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 static int ready_pipe = -1;
+static bool is_entered;
 
 void background_enter(void)
 {
@@ -23,6 +24,12 @@ void background_enter(void)
     close(ends[0]);
     ready_pipe = ends[1];
     setsid();
+    is_entered = true;
+}
+
+bool background_is_entered(void)
+{
+    return is_entered;
 }
 
 void background_report_ready(void)

@@ -1,5 +1,6 @@
 #include "master/logs.h"
 
+#include "master/background.h"
 #include "master/log_target.h"
 
 #include <unistd.h>
@@ -33,8 +34,10 @@ static struct access_log target_at(const struct config *config, size_t index)
 {
     if (index < config->logs.access_count)
         return config->logs.access[index];
+    /* In the background, holding on to standard error would keep whoever reads it waiting. */
+    const char *fallback = background_is_entered() ? "/dev/null" : "/dev/stderr";
     return (struct access_log){ .module = LOG_TO_FILE,
-                                .path = config->cache_log ? config->cache_log : "/dev/stderr",
+                                .path = config->cache_log ? config->cache_log : fallback,
                                 .rotate = config->logs.logfile_rotate };
 }
 

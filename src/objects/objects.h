@@ -1,3 +1,4 @@
+/* The object API: takes a request on an object_port through object_access, and on to its method. */
 #pragma once
 
 #include "proxy/feature.h"

@@ -16,7 +16,7 @@ struct entry_locks {
     alignas(CACHE_LINE_BYTES) struct bucket buckets[ENTRY_LOCK_COUNT];
 };
 
-size_t entry_locks_bytes(void)
+static size_t entry_locks_bytes(void)
 {
     return sizeof(struct entry_locks);
 }

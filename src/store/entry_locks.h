@@ -17,7 +17,6 @@ struct entry_locks;
 
 struct entry_locks *entry_locks_create(void);
 void entry_locks_destroy(struct entry_locks *locks);
-size_t entry_locks_bytes(void);
 
 /* A stamp places an event among all changes. Each is taken once; the current one is the last that was. */
 uint64_t entry_locks_next_stamp(struct entry_locks *locks);

@@ -80,7 +80,7 @@ static uint64_t reached(const struct subscription *subscription)
     return subscription->tail_start + buffer_length(&subscription->tail);
 }
 
-void subscription_update(struct subscription *subscription)
+static void subscription_update(struct subscription *subscription)
 {
     if (!subscription->entry)
         return;

@@ -25,7 +25,6 @@ bool subscription_join(struct store_reader *reader, const struct open_entry_sear
 /* Does nothing to a reader that follows nobody. */
 void subscription_leave(struct store_reader *reader);
 
-void subscription_update(struct subscription *subscription);
 void subscriptions_update(struct store_client *client);
 
 /* Whether a leader that has come to reached is near enough before offset to be waited for. */

@@ -50,3 +50,12 @@ def test_lines_from_all_workers_stay_whole(start_proxy, origin):
     with concurrent.futures.ThreadPoolExecutor(10) as pool:
         list(pool.map(ask, range(10)))
     assert [line.url for line in proxy.access_log(2000)] == [url] * 2000
+
+
+def test_manager_pages_answer_to_squidclients_urls(start_proxy):
+    proxy = start_proxy("http_access allow localhost manager", "http_access deny manager")
+    request = "GET cache_object://localhost/counters HTTP/1.0\r\n\r\n"
+    assert b"client_http.requests = " in proxy.exchange(request).body
+    with proxy.connect("127.0.0.2") as stranger:
+        stranger.send(request)
+        assert stranger.read_message().status == 403

@@ -85,6 +85,7 @@ def test_shutdown_lifetime_ends_what_is_left(start_proxy, origin):
 
 def test_background_start_returns_when_it_serves_or_has_failed(new_proxy, origin):
     proxy = new_proxy()
+    proxy.config.write_text(proxy.config.read_text().replace("cache_log", "# cache_log"))  # so stderr must be let go
     assert proxy.command("-k", "check").returncode == 1
     assert proxy.command().returncode == 0
     master = int((proxy.folder / "pid").read_text())

@@ -1,6 +1,5 @@
 #include "proxy/cache/refill.h"
 
-#include "base/clock.h"
 #include "base/hash.h"
 #include "http/validation.h"
 #include "proxy/cache/admit.h"

@@ -121,6 +121,19 @@ static enum step_result read_connect_target(struct transaction *transaction)
     return transaction->client.is_looping ? refuse_loop(transaction) : go_on_with_url(transaction, step_check_access);
 }
 
+/* squidclient and older monitoring tools ask for a manager page as cache_object://HOST/PAGE. */
+static void translate_cache_object(struct transaction *transaction)
+{
+    struct span page = transaction->request.target, prefix = SPAN("/squid-internal-mgr/");
+    if (!span_take_prefix(&page, SPAN("cache_object://")))
+        return;
+    span_cut(&page, '/');
+    struct text path = text_in_arena(&transaction->arena, prefix.length + page.length);
+    text_add(&path, prefix);
+    text_add(&path, page);
+    transaction->request.target = text_span(&path);
+}
+
 enum step_result step_read_target(struct transaction *transaction)
 {
     const struct client *client = &transaction->client;
@@ -139,6 +152,7 @@ enum step_result step_read_target(struct transaction *transaction)
     if ((client->bumped || client->intercepted) && !transaction->handshake)
         return read_target_for_origin(transaction);
 
+    translate_cache_object(transaction);
     enum target_form form = forwarding_target_form(&transaction->request);
     if (form == TARGET_AUTHORITY)
         return read_connect_target(transaction);
