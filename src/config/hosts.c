@@ -1,6 +1,5 @@
 #include "config/hosts.h"
 
-#include "base/files.h"
 #include "base/heap.h"
 
 struct host_entry {
@@ -40,15 +39,6 @@ void hosts_read(struct hosts *hosts, struct span text)
     }
     if (hosts->count)
         qsort(hosts->entries, hosts->count, sizeof(*hosts->entries), compare_entries);
-}
-
-const char *hosts_load(struct hosts *hosts, const char *path)
-{
-    const char *problem;
-    char *text = files_read_text(path, &problem);
-    hosts_read(hosts, text ? span_of(text) : SPAN_EMPTY);
-    free(text);
-    return problem;
 }
 
 struct span hosts_find_name(const struct hosts *hosts, const struct ip_address *address)

@@ -12,9 +12,6 @@ struct hosts {
 /* Replaces the table. Lines without a valid address are skipped. */
 void hosts_read(struct hosts *hosts, struct span text);
 
-/* The same from a file. Returns NULL, or why it cannot be read. */
-const char *hosts_load(struct hosts *hosts, const char *path);
-
 /* name is in lower case. Returns how many addresses it wrote, at most capacity. */
 size_t hosts_find(const struct hosts *hosts, struct span name, struct ip_address *addresses, size_t capacity);
 

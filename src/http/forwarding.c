@@ -93,11 +93,6 @@ bool forwarding_upgrades_to(const struct http_head *head, struct span protocol)
     return false;
 }
 
-bool forwarding_expects_continue(const struct http_head *request)
-{
-    return request->minor_version > 0 && http_head_lists(request, HTTP_EXPECT, SPAN("100-continue"));
-}
-
 void forwarding_add_date(struct http_head *response, int64_t now, struct arena *arena)
 {
     if (http_head_has(response, HTTP_DATE))

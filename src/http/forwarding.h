@@ -34,8 +34,5 @@ struct span forwarding_trace_body(const struct http_head *request, struct arena 
 /* Whether a request offers, or a 101 switches to, protocol in any version. Ask before removing hop-by-hop fields. */
 bool forwarding_upgrades_to(const struct http_head *head, struct span protocol);
 
-/* RFC 9110 10.1.1: an HTTP/1.0 client cannot mean it. */
-bool forwarding_expects_continue(const struct http_head *request);
-
 /* RFC 9110 6.6.1: a response without a Date gets the time of its arrival. */
 void forwarding_add_date(struct http_head *response, int64_t now, struct arena *arena);

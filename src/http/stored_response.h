@@ -29,12 +29,6 @@ struct span stored_response_encode_with(struct span url, const struct http_head 
                                         const struct freshness *freshness, struct storing_options options,
                                         struct arena *arena);
 
-static inline struct span stored_response_encode(struct span url, const struct http_head *response,
-                                                 const struct freshness *freshness, struct arena *arena)
-{
-    return stored_response_encode_with(url, response, freshness, (struct storing_options){ 0 }, arena);
-}
-
 /* The result borrows from metadata. Returns false if it is not in a form that this release knows. */
 bool stored_response_decode(struct span metadata, struct stored_response *stored);
 

@@ -87,13 +87,7 @@ static bool bind_source(int descriptor, const struct ip_address *source)
     return bind(descriptor, &address.any, length) == 0;
 }
 
-struct connection *connection_open(const struct endpoint *peer, struct task *owner)
-{
-    return connection_open_from(NULL, peer, owner);
-}
-
-struct connection *connection_open_from(const struct ip_address *source, const struct endpoint *peer,
-                                        struct task *owner)
+struct connection *connection_open(const struct ip_address *source, const struct endpoint *peer, struct task *owner)
 {
     if (connection_would_loop && connection_would_loop(peer)) {
         errno = ELOOP;

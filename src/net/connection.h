@@ -36,12 +36,9 @@ struct connection {
 /* Takes over a non-blocking socket. */
 struct connection *connection_adopt(int descriptor, const struct endpoint *peer, struct task *owner);
 
-/* Starts to connect, or returns NULL with errno set. Once it is writable, connection_check() tells the outcome. */
-struct connection *connection_open(const struct endpoint *peer, struct task *owner);
-
-/* The same from a local address of the peer's family. NULL or the zero address leaves the choice to the kernel. */
-struct connection *connection_open_from(const struct ip_address *source, const struct endpoint *peer,
-                                        struct task *owner);
+/* Starts to connect, or returns NULL with errno set. Once it is writable, connection_check() tells the outcome.
+ * source is a local address of the peer's family; NULL or the zero address leaves the choice to the kernel. */
+struct connection *connection_open(const struct ip_address *source, const struct endpoint *peer, struct task *owner);
 
 /* Two connections joined to each other, for a stream that has no socket of its own, such as a CONNECT inside HTTP/2.
  * Both name peer as theirs, and have no owner yet. Returns false with errno set. */

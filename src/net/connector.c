@@ -38,7 +38,7 @@ static bool start_next(struct connector *connector)
     while (connector->started < connector->count) {
         size_t i = connector->started++;
         const struct endpoint *peer = &connector->endpoints[i];
-        connector->attempts[i] = connection_open_from(source_for(connector, &peer->address), peer, connector->owner);
+        connector->attempts[i] = connection_open(source_for(connector, &peer->address), peer, connector->owner);
         if (connector->attempts[i]) {
             alarm_set(&connector->stagger, STAGGER_MS);
             return true;

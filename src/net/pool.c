@@ -102,12 +102,7 @@ static void watch(struct task *task)
         connection_close(remove_idle(idle));
 }
 
-struct connection *pool_take(const struct endpoint *endpoint, struct task *owner)
-{
-    return pool_take_tagged(endpoint, SPAN_EMPTY, owner);
-}
-
-struct connection *pool_take_tagged(const struct endpoint *endpoint, struct span tag, struct task *owner)
+struct connection *pool_take(const struct endpoint *endpoint, struct span tag, struct task *owner)
 {
     for (struct idle *idle = LIST_FIRST(bucket_of(endpoint, tag)), *next; idle; idle = next) {
         next = LIST_NEXT(idle, in_bucket);
@@ -125,12 +120,7 @@ struct connection *pool_take_tagged(const struct endpoint *endpoint, struct span
     return NULL;
 }
 
-void pool_put(struct connection *connection)
-{
-    pool_put_tagged(connection, SPAN_EMPTY);
-}
-
-void pool_put_tagged(struct connection *connection, struct span tag)
+void pool_put(struct connection *connection, struct span tag)
 {
     connection_expect_pause(connection);
     if (buffer_length(&connection->input) || connection_is_congested(connection) || !is_quiet(connection)) {

@@ -3,9 +3,6 @@
 
 #include "base/address.h"
 
-/* The most that version 2 can describe. */
-#define PROXY_HEADER_BYTES_MAX (16 + UINT16_MAX)
-
 enum proxy_header_result {
     PROXY_HEADER_INCOMPLETE, /* call again when there are more bytes */
     PROXY_HEADER_COMPLETE,

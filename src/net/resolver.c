@@ -206,16 +206,6 @@ static void resolve_name(struct resolution *resolution, struct span host, struct
     if (find_without_dns(host, &resolution->answer))
         return;
 
-    char storage[2 * DNS_NAME_BYTES];
-    if (settings.append_domain && !span_contains(host, '.')) {
-        struct text full = TEXT_IN(storage);
-        text_add(&full, host);
-        text_add_lower_case(&full, span_of(settings.append_domain));
-        host = text_span(&full);
-        if (find_without_dns(host, &resolution->answer))
-            return;
-    }
-
     struct lookup *lookup = find_or_add((struct question){ .subject = host });
     if (clock_steady_ms() < lookup->expires_ms) {
         resolution->answer = lookup->answer;

@@ -11,7 +11,6 @@ struct resolver_settings {
     const struct endpoint *servers; /* with none, those of /etc/resolv.conf */
     size_t server_count;
     const struct hosts *hosts; /* may be NULL */
-    const char *append_domain; /* such as ".example.com", for names without a dot; may be NULL */
     int64_t positive_ttl_ms;   /* the longest that an answer is kept; 0 for six hours */
     int64_t negative_ttl_ms;   /* how long a failure is kept, and the shortest for an answer; 0 for one second */
 };
@@ -31,7 +30,7 @@ struct reverse_resolution {
 };
 
 /* Opens the resolver, or gives it new settings: the cache is emptied, and queries under way go to the new servers.
- * hosts and append_domain are borrowed until the next call. */
+ * hosts is borrowed until the next call. */
 void resolver_configure(const struct resolver_settings *settings);
 
 /* Fails the resolutions that are under way. */

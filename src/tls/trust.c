@@ -11,7 +11,9 @@
 static certificate_list *system_certificates;
 static bool loaded;
 
-char *tls_trust_read_folder(const char *path)
+/* The text of all certificate files in the folder, for the caller to free, or NULL.
+ * As in OpenSSL, only files that are named as by 'openssl rehash' count. */
+static char *read_folder(const char *path)
 {
     DIR *folder = opendir(path);
     if (!folder)
@@ -46,7 +48,7 @@ size_t tls_trust_load_system(void)
     const char *problem;
     char *text = files_read_text(setting_or(X509_get_default_cert_file_env(), X509_get_default_cert_file()), &problem);
     if (!text)
-        text = tls_trust_read_folder(setting_or(X509_get_default_cert_dir_env(), X509_get_default_cert_dir()));
+        text = read_folder(setting_or(X509_get_default_cert_dir_env(), X509_get_default_cert_dir()));
     certificate_list_free(system_certificates);
     system_certificates = text ? pem_read_certificates(span_of(text)) : NULL;
     loaded = true;

@@ -8,10 +8,6 @@
  * a second: call it before forking, and workers share the memory. */
 size_t tls_trust_load_system(void);
 
-/* For capath=: returns the text of all certificate files in the folder, for the caller to free, or NULL with errno
- * set. As in OpenSSL, only files that are named as by 'openssl rehash' count. */
-char *tls_trust_read_folder(const char *path);
-
 /* For this folder's own use. Loads them first if nobody has. */
 struct x509_store_st;
 void trust_add_system(struct x509_store_st *store);

@@ -4,7 +4,6 @@
 #include "output.h"
 
 #include "base/diag.h"
-#include "base/heap.h"
 #include "http/stored_response.h"
 #include "objects/record.h"
 

@@ -110,8 +110,8 @@ static bool take_kept(struct dial *dial, struct transaction *transaction, const 
     for (size_t i = 0; i < answer->count && !dial->connection; i++) {
         dial->tag.source = source_for(transaction, &answer->addresses[i]);
         dial->tag.client = client;
-        dial->connection = pool_take_tagged(&(struct endpoint){ answer->addresses[i], port }, tag_span(&dial->tag),
-                                            transaction_task(transaction));
+        dial->connection = pool_take(&(struct endpoint){ answer->addresses[i], port }, tag_span(&dial->tag),
+                                     transaction_task(transaction));
     }
     return dial->connection != NULL;
 }
@@ -303,7 +303,7 @@ void dial_reserve(struct dial *dial, const struct transaction *transaction)
 void dial_keep(const struct dial *dial, struct connection *connection)
 {
     if (dial->may_keep)
-        pool_put_tagged(connection, tag_span(&dial->tag));
+        pool_put(connection, tag_span(&dial->tag));
     else
         connection_close(connection);
 }

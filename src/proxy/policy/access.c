@@ -5,7 +5,8 @@
 #include "proxy/policy/dispatch.h"
 #include "proxy/report/format_source.h"
 
-enum step_result access_deny(struct transaction *transaction, enum verdict verdict)
+/* Answers with 403, with 407 for VERDICT_CHALLENGE, or as deny_info says. */
+static enum step_result deny(struct transaction *transaction, enum verdict verdict)
 {
     transaction->outcome.code = LOG_TCP_DENIED;
     if (verdict == VERDICT_CHALLENGE && transaction->config->helpers.auth_scheme_count)
@@ -20,7 +21,7 @@ static enum step_result step_pass_gate(struct transaction *transaction)
     if (verdict_needs_fact(verdict))
         return STEP_WAIT;
     if (verdict != VERDICT_ALLOW)
-        return access_deny(transaction, verdict);
+        return deny(transaction, verdict);
     return transaction_go(transaction, transaction->when_allowed);
 }
 

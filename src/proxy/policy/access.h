@@ -13,6 +13,3 @@ enum step_result access_check(struct transaction *transaction, transaction_step 
 /* The same for another list, and for the client as the facts have it. */
 enum step_result access_check_rules(struct transaction *transaction, const struct rules *rules,
                                     transaction_step *when_allowed);
-
-/* Answers the check that has just denied: with 403, with 407 for VERDICT_CHALLENGE, or as deny_info says. */
-enum step_result access_deny(struct transaction *transaction, enum verdict verdict);

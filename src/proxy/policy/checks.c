@@ -179,15 +179,6 @@ enum verdict checks_decide(struct transaction *transaction, const struct rules *
     return verdict;
 }
 
-enum verdict checks_choose(struct transaction *transaction, const struct rules *rules, uint64_t skipped_values)
-{
-    enum verdict verdict;
-    do
-        verdict = rules_choose(rules, skipped_values, checks_facts(transaction));
-    while (verdict_needs_fact(verdict) && checks_find(transaction, verdict));
-    return verdict;
-}
-
 struct span checks_challenge(struct transaction *transaction)
 {
     return login_write_challenges(transaction, transaction->checks && transaction->checks->login.is_stale);

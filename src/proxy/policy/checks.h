@@ -4,13 +4,11 @@
 
 #include "proxy/transaction.h"
 
-/* As rules_decide() and rules_choose(). While verdict_needs_fact() holds for the result, the step must wait and then
- * call again. */
+/* As rules_decide(). While verdict_needs_fact() holds for the result, the step must wait and then call again. */
 enum verdict checks_decide(struct transaction *transaction, const struct rules *rules);
-enum verdict checks_choose(struct transaction *transaction, const struct rules *rules, uint64_t skipped_values);
 
-/* For other loops over rules: looks up what the verdict just given needs. On true, check again; on false, wait first.
- */
+/* For other loops over rules: looks up what the verdict just given needs.
+ * On true, check again; on false, wait first. */
 bool checks_find(struct transaction *transaction, enum verdict need);
 
 /* The facts as they stand, for the checks that do not wait and for formats. */

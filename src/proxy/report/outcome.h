@@ -45,7 +45,6 @@ enum log_code {
 #define CODE(name, result, description) LOG_##name,
     LOG_CODES(CODE)
 #undef CODE
-    LOG_CODE_COUNT
 };
 
 /* Strings last as long as the transaction. What is NULL or empty is logged as a dash. */

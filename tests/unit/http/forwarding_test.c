@@ -61,14 +61,13 @@ START_TEST(max_forwards_counts_down_for_trace_and_options_only)
 }
 END_TEST
 
-START_TEST(upgrades_and_expectations_need_http_1_1)
+START_TEST(upgrades_need_http_1_1)
 {
-    struct http_head *request =
-        request_with("GET", "Connection: x, Upgrade\nUpgrade: h2c, WebSocket/13\nExpect: 100-Continue");
-    ck_assert(forwarding_upgrades_to(request, SPAN("websocket")) && forwarding_expects_continue(request));
+    struct http_head *request = request_with("GET", "Connection: x, Upgrade\nUpgrade: h2c, WebSocket/13");
+    ck_assert(forwarding_upgrades_to(request, SPAN("websocket")));
     ck_assert(!forwarding_upgrades_to(request, SPAN("tls")));
     request->minor_version = 0;
-    ck_assert(!forwarding_upgrades_to(request, SPAN("websocket")) && !forwarding_expects_continue(request));
+    ck_assert(!forwarding_upgrades_to(request, SPAN("websocket")));
     ck_assert(!forwarding_upgrades_to(request_with("GET", "Upgrade: websocket"), SPAN("websocket")));
     ck_assert(forwarding_upgrades_to(response_with(101, "Upgrade: websocket"), SPAN("websocket")));
     ck_assert(!forwarding_upgrades_to(response_with(200, "Connection: upgrade\nUpgrade: h2"), SPAN("h2")));
@@ -89,6 +88,6 @@ void unit_add_tests(TCase *tests)
     ADD_TABLE_TEST(tests, every_target_form_gives_a_url, targets);
     ADD_TABLE_TEST(tests, userinfo_becomes_basic_credentials, credentials);
     tcase_add_test(tests, max_forwards_counts_down_for_trace_and_options_only);
-    tcase_add_test(tests, upgrades_and_expectations_need_http_1_1);
+    tcase_add_test(tests, upgrades_need_http_1_1);
     tcase_add_test(tests, a_date_is_added_once);
 }

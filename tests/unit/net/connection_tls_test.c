@@ -165,15 +165,15 @@ START_TEST(the_pool_keeps_a_connection_until_close_notify)
     connect_as(SINGLE);
     struct endpoint origin = client->peer;
     pool_open(60000);
-    pool_put(client);
+    pool_put(client, SPAN_EMPTY);
     loopback_turn("the session ticket arrives");
-    ck_assert_ptr_eq(pool_take(&origin, NULL), client);
+    ck_assert_ptr_eq(pool_take(&origin, SPAN_EMPTY, NULL), client);
     loopback_stream(client, server, 100);
-    pool_put(client);
+    pool_put(client, SPAN_EMPTY);
     client = NULL;
     connection_end_output(server);
     loopback_await_end(server);
-    ck_assert(!server->error && !pool_take(&origin, NULL));
+    ck_assert(!server->error && !pool_take(&origin, SPAN_EMPTY, NULL));
     pool_close();
 }
 END_TEST

@@ -43,7 +43,7 @@ START_TEST(a_silent_address_does_not_hold_up_the_next)
     socklen_t length = endpoint_to_socket(&silent, &address);
     int full = socket(AF_INET, SOCK_STREAM, 0);
     ck_assert(bind(full, &address.any, length) == 0 && listen(full, 0) == 0);
-    struct connection *filler = connection_open(&silent, NULL); /* a full backlog drops further SYNs */
+    struct connection *filler = connection_open(NULL, &silent, NULL); /* a full backlog drops further SYNs */
     AWAIT(filler->writable);
 
     start();

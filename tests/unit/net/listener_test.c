@@ -29,7 +29,7 @@ START_TEST(listeners_share_a_port_with_each_other_only)
 {
     start(2);
     for (int i = 0; i < 100; i++)
-        connection_close(connection_open(&endpoint, NULL));
+        connection_close(connection_open(NULL, &endpoint, NULL));
     AWAIT(accepted[0] + accepted[1] == 100);
     ck_assert(accepted[0] && accepted[1]);
     int another;
@@ -42,7 +42,7 @@ END_TEST
 START_TEST(at_the_descriptor_limit_it_pauses_and_recovers)
 {
     start(1);
-    connection_close(connection_open(&endpoint, NULL));
+    connection_close(connection_open(NULL, &endpoint, NULL));
     struct rlimit usual;
     getrlimit(RLIMIT_NOFILE, &usual);
     setrlimit(RLIMIT_NOFILE, &(struct rlimit){ 0, usual.rlim_max });

@@ -88,7 +88,7 @@ void loopback_connect(struct connection **client, struct connection **server)
 {
     struct endpoint endpoint;
     int listener = loopback_listen("127.0.0.1", &endpoint);
-    *client = connection_open(&endpoint, &loopback_owner);
+    *client = connection_open(NULL, &endpoint, &loopback_owner);
     *server = loopback_accept(listener);
     AWAIT((*client)->writable);
     close(listener);

@@ -19,15 +19,15 @@ static void close_pool(void)
 
 START_TEST(a_connection_is_found_by_its_peer_and_tag)
 {
-    pool_put_tagged(client, SPAN("a.example"));
-    ck_assert_ptr_null(pool_take(&origin, NULL));
-    ck_assert_ptr_null(pool_take_tagged(&origin, SPAN("b.example"), NULL));
-    ck_assert_ptr_null(pool_take_tagged(&server->peer, SPAN("a.example"), NULL));
-    ck_assert_ptr_eq(pool_take_tagged(&origin, SPAN("a.example"), &loopback_owner), client);
+    pool_put(client, SPAN("a.example"));
+    ck_assert_ptr_null(pool_take(&origin, SPAN_EMPTY, NULL));
+    ck_assert_ptr_null(pool_take(&origin, SPAN("b.example"), NULL));
+    ck_assert_ptr_null(pool_take(&server->peer, SPAN("a.example"), NULL));
+    ck_assert_ptr_eq(pool_take(&origin, SPAN("a.example"), &loopback_owner), client);
     ck_assert_ptr_eq(client->owner, &loopback_owner);
-    ck_assert_ptr_null(pool_take_tagged(&origin, SPAN("a.example"), NULL));
-    pool_put(client);
-    ck_assert_ptr_eq(pool_take(&origin, NULL), client);
+    ck_assert_ptr_null(pool_take(&origin, SPAN("a.example"), NULL));
+    pool_put(client, SPAN_EMPTY);
+    ck_assert_ptr_eq(pool_take(&origin, SPAN_EMPTY, NULL), client);
     connection_close(client);
 }
 END_TEST
@@ -44,7 +44,7 @@ START_TEST(an_idle_connection_is_closed)
 {
     if (_i == TIME_PASSES)
         pool_flush(20);
-    pool_put(client);
+    pool_put(client, SPAN_EMPTY);
     if (_i == ORIGIN_SPEAKS)
         loopback_send(server, "HTTP/1.1 408 Request Timeout\r\n\r\n");
     if (_i == ORIGIN_CLOSES)
@@ -52,7 +52,7 @@ START_TEST(an_idle_connection_is_closed)
     if (_i == POOL_IS_FLUSHED)
         pool_flush(20);
     loopback_await_end(server);
-    ck_assert_ptr_null(pool_take(&origin, NULL));
+    ck_assert_ptr_null(pool_take(&origin, SPAN_EMPTY, NULL));
 }
 END_TEST
 

@@ -2,8 +2,6 @@
 #include "net/resolver.h"
 
 #include <arpa/nameser.h>
-#include <stdio.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
 static const struct record {
@@ -112,19 +110,13 @@ END_TEST
 
 START_TEST(addresses_and_the_hosts_file_need_no_query)
 {
-    char path[32];
-    int file = memfd_create("hosts", 0);
-    dprintf(file, "127.0.0.8 Shore shore.test\n");
-    snprintf(path, sizeof(path), "/proc/self/fd/%d", file);
     struct hosts hosts = { 0 };
-    ck_assert_ptr_null(hosts_load(&hosts, path));
+    hosts_read(&hosts, SPAN("127.0.0.8 Shore shore.test\n"));
     settings.hosts = &hosts;
-    settings.append_domain = ".Test";
     resolver_configure(&settings);
     ck_assert(has(resolve("shore"), "127.0.0.8") && has(resolve("localhost"), "::1") && has(resolve("[::1]"), "::1"));
     ck_assert_str_eq(name_of("127.0.0.8"), "shore");
     ck_assert_uint_eq(queries, 0);
-    ck_assert(has(resolve("pool"), "127.0.0.5"));
     hosts_free(&hosts);
 }
 END_TEST

@@ -80,7 +80,7 @@ START_TEST(a_redirected_connection_knows_where_it_was_going)
     ck_assert_runs("nft 'add table inet t; add chain inet t c { type nat hook output priority 0; };"
                    " add rule inet t c tcp dport 80 redirect to :%u'",
                    proxy.port);
-    struct connection *client = connection_open(&meant, NULL), *server = loopback_accept(listener);
+    struct connection *client = connection_open(NULL, &meant, NULL), *server = loopback_accept(listener);
     ck_assert(connection_original_destination(server, &found));
     ck_assert_mem_eq(&found, &meant, sizeof(found));
     connection_close(client);
