@@ -1,10 +1,5 @@
 #include "acl/stash.h"
 
-#include "base/heap.h"
-
-#include <stdarg.h>
-#include <stdio.h>
-
 struct adopted {
     struct adopted *next;
     void *object;
@@ -18,12 +13,10 @@ const char *stash_string(struct stash *stash, struct span text)
 
 const char *stash_format(struct stash *stash, const char *format, ...)
 {
-    char *text = NULL;
     va_list arguments;
     va_start(arguments, format);
-    int length = vasprintf(&text, format, arguments);
+    const char *text = arena_format_list(&stash->arena, format, arguments).data;
     va_end(arguments);
-    stash_adopt(stash, heap_checked(length < 0 ? NULL : text), free);
     return text;
 }
 

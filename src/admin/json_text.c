@@ -1,5 +1,6 @@
 #include "admin/json_text.h"
 
+#include "base/arena.h"
 #include "base/heap.h"
 
 #include <stdarg.h>
@@ -19,12 +20,11 @@ json_t *json_text(struct span text)
 
 json_t *json_text_format(const char *format, ...)
 {
+    struct arena arena = { 0 };
     va_list arguments;
     va_start(arguments, format);
-    char *text = NULL;
-    bool failed = vasprintf(&text, format, arguments) < 0;
+    json_t *string = json_text(arena_format_list(&arena, format, arguments));
     va_end(arguments);
-    json_t *string = json_text(span_of(heap_checked(failed ? NULL : text)));
-    free(text);
+    arena_release(&arena);
     return string;
 }

@@ -19,11 +19,9 @@ static const char *add_figure_heading(struct buffer *page, const char *prefix, c
                                       struct arena *arena)
 {
     bool is_counter = figure->kind == FIGURE_COUNTER;
-    struct text name = text_in_arena(arena, 64);
-    text_add_format(&name, "%s%s%s", prefix, figure->name, is_counter ? "_total" : "");
-    const char *string = arena_copy(arena, text_span(&name)).data;
-    add_heading(page, string, is_counter ? "counter" : "gauge", figure->meaning);
-    return string;
+    const char *name = arena_format(arena, "%s%s%s", prefix, figure->name, is_counter ? "_total" : "").data;
+    add_heading(page, name, is_counter ? "counter" : "gauge", figure->meaning);
+    return name;
 }
 
 static void add_histogram(struct buffer *page, const char *label, const struct result_counters *counters)

@@ -1,8 +1,10 @@
 #include "base/arena.h"
 
 #include "base/block_cache.h"
+#include "base/heap.h"
 
 #include <stdalign.h>
+#include <stdio.h>
 
 enum {
     STANDARD_BLOCK_BYTES = 8192
@@ -42,6 +44,24 @@ struct span arena_copy(struct arena *arena, struct span text)
     char *copy = arena_allocate(arena, text.length + 1);
     *span_copy(copy, text) = '\0';
     return (struct span){ copy, text.length };
+}
+
+struct span arena_format_list(struct arena *arena, const char *format, va_list arguments)
+{
+    char *text = NULL;
+    int length = vasprintf(&text, format, arguments);
+    struct span copy = arena_copy(arena, (struct span){ heap_checked(length < 0 ? NULL : text), (size_t)length });
+    free(text);
+    return copy;
+}
+
+struct span arena_format(struct arena *arena, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    struct span text = arena_format_list(arena, format, arguments);
+    va_end(arguments);
+    return text;
 }
 
 void arena_release(struct arena *arena)

@@ -77,6 +77,11 @@ static int pack(struct reading *reading, struct report *report)
     return descriptor;
 }
 
+const char *config_choose_path(const char *named)
+{
+    return !named && access(CONFIG_DEFAULT_PATH, F_OK) == 0 ? CONFIG_DEFAULT_PATH : named;
+}
+
 int config_pack(const char *path, const char *service_name, diag_sink *sink)
 {
     return config_pack_with(path, "", service_name, sink);

@@ -106,6 +106,11 @@ struct config {
     bool client_persistent_connections, server_persistent_connections;
 };
 
+#define CONFIG_DEFAULT_PATH "/etc/rockpool/rockpool.conf"
+
+/* The file that the user has named, else the default one if it exists, else NULL. */
+const char *config_choose_path(const char *named);
+
 /* Reads the file at path, or with NULL takes the built-in configuration, which serves this machine only.
  * service_name is the name of the default PID file and cache folder. Blocks, and changes nothing on disk.
  * Returns a sealed descriptor for the caller to close, and reports the notices; or returns -1 and reports every error.

@@ -36,18 +36,25 @@ struct span forwarding_origin_target(const struct http_head *request, const stru
     return url->path_was_empty && is_options(request) ? SPAN("*") : url->path;
 }
 
+struct span forwarding_basic_credentials(struct span start, struct span rest, struct arena *arena)
+{
+    struct text plain = text_in_arena(arena, start.length + rest.length);
+    text_add(&plain, start);
+    text_add(&plain, rest);
+    struct text value = text_in_arena(arena, sizeof("Basic ") + divide_up(plain.length, 3) * 4);
+    text_add(&value, SPAN("Basic "));
+    value.length +=
+        (size_t)EVP_EncodeBlock((uint8_t *)value.data + value.length, (uint8_t *)plain.data, (int)plain.length);
+    return text_span(&value);
+}
+
 void forwarding_add_url_credentials(struct http_head *request, const struct url *url, struct arena *arena)
 {
     if (url->userinfo.length == 0 || http_head_has(request, HTTP_AUTHORIZATION))
         return;
-    struct text plain = text_in_arena(arena, url->userinfo.length + 1);
-    text_add(&plain, url_decode(url->userinfo, arena));
-    text_add(&plain, span_contains(url->userinfo, ':') ? SPAN_EMPTY : SPAN(":"));
-    struct text value = text_in_arena(arena, sizeof("Basic ") + divide_up(plain.length, 3) * 4);
-    text_add(&value, SPAN("Basic "));
-    value.length += (size_t)EVP_EncodeBlock((unsigned char *)value.data + value.length,
-                                            (const unsigned char *)plain.data, (int)plain.length);
-    http_head_add(request, arena, SPAN("Authorization"), text_span(&value));
+    struct span missing_colon = span_contains(url->userinfo, ':') ? SPAN_EMPTY : SPAN(":");
+    http_head_add(request, arena, SPAN("Authorization"),
+                  forwarding_basic_credentials(url_decode(url->userinfo, arena), missing_colon, arena));
 }
 
 bool forwarding_count_hop(struct http_head *request, struct arena *arena)

@@ -21,6 +21,9 @@ const char *forwarding_url(const struct http_head *request, struct span scheme, 
 /* The target to send to an origin: the path, or * for an OPTIONS on the whole server. */
 struct span forwarding_origin_target(const struct http_head *request, const struct url *url);
 
+/* The value of an Authorization field (RFC 7617). start and rest together spell user:password. */
+struct span forwarding_basic_credentials(struct span start, struct span rest, struct arena *arena);
+
 /* Turns user:password@ in the URL into Basic credentials, unless the request has others. Call it before any
  * caching decision, so that the answer counts as one to an authorised request. */
 void forwarding_add_url_credentials(struct http_head *request, const struct url *url, struct arena *arena);

@@ -92,9 +92,8 @@ static void finish_trailers(struct http1_body *body)
     if (!body->raw_trailers.data || body->raw_trailers.overflowed ||
         !http1_read_fields_leniently(text_span(&body->raw_trailers), body->trailer_arena, &fields, &error))
         return;
-    struct text out = text_in_arena(body->trailer_arena, http_head_fields_bytes(&fields));
-    http_head_write_fields(&fields, ~(HTTP_FIELD(HTTP_OTHER_FIELD) | HTTP_FIELD(HTTP_ETAG)), &out);
-    body->trailers = text_span(&out);
+    body->trailers =
+        http_head_lines(&fields, ~(HTTP_FIELD(HTTP_OTHER_FIELD) | HTTP_FIELD(HTTP_ETAG)), body->trailer_arena);
 }
 
 static void decode_chunks(struct http1_body *body, struct buffer *input, struct span fresh)

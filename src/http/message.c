@@ -166,6 +166,13 @@ size_t http_head_fields_bytes(const struct http_head *head)
     return bytes;
 }
 
+struct span http_head_lines(const struct http_head *head, http_field_set left_out, struct arena *arena)
+{
+    struct text lines = text_in_arena(arena, http_head_fields_bytes(head));
+    http_head_write_fields(head, left_out, &lines);
+    return text_span(&lines);
+}
+
 bool http_list_next(struct span *list, struct span *member)
 {
     while (list->length) {

@@ -131,6 +131,9 @@ void http_head_write_fields(const struct http_head *head, http_field_set left_ou
 /* The most that http_head_write_fields() appends. */
 size_t http_head_fields_bytes(const struct http_head *head);
 
+/* Those lines by themselves, in the arena. */
+struct span http_head_lines(const struct http_head *head, http_field_set left_out, struct arena *arena);
+
 void http_write_field(struct text *out, struct span name, struct span value);
 
 /* Takes the next non-empty member off a comma-separated list. A comma in a quoted string separates nothing. */

@@ -1,6 +1,7 @@
 #include "master/options.h"
 
 #include "base/diag.h"
+#include "config/config.h"
 #include "http/message.h"
 
 #include <getopt.h>
@@ -10,8 +11,6 @@
 #include <syslog.h>
 #include <unistd.h>
 
-#define DEFAULT_CONFIG_PATH "/etc/rockpool/rockpool.conf"
-
 enum {
     EXIT_USAGE = 2,
     SERVICE_NAME_BYTES_MAX = 32
@@ -20,7 +19,7 @@ enum {
 static const char usage[] = "Usage: rockpool [-f FILE] [-n NAME] [OPTION...] [-N | --foreground | -z | -k COMMAND]\n"
                             "A caching HTTP forward proxy.\n"
                             "\n"
-                            "  -f FILE           read this configuration, not " DEFAULT_CONFIG_PATH ";\n"
+                            "  -f FILE           read this configuration, not " CONFIG_DEFAULT_PATH ";\n"
                             "                    with neither, serve this machine on 127.0.0.1:3128\n"
                             "  -N, --foreground  do not go into the background\n"
                             "  -z                create the cache_dir stores and exit\n"
@@ -162,7 +161,6 @@ struct options options_parse(int argument_count, char **arguments)
         read_option(&options, letter, arguments[optind - 1]);
     if (optind < argument_count)
         reject("name a configuration with -f; there is no use for", arguments[optind]);
-    if (!options.config_path && access(DEFAULT_CONFIG_PATH, F_OK) == 0)
-        options.config_path = DEFAULT_CONFIG_PATH;
+    options.config_path = config_choose_path(options.config_path);
     return options;
 }

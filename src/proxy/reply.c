@@ -12,14 +12,12 @@ enum {
 struct reply reply_from_head(struct transaction *transaction, const struct http_head *response, uint64_t length,
                              http_field_set left_out)
 {
-    struct text fields = text_in_arena(&transaction->arena, http_head_fields_bytes(response));
-    http_head_write_fields(response, left_out | HTTP_FIELD(HTTP_CONTENT_LENGTH), &fields);
     return (struct reply){
         .status = response->status,
         .minor_version = response->minor_version,
         .reason = response->reason,
         .content_type = http_head_value(response, HTTP_CONTENT_TYPE),
-        .fields = text_span(&fields),
+        .fields = http_head_lines(response, left_out | HTTP_FIELD(HTTP_CONTENT_LENGTH), &transaction->arena),
         .length = length,
         .age = REPLY_NO_AGE,
     };
@@ -71,9 +69,7 @@ static void apply_header_rules(struct transaction *transaction, struct stream_he
     facts->response = NULL;
     if (head->status == 101 && !http_head_has(&changed, HTTP_UPGRADE)) /* it frames what follows */
         http_head_add(&changed, arena, SPAN("Upgrade"), http_head_value(&response, HTTP_UPGRADE));
-    struct text lines = text_in_arena(arena, http_head_fields_bytes(&changed));
-    http_head_write_fields(&changed, 0, &lines);
-    head->fields = text_span(&lines);
+    head->fields = http_head_lines(&changed, 0, arena);
     head->own_fields = SPAN_EMPTY;
 }
 

@@ -7,9 +7,6 @@
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <unistd.h>
-
-#define DEFAULT_CONFIG_PATH "/etc/rockpool/rockpool.conf"
 
 static const struct command {
     const char *name;
@@ -46,7 +43,7 @@ static _Noreturn void print_help(FILE *out, const struct command *only, int stat
         if (!only || only == command)
             fputs(command->help, out);
     fputs("\n"
-          "  -f FILE        read this configuration, not " DEFAULT_CONFIG_PATH "\n"
+          "  -f FILE        read this configuration, not " CONFIG_DEFAULT_PATH "\n"
           "  -v, --version  print the version\n"
           "  -h, --help     print this help\n",
           out);
@@ -61,8 +58,7 @@ void invocation_reject(const char *problem, const char *word)
 
 const char *invocation_config_path(const struct invocation *invocation)
 {
-    const char *path = invocation->config_path;
-    return !path && access(DEFAULT_CONFIG_PATH, F_OK) == 0 ? DEFAULT_CONFIG_PATH : path;
+    return config_choose_path(invocation->config_path);
 }
 
 static void ignore_notice(struct span line)

@@ -28,12 +28,8 @@ void object_call_add_field(struct object_call *call, struct arena *arena, const 
 {
     va_list arguments;
     va_start(arguments, format);
-    char *value = NULL;
-    int length = vasprintf(&value, format, arguments);
+    http_head_add(&call->request, arena, span_of(name), arena_format_list(arena, format, arguments));
     va_end(arguments);
-    http_head_add(&call->request, arena, span_of(name),
-                  arena_copy(arena, span_of(heap_checked(length < 0 ? NULL : value))));
-    free(value);
 }
 
 struct span object_call_field(const struct object_call *call, const char *name)

@@ -42,9 +42,7 @@ static bool read_address(struct node *node, struct span address, struct arena *a
     struct url *url = &node->url;
     if (url_parse_absolute(text_span(&text), arena, url) || !span_equals(url->path, SPAN("/")) || url->userinfo.length)
         return false;
-    struct text name = text_in_arena(arena, url->host.length + sizeof(":65535"));
-    text_add_format(&name, "%.*s:%u", SPAN_ARGS(url->host), url->port);
-    node->name = text_span(&name);
+    node->name = arena_format(arena, "%.*s:%u", SPAN_ARGS(url->host), url->port);
     return span_equals(url->scheme, SPAN("http")) || span_equals(url->scheme, SPAN("https"));
 }
 

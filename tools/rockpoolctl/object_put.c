@@ -22,9 +22,8 @@ static void apply_range(struct upload *upload, const char *text, struct arena *a
 {
     uint64_t input_bytes = upload->range.size;
     bool has_total = strchr(text, '/');
-    struct text value = text_in_arena(arena, strlen(text) + RANGE_FIELD_BYTES_MAX);
-    text_add_format(&value, has_total ? "bytes %s" : "bytes %s/%" PRIu64, text, input_bytes);
-    if (!content_range_parse(text_span(&value), &upload->range) || upload->range.size == HTTP_LENGTH_UNKNOWN)
+    struct span value = arena_format(arena, has_total ? "bytes %s" : "bytes %s/%" PRIu64, text, input_bytes);
+    if (!content_range_parse(value, &upload->range) || upload->range.size == HTTP_LENGTH_UNKNOWN)
         invocation_reject("--range must be A-B within a file, or A-B/TOTAL for input that is just that part, not",
                           text);
     if (has_total && input_bytes != HTTP_LENGTH_UNKNOWN && input_bytes != byte_range_length(upload->range.bytes))

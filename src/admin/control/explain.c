@@ -175,7 +175,6 @@ enum step_result explain_begin(struct command *command)
     if (!span_equals(url->scheme, SPAN("https")))
         return ask(command, PROBE_ACCESS, url, step_after_rules);
 
-    struct text target = text_in_arena(&command->arena, URL_HOST_BYTES_MAX + 16);
-    text_add_format(&target, "%.*s:%u", SPAN_ARGS(url->host), url->port);
-    return ask(command, PROBE_ACCESS, &(struct url){ .text = text_span(&target) }, step_after_connect_rules);
+    struct span target = arena_format(&command->arena, "%.*s:%u", SPAN_ARGS(url->host), url->port);
+    return ask(command, PROBE_ACCESS, &(struct url){ .text = target }, step_after_connect_rules);
 }

@@ -247,9 +247,7 @@ static void enter_next_stage(struct dial *dial, struct transaction *transaction)
 static void blame_parent(const struct dial *dial, struct transaction *transaction, struct failure *failure)
 {
     health_note_failure(dial->hop->peer, transaction->config->forwarding.dead_peer_timeout_ms, failure->cause);
-    static const char start[] = "The parent proxy cannot be reached. ";
-    struct text cause = text_in_arena(&transaction->arena, sizeof(start) + strlen(failure->cause));
-    text_add_format(&cause, "%s%s", start, failure->cause);
+    struct span cause = arena_format(&transaction->arena, "The parent proxy cannot be reached. %s", failure->cause);
     *failure = (struct failure){ FAILURE_CANNOT_FORWARD, failure->status, cause.data };
 }
 

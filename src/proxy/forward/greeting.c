@@ -36,9 +36,7 @@ const struct failure parent_refuses_login = { FAILURE_CANNOT_FORWARD, 502,
 
 const char *failure_sentence(struct transaction *transaction, const char *start, const char *cause)
 {
-    struct text text = text_in_arena(&transaction->arena, strlen(start) + strlen(cause) + sizeof(": ."));
-    text_add_format(&text, "%s: %s.", start, cause);
-    return text.data;
+    return arena_format(&transaction->arena, "%s: %s.", start, cause).data;
 }
 
 static bool fail(struct failure *failure, enum failure_kind kind, unsigned status, const char *cause)
@@ -128,8 +126,8 @@ static bool take_refusal(struct dial *dial, struct transaction *transaction, con
         *failure = parent_refuses_login;
         return false;
     }
-    struct text cause = text_in_arena(&transaction->arena, 64);
-    text_add_format(&cause, "The parent proxy answered CONNECT with %u.", response->status);
+    struct span cause =
+        arena_format(&transaction->arena, "The parent proxy answered CONNECT with %u.", response->status);
     bool says_why = response->status == 403 || response->status == 503 || response->status == 504;
     return fail(failure, FAILURE_CANNOT_FORWARD, says_why ? response->status : 502, cause.data);
 }

@@ -35,9 +35,7 @@ static struct span apply_header_rules(struct transaction *transaction, struct sp
     http_head_add_lines(&head, &transaction->arena, lines);
     struct format_source source = format_source_of(transaction);
     head = header_rules_apply(&transaction->config->request_headers, &head, checks_facts(transaction), &source);
-    struct text out = text_in_arena(&transaction->arena, http_head_fields_bytes(&head));
-    http_head_write_fields(&head, 0, &out);
-    return text_span(&out);
+    return http_head_lines(&head, 0, &transaction->arena);
 }
 
 /* The lines that are meant for the origin, as the rules leave them. */

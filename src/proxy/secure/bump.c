@@ -240,10 +240,9 @@ static enum step_result take_hello(struct transaction *transaction, const struct
         transaction->facts.server_name = bumped->server_name = bumped->host;
         return step_after_hello(transaction);
     }
-    struct text authority = text_in_arena(&transaction->arena, sizeof(hello->server_name) + sizeof("[]:65535"));
-    text_add_format(&authority, strchr(hello->server_name, ':') ? "[%s]:%u" : "%s:%u", hello->server_name,
-                    bumped->port);
-    const char *problem = url_parse_authority(text_span(&authority), &transaction->arena, &handshake->named);
+    struct span authority = arena_format(&transaction->arena, strchr(hello->server_name, ':') ? "[%s]:%u" : "%s:%u",
+                                         hello->server_name, bumped->port);
+    const char *problem = url_parse_authority(authority, &transaction->arena, &handshake->named);
     if (problem)
         return refuse(transaction, FAILURE_BAD_URL, 400, problem);
     transaction->facts.server_name = bumped->server_name = handshake->named.host;

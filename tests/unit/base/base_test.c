@@ -18,6 +18,17 @@ START_TEST(users_text_stays_text)
 }
 END_TEST
 
+START_TEST(formatted_text_may_be_longer_than_an_arena_block)
+{
+    struct arena arena = { 0 };
+    struct span brief = arena_format(&arena, "%s:%u", "shore", 80U), wide = arena_format(&arena, "%20000s", "tide");
+    ck_assert_span_eq(brief, "shore:80");
+    ck_assert_uint_eq(wide.length, 20000);
+    ck_assert_str_eq(wide.data + 19995, " tide");
+    arena_release(&arena);
+}
+END_TEST
+
 START_TEST(text_that_does_not_fit_is_noted)
 {
     char storage[4];
@@ -92,6 +103,7 @@ END_TEST
 void unit_add_tests(TCase *tests)
 {
     tcase_add_test(tests, users_text_stays_text);
+    tcase_add_test(tests, formatted_text_may_be_longer_than_an_arena_block);
     tcase_add_test(tests, text_that_does_not_fit_is_noted);
     tcase_add_test(tests, every_spelling_of_an_address_is_one_value);
     tcase_add_loop_test(tests, buffer_is_a_queue_of_bytes, 0, 10);
