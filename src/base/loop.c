@@ -59,10 +59,9 @@ void task_yield(struct task *task)
     enqueue(task, &next_turn);
 }
 
-void loop_turn(void)
+static void turn(bool waits)
 {
-    bool idle = TAILQ_EMPTY(&this_turn) && TAILQ_EMPTY(&next_turn);
-    event_base_loop(base, idle ? EVLOOP_ONCE : EVLOOP_ONCE | EVLOOP_NONBLOCK);
+    event_base_loop(base, waits ? EVLOOP_ONCE : EVLOOP_ONCE | EVLOOP_NONBLOCK);
 
     struct task *task;
     while ((task = TAILQ_FIRST(&next_turn))) {
@@ -74,6 +73,16 @@ void loop_turn(void)
         clock_update();
         task->run(task);
     }
+}
+
+void loop_turn(void)
+{
+    turn(TAILQ_EMPTY(&this_turn) && TAILQ_EMPTY(&next_turn));
+}
+
+void loop_turn_without_waiting(void)
+{
+    turn(false);
 }
 
 static void arm(struct alarm *alarm)

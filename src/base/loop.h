@@ -14,6 +14,7 @@ struct event_base *loop_base(void);
 
 /* Handles events, waiting for one if no task is due, then runs tasks until none is left. */
 void loop_turn(void);
+void loop_turn_without_waiting(void);
 
 /* Something that can make progress. It must allow for being woken without cause. */
 struct task {

@@ -124,10 +124,6 @@ static void close_control(void)
     close(event_get_fd(&control.signals));
 }
 
-static void do_nothing(struct task *task)
-{
-}
-
 int worker_run(const struct worker_setup *setup)
 {
     worker.config = config_share(setup->config);
@@ -154,8 +150,7 @@ int worker_run(const struct worker_setup *setup)
         if ((*feature)->close)
             (*feature)->close();
     master_link_close();
-    task_wake(&(struct task){ .run = do_nothing }); /* so that the turn does not wait */
-    loop_turn();                                    /* in which what the features have released frees itself */
+    loop_turn_without_waiting(); /* in which what the features have released frees itself */
     pool_close();
     resolver_close();
     store_client_close(&worker.store);

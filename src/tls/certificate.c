@@ -60,7 +60,7 @@ X509 *certificate_make_root(const char *name, unsigned days, EVP_PKEY *key)
     return sign_or_free(root, complete, root, key);
 }
 
-X509 *certificate_make_leaf(const struct tls_host *host, EVP_PKEY *key, const struct credentials *issuer)
+X509 *certificate_make_leaf(const struct tls_host *host, EVP_PKEY *key, const struct tls_credentials *issuer)
 {
     char alternative_name[sizeof("DNS:") + TLS_HOST_BYTES];
     snprintf(alternative_name, sizeof(alternative_name), "%s:%s", host->is_address ? "IP" : "DNS", host->text);

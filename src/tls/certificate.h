@@ -13,4 +13,4 @@ EVP_PKEY *certificate_make_key(void);
 
 /* Both return NULL if OpenSSL refuses, and leave its error. */
 X509 *certificate_make_root(const char *name, unsigned days, EVP_PKEY *key);
-X509 *certificate_make_leaf(const struct tls_host *host, EVP_PKEY *key, const struct credentials *issuer);
+X509 *certificate_make_leaf(const struct tls_host *host, EVP_PKEY *key, const struct tls_credentials *issuer);

@@ -53,11 +53,11 @@ static const char *use_trust(struct tls_context *context, const struct tls_clien
 
 static const char *use_identity(struct tls_context *context, const struct tls_identity *identity)
 {
-    struct credentials credentials;
+    struct tls_credentials credentials;
     const char *problem = pem_read_credentials(identity, &credentials);
     if (!problem)
         problem = context_use_credentials(context, &credentials);
-    credentials_free(&credentials);
+    tls_credentials_free(&credentials);
     return problem;
 }
 

@@ -113,7 +113,7 @@ void tls_context_release(struct tls_context *context)
     free(context);
 }
 
-const char *context_use_credentials(struct tls_context *context, const struct credentials *credentials)
+const char *context_use_credentials(struct tls_context *context, const struct tls_credentials *credentials)
 {
     if (!SSL_CTX_use_cert_and_key(context->ssl, credentials->certificate, credentials->key, credentials->issuers, 1))
         return tls_problem("the certificate cannot be used: %s", tls_library_reason());

@@ -17,7 +17,7 @@ struct leaf {
 };
 
 struct leaf_cache {
-    struct credentials issuer;
+    struct tls_credentials issuer;
     EVP_PKEY *key;
     void *by_host;
     TAILQ_HEAD(, leaf) by_use; /* least recent first */
@@ -29,7 +29,7 @@ static int compare_hosts(const void *a, const void *b)
     return strcmp(a, b);
 }
 
-struct leaf_cache *leaf_cache_open(struct credentials issuer, EVP_PKEY *key, size_t limit)
+struct leaf_cache *leaf_cache_open(struct tls_credentials issuer, EVP_PKEY *key, size_t limit)
 {
     struct leaf_cache *cache = heap_allocate(sizeof(*cache));
     *cache = (struct leaf_cache){ .issuer = issuer, .key = key, .limit = limit };
@@ -53,7 +53,7 @@ void leaf_cache_close(struct leaf_cache *cache)
     if (!cache)
         return;
     trim(cache, 0);
-    credentials_free(&cache->issuer);
+    tls_credentials_free(&cache->issuer);
     EVP_PKEY_free(cache->key);
     free(cache);
 }

@@ -4,7 +4,7 @@
 #include "tls/certificate.h"
 
 /* Takes over issuer and key. */
-struct leaf_cache *leaf_cache_open(struct credentials issuer, EVP_PKEY *key, size_t limit);
+struct leaf_cache *leaf_cache_open(struct tls_credentials issuer, EVP_PKEY *key, size_t limit);
 
 /* NULL is ignored. */
 void leaf_cache_close(struct leaf_cache *cache);

@@ -59,9 +59,9 @@ void certificate_list_free(certificate_list *list)
     sk_X509_pop_free(list, X509_free);
 }
 
-const char *pem_read_credentials(const struct tls_identity *identity, struct credentials *credentials)
+const char *pem_read_credentials(const struct tls_identity *identity, struct tls_credentials *credentials)
 {
-    *credentials = (struct credentials){
+    *credentials = (struct tls_credentials){
         .key = pem_read_key(identity->key.length ? identity->key : identity->certificates),
         .issuers = pem_read_certificates(identity->certificates),
     };
@@ -76,12 +76,12 @@ const char *pem_read_credentials(const struct tls_identity *identity, struct cre
     return credentials->certificate ? NULL : "the private key does not belong to the certificate";
 }
 
-void credentials_free(struct credentials *credentials)
+void tls_credentials_free(struct tls_credentials *credentials)
 {
     X509_free(credentials->certificate);
     EVP_PKEY_free(credentials->key);
     certificate_list_free(credentials->issuers);
-    *credentials = (struct credentials){ 0 };
+    *credentials = (struct tls_credentials){ 0 };
 }
 
 static char *take_text(BIO *sink)

@@ -17,15 +17,15 @@ bool pem_read_revocations(struct span text, X509_STORE *store);
 void certificate_list_free(certificate_list *list);
 
 /* A certificate with its key, and the rest of what a peer needs to reach a root. */
-struct credentials {
+struct tls_credentials {
     X509 *certificate;
     EVP_PKEY *key;
     certificate_list *issuers;
 };
 
 /* Returns NULL or the problem. Either way, the caller frees credentials. */
-const char *pem_read_credentials(const struct tls_identity *identity, struct credentials *credentials);
-void credentials_free(struct credentials *credentials);
+const char *pem_read_credentials(const struct tls_identity *identity, struct tls_credentials *credentials);
+void tls_credentials_free(struct tls_credentials *credentials);
 
 /* Both return a string for the caller to free. */
 char *pem_write_certificate(X509 *certificate);

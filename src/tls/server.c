@@ -95,7 +95,7 @@ static void send_unless_root(SSL_CTX *ssl, X509 *certificate)
 }
 
 /* On success, takes over issuer. */
-static const char *use_issuer(struct tls_context *context, struct credentials *issuer, size_t cache_limit,
+static const char *use_issuer(struct tls_context *context, struct tls_credentials *issuer, size_t cache_limit,
                               const struct tls_secrets *secrets)
 {
     if (!X509_check_ca(issuer->certificate))
@@ -106,7 +106,7 @@ static const char *use_issuer(struct tls_context *context, struct credentials *i
 
     EVP_PKEY *key = heap_checked(pem_read_key(span_of(secrets->leaf_key)));
     context->leaves = leaf_cache_open(*issuer, key, cache_limit ? cache_limit : DEFAULT_CACHED_CERTIFICATES);
-    *issuer = (struct credentials){ 0 };
+    *issuer = (struct tls_credentials){ 0 };
     SSL_CTX_set_cert_cb(context->ssl, on_certificate_needed, NULL);
 
     X509 *trial = leaf_cache_find(context->leaves, &(struct tls_host){ "localhost" });
@@ -118,13 +118,13 @@ static const char *use_issuer(struct tls_context *context, struct credentials *i
 static const char *use_identity(struct tls_context *context, const struct tls_server_settings *settings,
                                 const struct tls_secrets *secrets)
 {
-    struct credentials credentials;
+    struct tls_credentials credentials;
     const char *problem = pem_read_credentials(&settings->identity, &credentials);
     if (!problem && settings->generate_certificates)
         problem = use_issuer(context, &credentials, settings->cached_certificates_max, secrets);
     else if (!problem)
         problem = context_use_credentials(context, &credentials);
-    credentials_free(&credentials);
+    tls_credentials_free(&credentials);
 
     context->identity = heap_checked(EVP_MD_CTX_new());
     EVP_DigestInit_ex(context->identity, EVP_sha256(), NULL);

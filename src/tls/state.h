@@ -42,7 +42,7 @@ struct tls_context *context_open(const SSL_METHOD *method, const struct tls_prot
 struct tls_context *context_unless(const char *problem, struct tls_context *context);
 
 /* Each returns NULL or the problem. */
-const char *context_use_credentials(struct tls_context *context, const struct credentials *credentials);
+const char *context_use_credentials(struct tls_context *context, const struct tls_credentials *credentials);
 const char *context_trust(struct tls_context *context, struct span authorities);
 
 struct tls_session *session_open(struct tls_context *context);
