@@ -8,6 +8,7 @@ fuzz_targets = {
   'connection': [proxy, declare_dependency(link_args: [
     '-Wl,--wrap=connect,--wrap=ares_getaddrinfo,--wrap=ares_gethostbyaddr,--wrap=store_key_of',
   ])],
+  'credentials': [proxy],
   'date': [http],
   'disk_record': [store, http, declare_dependency(link_args: '-Wl,--wrap=hash64')],
   'helper_reply': [net, http],

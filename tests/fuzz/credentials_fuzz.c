@@ -1,0 +1,49 @@
+/* The input is the value of Proxy-Authorization. It is also sent as a Basic user:password, and must come back. */
+#include "fuzz.h"
+#include "http/forwarding.h"
+#include "proxy/helpers/credentials.h"
+#include "proxy/helpers/hashes.h"
+
+static bool is_fit_for_a_helper(struct span text, size_t bytes_max)
+{
+    for (size_t i = 0; i < text.length; i++)
+        if ((uint8_t)text.data[i] < ' ' || text.data[i] == '\x7f')
+            return false;
+    return text.length > 0 && text.length <= bytes_max;
+}
+
+static void check_digest(const struct credentials *credentials)
+{
+    static bool prepared;
+    if (!prepared)
+        hashes_prepare();
+    prepared = true;
+    assert(!span_contains(credentials->user, '"') && credentials->client_nonce.length);
+    assert(credentials->count_text.length == 8);
+    /* One response cannot prove two passwords. */
+    assert(!credentials_prove(credentials, SPAN("GET"), SPAN("00000000000000000000000000000000")) ||
+           !credentials_prove(credentials, SPAN("GET"), SPAN("ffffffffffffffffffffffffffffffff")));
+}
+
+static void check_round_trip(struct span plain, struct arena *arena)
+{
+    struct span password = plain, user = span_cut(&password, ':');
+    struct credentials read;
+    bool accepted =
+        credentials_parse(fuzz_isolate(forwarding_basic_credentials(plain, SPAN_EMPTY, arena)), arena, &read);
+    assert(accepted == (is_fit_for_a_helper(user, KIB) && is_fit_for_a_helper(password, 16 * KIB)));
+    assert(!accepted || (span_equals(read.user, user) && span_equals(read.password, password)));
+}
+
+void fuzz_one(struct span input, struct arena *arena)
+{
+    check_round_trip(input, arena);
+    struct credentials credentials;
+    if (!credentials_parse(input, arena, &credentials))
+        return;
+    assert(is_fit_for_a_helper(credentials.user, KIB));
+    if (credentials.kind == AUTH_DIGEST)
+        check_digest(&credentials);
+    else
+        assert(!span_contains(credentials.user, ':') && is_fit_for_a_helper(credentials.password, 16 * KIB));
+}
