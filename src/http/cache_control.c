@@ -28,7 +28,6 @@ static const struct directive {
     { SPAN_CONSTANT("only-if-cached"), AT(only_if_cached) },
     { SPAN_CONSTANT("must-understand"), AT(must_understand) },
     { SPAN_CONSTANT("immutable"), AT(immutable) },
-    { SPAN_CONSTANT("no-transform"), AT(no_transform) },
 };
 
 static int64_t parse_seconds(struct span argument)

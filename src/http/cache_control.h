@@ -18,7 +18,7 @@ struct cache_control {
     /* private and no-cache are false if they only name fields that can be withheld. */
     bool no_store, no_cache, private, public;
     bool must_revalidate, proxy_revalidate, only_if_cached;
-    bool must_understand, immutable, no_transform;
+    bool must_understand, immutable;
 };
 
 /* The fields that private="..." and no-cache="..." keep out of the cache. */
