@@ -41,7 +41,7 @@ static uint64_t serial_for(struct leaf_cache *cache, const char *name)
 START_TEST(the_cache_keeps_the_leaves_used_last)
 {
     struct tls_identity identity = fixture_identity("ca");
-    struct credentials issuer;
+    struct tls_credentials issuer;
     ck_assert_pstr_eq(pem_read_credentials(&identity, &issuer), NULL);
     struct leaf_cache *cache = leaf_cache_open(issuer, certificate_make_key(), 2);
     uint64_t a = serial_for(cache, "a.test"), b = serial_for(cache, "b.test");
