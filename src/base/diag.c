@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/text.h"
 
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <time.h>
@@ -36,7 +37,7 @@ __attribute__((format(printf, 2, 0))) static void emit(const char *level, const 
     vsnprintf(message, sizeof(message), format, arguments);
     diag_make_printable(message);
     if (!current_sink) {
-        fprintf(stderr, "rockpool: %s%s\n", level, message);
+        fprintf(stderr, "%s: %s%s\n", program_invocation_short_name, level, message);
         return;
     }
     clock_update();

@@ -21,7 +21,7 @@ def is_stored(proxy, url, fields=None):
 def test_status_answers_whatever_http_access_says(new_proxy):
     proxy = new_proxy(rules="http_access deny all")
     down = control(proxy, "status")
-    assert down.returncode == 1 and "not running" in down.stderr
+    assert down.returncode == 1 and down.stderr.startswith("rockpoolctl: ERROR: rockpool is not running")
     proxy.start().get("http://tides.test/")
     wait_until(lambda: control_json(proxy, "status")["results"]["denied"]["requests"] == 1)
     assert f"{proxy.folder}/store: healthy" in control(proxy, "status").stdout
