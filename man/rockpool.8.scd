@@ -43,14 +43,15 @@ systemd, use *Type=notify* and *--foreground*.
 	Report every mistake in the configuration, and change nothing.
 
 *-k check*
-	Exit with 0 if the configuration is valid and the instance is running.
+	Exit with 0 if the instance is running.
 
 *-k reconfigure*
 	Check the configuration, and if it is valid send the running master SIGHUP.
 
 *-k rotate*, *-k shutdown*, *-k interrupt*, *-k kill*
-	Send it SIGUSR1, SIGTERM, SIGINT or SIGKILL. Any *-k* command may be
-	shortened.
+	Send it SIGUSR1, SIGTERM, SIGINT or SIGKILL. These and *-k check* report
+	mistakes in the configuration and go on, unless one may hide *pid_filename*.
+	Any *-k* command may be shortened.
 
 *-a* _PORT_
 	Listen there too, as if an *http_port* line followed the configuration.

@@ -25,6 +25,7 @@ struct loaded_config {
 /* What a reading starts from. It is the start of the bundle. */
 struct reading {
     const char *path, *extra_lines, *service_name;
+    const char *only; /* the directives to read, or empty for all */
     unsigned assumed_workers;
 };
 
@@ -51,7 +52,9 @@ static unsigned read_all(struct loaded_config *loaded, const struct reading *rea
     struct span text =
         parser.path ? machine_read(&parser, "configuration file", parser.path) : span_of(rules_without_a_file);
     directives_start(&parser);
+    parser.only = reading->only[0] ? reading->only : NULL;
     lines_read(&parser, parser.path ? parser.path : "built-in", text);
+    parser.only = NULL;
     lines_read(&parser, "command line", span_of(reading->extra_lines));
     directives_finish(&parser);
     return parser.saw_process_macro ? parser.stated_workers : reading->assumed_workers;
@@ -65,6 +68,7 @@ static int pack(struct reading *reading, struct report *report)
                   reading->path ? (struct span){ reading->path, strlen(reading->path) + 1 } : SPAN_EMPTY);
     bundle_record(&loaded->bundle, span_of(reading->extra_lines));
     bundle_record(&loaded->bundle, span_of(reading->service_name));
+    bundle_record(&loaded->bundle, span_of(reading->only));
     bundle_record(&loaded->bundle, (struct span){ (const char *)&reading->assumed_workers, sizeof(unsigned) });
     reading->assumed_workers = read_all(loaded, reading, report);
     int descriptor = bundle_seal(&loaded->bundle);
@@ -75,6 +79,24 @@ static int pack(struct reading *reading, struct report *report)
     }
     config_free(&loaded->config);
     return descriptor;
+}
+
+/* Returns -1 if there are errors. */
+static int pack_for_all_workers(struct reading reading, struct report *report)
+{
+    tzset(); /* so that no worker reads the time zone from disk */
+    reading.assumed_workers = 1;
+    int descriptor = pack(&reading, report);
+    if (descriptor >= 0 && reading.assumed_workers != 1) {
+        /* The file uses ${process_number}, and only now is it known what that ranges over. */
+        close(descriptor);
+        report_clear(report);
+        descriptor = pack(&reading, report);
+    }
+    if (descriptor < 0 || report->error_count == 0)
+        return descriptor;
+    close(descriptor);
+    return -1;
 }
 
 const char *config_choose_path(const char *named)
@@ -89,20 +111,8 @@ int config_pack(const char *path, const char *service_name, diag_sink *sink)
 
 int config_pack_with(const char *path, const char *extra_lines, const char *service_name, diag_sink *sink)
 {
-    tzset(); /* so that no worker reads the time zone from disk */
-    struct reading reading = { path, extra_lines, service_name, 1 };
     struct report report = { 0 };
-    int descriptor = pack(&reading, &report);
-    if (descriptor >= 0 && reading.assumed_workers != 1) {
-        /* The file uses ${process_number}, and only now is it known what that ranges over. */
-        close(descriptor);
-        report_clear(&report);
-        descriptor = pack(&reading, &report);
-    }
-    if (descriptor >= 0 && report.error_count) {
-        close(descriptor);
-        descriptor = -1;
-    }
+    int descriptor = pack_for_all_workers((struct reading){ path, extra_lines, service_name, "" }, &report);
     report_print(&report, sink);
     report_clear(&report);
     return descriptor;
@@ -116,6 +126,7 @@ struct config *config_unpack(int descriptor)
     struct span path = bundle_replay(&bundle);
     struct reading reading = { path.length ? path.data : NULL, bundle_replay(&bundle).data };
     reading.service_name = bundle_replay(&bundle).data;
+    reading.only = bundle_replay(&bundle).data;
     span_copy(&reading.assumed_workers, span_first(bundle_replay(&bundle), sizeof(unsigned)));
 
     struct loaded_config *loaded = create();
@@ -127,9 +138,19 @@ struct config *config_unpack(int descriptor)
     return &loaded->config;
 }
 
-struct config *config_load(const char *path, const char *service_name)
+struct config *config_load(const char *path, const char *service_name, const char *needed)
 {
-    int descriptor = config_pack(path, service_name, NULL);
+    struct report report = { 0 };
+    int descriptor = pack_for_all_workers((struct reading){ path, "", service_name, "" }, &report);
+    if (descriptor < 0)
+        report_print(&report, NULL);
+    report_clear(&report);
+    if (descriptor < 0 && needed) {
+        descriptor = pack_for_all_workers((struct reading){ path, "", service_name, needed }, &report);
+        report_clear(&report);
+        if (descriptor >= 0)
+            diag_warning("this command does not need those lines and goes on, but a reload or a start would fail");
+    }
     if (descriptor < 0)
         return NULL;
     struct config *config = config_unpack(descriptor);

@@ -124,8 +124,10 @@ int config_pack_with(const char *path, const char *extra_lines, const char *serv
  * afterwards. Returns NULL, with errno set, if it cannot be mapped or is not from config_pack(). */
 struct config *config_unpack(int descriptor);
 
-/* Both halves, reporting on standard error. */
-struct config *config_load(const char *path, const char *service_name);
+/* Both halves, for a command that does not serve: errors go to standard error, and notices are left out.
+ * needed is NULL, or the directives that the caller uses, with spaces between. If the errors are all in the lines of
+ * others, there is a warning, and the result has only the needed ones: never serve with it. */
+struct config *config_load(const char *path, const char *service_name, const char *needed);
 
 /* A config starts with one reference. Whatever outlives a reload, such as a transaction, takes another.
  * config_free() drops one, and with the last all that the config points at ends. For one thread only. */

@@ -63,17 +63,24 @@ static bool act(const struct options *options, const struct config *config)
     }
 }
 
+static struct config *read_config(const struct options *options)
+{
+    if (options->action == ACTION_SIGNAL && options->signal != SIGHUP)
+        return config_load(options->config_path, options->service_name, "pid_filename");
+    int packed;
+    struct config *config = service_read_config(options, NULL, &packed);
+    if (config)
+        close(packed);
+    return config;
+}
+
 int main(int argument_count, char **arguments)
 {
     fill_standard_streams();
     struct options options = options_parse(argument_count, arguments);
-    /* Stopping and rotating need only the name of the PID file. */
-    bool only_syntax = options.action == ACTION_SIGNAL && options.signal != 0 && options.signal != SIGHUP;
-    int packed;
-    struct config *config = service_read_config(&options, only_syntax, NULL, &packed);
+    struct config *config = read_config(&options);
     if (!config)
         return EXIT_FAILURE;
-    close(packed);
     umask(umask(0) | config->umask);
     bool succeeded = act(&options, config);
     config_free(config);

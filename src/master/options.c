@@ -25,7 +25,7 @@ static const char usage[] = "Usage: rockpool [-f FILE] [-n NAME] [OPTION...] [-N
                             "  -z                create the cache_dir stores and exit\n"
                             "  -n NAME           the name of this instance, in its default PID file and cache folder\n"
                             "  -k parse          check the configuration and exit\n"
-                            "  -k check          also check that the instance is running\n"
+                            "  -k check          check that the instance is running\n"
                             "  -k reconfigure    have it reload the configuration\n"
                             "  -k rotate         have it rotate and reopen its logs\n"
                             "  -k shutdown       have it finish what is under way and exit\n"

@@ -13,7 +13,7 @@
 #include <errno.h>
 #include <unistd.h>
 
-struct config *service_read_config(const struct options *options, bool only_syntax, diag_sink *sink, int *packed)
+struct config *service_read_config(const struct options *options, diag_sink *sink, int *packed)
 {
     *packed = config_pack_with(options->config_path, options->extra_lines, options->service_name, sink);
     if (*packed < 0)
@@ -21,7 +21,7 @@ struct config *service_read_config(const struct options *options, bool only_synt
     struct config *config = config_unpack(*packed);
     if (!config)
         diag_error("cannot map the configuration: %s", strerror(errno));
-    else if (only_syntax || features_check(config, sink))
+    else if (features_check(config, sink))
         return config;
     else
         config_free(config);
@@ -126,7 +126,7 @@ static bool take_up(struct service *service, struct config *config, int packed)
 bool service_reload(struct service *service)
 {
     int packed;
-    struct config *config = service_read_config(service->options, false, log_report, &packed);
+    struct config *config = service_read_config(service->options, log_report, &packed);
     if (config && take_up(service, config, packed))
         return true;
     atomic_fetch_add(&service->state->failed_reloads, 1);

@@ -21,9 +21,9 @@ struct service {
     struct service_state *state;
 };
 
-/* Reads the configuration that the options name, with every check that -k parse makes unless only_syntax.
+/* Reads the configuration that the options name, with every check that -k parse makes.
  * Returns it, and in *packed a descriptor for the caller to close; or reports to sink and returns NULL. */
-struct config *service_read_config(const struct options *options, bool only_syntax, diag_sink *sink, int *packed);
+struct config *service_read_config(const struct options *options, diag_sink *sink, int *packed);
 
 /* Reports why if it returns false. Close it either way. */
 bool service_open(struct service *service, const struct options *options, const struct config *config);

@@ -66,7 +66,7 @@ void fuzz_one(struct span input, struct arena *arena)
     other_text = input;
     reads = 0;
     diag_redirect(check_message, "fuzz");
-    struct config *config = config_load(MAIN_FILE, "rockpool");
+    struct config *config = config_load(MAIN_FILE, "rockpool", NULL);
     if (!config)
         return;
     const struct refresh_rule *rule = config_refresh_rule(config, SPAN("http://example.org/a.deb"));

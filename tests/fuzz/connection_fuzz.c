@@ -106,7 +106,7 @@ static void open_worker(void)
     dprintf(file, "http_port 3128\nhttp_access allow all\naccess_log none\nvisible_hostname fuzz\n");
     char path[32];
     snprintf(path, sizeof(path), "/proc/self/fd/%d", file);
-    worker.config = config_load(path, "rockpool");
+    worker.config = config_load(path, "rockpool", NULL);
     assert(worker.config);
     loop_open();
     resolver_configure(&(struct resolver_settings){ 0 });

@@ -9,7 +9,7 @@ import threading
 import pytest
 
 from rig.origin import CLOSE
-from rig.proxy import ROCKPOOL, ROOT, process_is_alive
+from rig.proxy import ROCKPOOL, ROCKPOOLCTL, ROOT, process_is_alive
 from rig.waiting import wait_until
 from rig.wire import Cut, noise
 
@@ -118,6 +118,25 @@ def test_mistakes_are_named(new_proxy, origin):
     ]:
         result = proxy.command(*arguments)
         assert result.returncode != 0 and words in result.stderr, result
+
+
+def test_a_running_instance_is_found_past_mistakes_that_cannot_hide_it(start_proxy):
+    proxy = start_proxy("pinger_enable off", "logfile_rotate 0", workers=1, disk=0)
+    good = proxy.config.read_text()
+    assert proxy.command("-k", "rotate").stderr == ""  # or cron would mail the notices every night
+
+    for line in "pid_filenmae other", "pid_filename", f"include {proxy.folder}/absent", "inclde other":
+        proxy.config.write_text(good + line)
+        assert proxy.command("-k", "shutdown").returncode == 1, line
+    proxy.config.write_text(good + "http_prot 1")
+    assert proxy.command("status", program=ROCKPOOLCTL).returncode == 1
+
+    proxy.config.write_text(f'cahce_mem 1 MB\nacl a dstdomain "{proxy.folder}/absent"\nhttp_access deny b\n{good}')
+    assert proxy.command("-k", "reconfigure").returncode == 1
+    for result in [proxy.command("status", program=ROCKPOOLCTL),
+                   *(proxy.command("-k", word) for word in ["check", "rotate", "shutdown"])]:
+        assert result.returncode == 0 and ":1: error: unknown" in result.stderr and "WARNING" in result.stderr, result
+    wait_until(lambda: proxy.process.poll() == 0, "the shutdown")
 
 
 def test_version_help_and_the_shipped_configuration():

@@ -16,8 +16,8 @@ struct invocation {
 /* NULL stands for the built-in configuration. */
 const char *invocation_config_path(const struct invocation *invocation);
 
-/* Returns NULL after reporting why. */
-struct config *invocation_load_config(const struct invocation *invocation);
+/* As config_load(). Returns NULL after reporting why. */
+struct config *invocation_load_config(const struct invocation *invocation, const char *needed);
 
 /* Reports a mistake on the command line, and exits. */
 _Noreturn void invocation_reject(const char *problem, const char *word);

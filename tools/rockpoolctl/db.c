@@ -220,7 +220,7 @@ static bool run_on(const struct action *action, const char *path, bool as_json)
 
 static bool run_on_configured(const struct action *action, const struct invocation *invocation, bool as_json)
 {
-    struct config *config = invocation_load_config(invocation);
+    struct config *config = invocation_load_config(invocation, "cache_dir workers");
     if (!config)
         return false;
     bool succeeded = config->cache_dir_count > 0;

@@ -61,21 +61,9 @@ const char *invocation_config_path(const struct invocation *invocation)
     return config_choose_path(invocation->config_path);
 }
 
-static void ignore_notice(struct span line)
+struct config *invocation_load_config(const struct invocation *invocation, const char *needed)
 {
-}
-
-/* Notices are the service's to give. Only a file with errors is read again, to have them reported. */
-struct config *invocation_load_config(const struct invocation *invocation)
-{
-    int packed = config_pack(invocation_config_path(invocation), "rockpool", ignore_notice);
-    if (packed < 0)
-        return config_load(invocation_config_path(invocation), "rockpool");
-    struct config *config = config_unpack(packed);
-    if (!config)
-        diag_error("cannot load the configuration: %s", strerror(errno));
-    close(packed);
-    return config;
+    return config_load(invocation_config_path(invocation), "rockpool", needed);
 }
 
 static const struct command *command_named(const char *name)

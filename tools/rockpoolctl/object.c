@@ -192,7 +192,7 @@ static void parse(const struct invocation *invocation, const struct verb *verb, 
 
 static bool add_own_port(struct cluster *cluster, const struct invocation *invocation)
 {
-    struct config *config = invocation_load_config(invocation);
+    struct config *config = invocation_load_config(invocation, "object_port workers");
     if (!config)
         return false;
     for (size_t i = 0; i < config->port_count && cluster->count == 0; i++) {

@@ -56,7 +56,7 @@ static json_t *exchange(int descriptor, const char *const words[3])
 
 json_t *service_link_ask(const struct invocation *invocation, const char *name, const char *option, const char *subject)
 {
-    struct config *config = invocation_load_config(invocation);
+    struct config *config = invocation_load_config(invocation, "http_port https_port object_port cache_effective_user");
     if (!config)
         return NULL;
     int descriptor = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);

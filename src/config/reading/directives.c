@@ -92,19 +92,26 @@ static void consider(struct suggestion *suggestion, const char *names)
     }
 }
 
-static void reject_unknown(struct parser *parser, struct span name)
+/* The known name that is closest to the one typed, or nothing if none is close. */
+static struct span likely_meant(struct span name)
 {
     struct suggestion suggestion = { span_first(name, SUGGESTED_NAME_BYTES_MAX), .distance = SUGGESTED_EDITS_MAX + 1 };
-    if (parser->report->error_count < REPORT_LINES_MAX) {
-        consider(&suggestion, "include");
-        for (const struct topic *const *topic = topics; *topic; topic++)
-            for (const struct directive *row = (*topic)->directives; row->name; row++)
-                consider(&suggestion, row->name);
-        for (const struct foreign_directives *row = directives_without_effect; row->names; row++)
-            consider(&suggestion, row->names);
-    }
-    if (suggestion.best.length)
-        parser_error(parser, "unknown directive '%.*s'; did you mean %.*s?", SHOWN(name), SPAN_ARGS(suggestion.best));
+    consider(&suggestion, "include");
+    for (const struct topic *const *topic = topics; *topic; topic++)
+        for (const struct directive *row = (*topic)->directives; row->name; row++)
+            consider(&suggestion, row->name);
+    for (const struct foreign_directives *row = directives_without_effect; row->names; row++)
+        consider(&suggestion, row->names);
+    for (const struct foreign_directives *row = directives_refused; row->names; row++)
+        consider(&suggestion, row->names);
+    return suggestion.best;
+}
+
+static void reject_unknown(struct parser *parser, struct span name)
+{
+    struct span meant = parser->report->error_count < REPORT_LINES_MAX ? likely_meant(name) : SPAN_EMPTY;
+    if (meant.length)
+        parser_error(parser, "unknown directive '%.*s'; did you mean %.*s?", SHOWN(name), SPAN_ARGS(meant));
     else
         parser_error(parser, "unknown directive '%.*s'; remove the line, or see rockpool.conf(5) for the known ones",
                      SHOWN(name));
@@ -134,10 +141,20 @@ static void apply(struct parser *parser, const struct directive *directive)
         parser_reject(parser, extra, "understood here");
 }
 
+static bool is_passed_over(const struct parser *parser, const struct directive *directive, struct span name)
+{
+    if (!parser->only)
+        return false;
+    struct span meant = directive ? span_of(directive->name) : likely_meant(name);
+    return parser_find_name(parser->only, ' ', meant) < 0 && !span_equals(meant, SPAN("include"));
+}
+
 void directives_apply(struct parser *parser, struct span name, bool is_for_first_worker)
 {
     const struct topic *topic;
     const struct directive *directive = find_directive(name, &topic);
+    if (is_passed_over(parser, directive, name))
+        return;
     if (!directive) {
         apply_foreign(parser, name);
     } else if (!parser->line_is_for_some_workers) {

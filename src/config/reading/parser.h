@@ -15,6 +15,7 @@ struct parser {
     struct bundle *bundle;
     struct report *report;
     const char *path, *service_name;
+    const char *only; /* if set, the lines of directives that it does not name are passed over */
 
     struct line_place place;
     const struct directive *directive;

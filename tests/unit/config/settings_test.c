@@ -23,7 +23,7 @@ END_TEST
 
 START_TEST(without_a_file_only_this_machine_is_served)
 {
-    struct config *config = config_load(NULL, "tidal");
+    struct config *config = config_load(NULL, "tidal", NULL);
     struct acl_facts *facts = request_for("http://a.test/");
     ck_assert_int_eq(rules_decide(&config->http_access, facts), VERDICT_DENY);
     facts->client = address_of("127.0.0.1");
