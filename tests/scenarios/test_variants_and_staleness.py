@@ -88,6 +88,15 @@ def test_one_clients_403_does_not_replace_the_entry(proxy, origin):
     assert [proxy.get(url, fields).status for fields in asking] == [200, 403, 200] and len(origin.log) == 2
 
 
+@pytest.mark.parametrize("vary, asking", [("X-Tide", {"X-Tide": "low"}), (None, {"User-Agent": "fussy"})])
+def test_403_for_a_client_that_cannot_use_the_entry_does_not_replace_it(start_proxy, origin, vary, asking):
+    proxy = start_proxy("acl fussy browser fussy", "send_hit deny fussy")
+    url = origin.handle("/", lambda request, wire: wire.respond(403, FRESH) if request["Cookie"]
+                        else wire.respond(200, {**FRESH, "Vary": vary}))
+    assert [proxy.get(url, fields).status for fields in ({}, {"Cookie": "banned", **asking}, {})] == [200, 403, 200]
+    assert len(origin.log) == 2
+
+
 def test_cookies_are_kept_only_if_asked_for(start_proxy, origin):
     proxy, url = start_proxy("cache_set_cookie on"), origin.serve("/", b"", {**FRESH, "Set-Cookie": "a=b"})
     assert [proxy.get(url)["Set-Cookie"] for _ in range(2)] == ["a=b"] * 2 and len(origin.log) == 1

@@ -304,8 +304,6 @@ enum step_result admit_answer(struct transaction *transaction, transaction_step 
     bool is_part_of_entry =
         response->status == 206 && cache->has_entry && store_slice_count(&cache->reader.head) &&
         validation_same_version(cache_use_head(transaction), &cache->stored.freshness, cache->size, response);
-    bool would_spoil_entry =
-        cache->has_entry && cache->stored.status < 400 && !status_speaks_for_the_url(response->status);
     struct cache_control control = cache_control_of_response(response);
     struct freshness freshness = freshness_of(response, &control, fetch->requested_ms, fetch->received_ms);
     struct span names;
@@ -313,7 +311,8 @@ enum step_result admit_answer(struct transaction *transaction, transaction_step 
     cache->inline_body = SPAN_EMPTY;
     if (!measure(cache, fetch) && !refusal)
         refusal = "partial";
-    if (would_spoil_entry && !refusal)
+    bool would_spoil_entries = cache->has_met_good_entry || (cache->marker && !varies_as_marked(cache, names));
+    if (would_spoil_entries && !status_speaks_for_the_url(response->status) && !refusal)
         refusal = "status";
 
     if (is_part_of_entry && !refusal) {

@@ -52,6 +52,7 @@ struct cache_use {
     struct span selection;
     unsigned searches;
     bool follows, stays_alone, has_given_up_entry;
+    bool has_met_good_entry; /* one that is no error, whether or not this request may use it */
 
     /* The response at hand, from the store or the origin. Its spans borrow from the reader's view until it is kept. */
     struct span metadata, inline_body;

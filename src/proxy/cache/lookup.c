@@ -217,6 +217,7 @@ static enum step_result step_find_head(struct transaction *transaction)
         !span_equals(cache->stored.selection, cache->selection))
         return step_give_up_entry(transaction);
     cache->has_entry = true;
+    cache->has_met_good_entry = cache->stored.status < 400;
     cache->is_kept = false;
     cache->head.status = 0;
     cache->size = head.item.body_bytes;
