@@ -39,14 +39,12 @@ static bool status_allows_storing(const struct exchange *exchange)
 
 static bool extent_allows_storing(const struct exchange *exchange)
 {
-    struct content_range range;
-    bool has_range = content_range_of(exchange->response, &range);
-    if (exchange->response->status == 206) /* RFC 9111 3.3 and 3.4 */
-        return exchange->stores_parts && has_range && range.size != HTTP_LENGTH_UNKNOWN &&
-               exchange->freshness->has_strong_validator;
-    /* Content-Range means nothing here, but some origins send a part as a 200. */
-    return !content_range_parse(http_head_value(exchange->response, HTTP_CONTENT_RANGE), &range) ||
-           (has_range && byte_range_length(range.bytes) == range.size);
+    const struct http_head *request = exchange->request, *response = exchange->response;
+    if (response->status != 206)
+        return !content_range_betrays_part(response, http_head_has(request, HTTP_RANGE));
+    struct content_range range; /* RFC 9111 3.3 and 3.4 */
+    return exchange->stores_parts && content_range_of(response, &range) && range.size != HTTP_LENGTH_UNKNOWN &&
+           exchange->freshness->has_strong_validator;
 }
 
 static bool is_worth_storing(const struct freshness *freshness, const struct refresh_rule *rule)

@@ -133,6 +133,16 @@ bool content_range_of(const struct http_head *head, struct content_range *range)
            length == byte_range_length(range->bytes);
 }
 
+bool content_range_betrays_part(const struct http_head *response, bool range_was_asked)
+{
+    if (response->status == 206 || !http_head_has(response, HTTP_CONTENT_RANGE))
+        return false;
+    struct content_range range;
+    if (!content_range_parse(http_head_value(response, HTTP_CONTENT_RANGE), &range))
+        return range_was_asked;
+    return !content_range_of(response, &range) || byte_range_length(range.bytes) != range.size;
+}
+
 void content_range_write(struct text *out, struct byte_range bytes, uint64_t size)
 {
     text_add(out, SPAN("Content-Range: bytes "));

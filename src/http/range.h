@@ -64,6 +64,10 @@ bool content_range_parse(struct span value, struct content_range *range);
 /* Of a 206 or a PUT. False unless there is one valid Content-Range, and Content-Length, if any, agrees. */
 bool content_range_of(const struct http_head *head, struct content_range *range);
 
+/* Content-Range means nothing outside a 206, but some origins send a part as a 200. One that is not in bytes counts
+ * only if the request had a Range. */
+bool content_range_betrays_part(const struct http_head *response, bool range_was_asked);
+
 /* Appends a Content-Range line. Empty bytes give the form for a 416. */
 void content_range_write(struct text *out, struct byte_range bytes, uint64_t size);
 

@@ -121,7 +121,8 @@ bool validation_same_version(const struct http_head *stored, const struct freshn
                              const struct http_head *response)
 {
     if (!freshness->has_strong_validator || (response->status != 200 && response->status != 206) ||
-        !sizes_agree(size, response) || !same_value(stored, response, HTTP_ETAG))
+        content_range_betrays_part(response, true) || !sizes_agree(size, response) ||
+        !same_value(stored, response, HTTP_ETAG))
         return false;
     /* Some origins give the compressed and the plain form one tag. A 206 need not repeat the coding, but one that
      * leaves it out cannot be told from a part of the plain form. */

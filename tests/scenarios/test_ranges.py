@@ -7,7 +7,7 @@ import pytest
 from rig.crowd import Gate, answers, ask_together, in_parallel
 from rig.origin import CLOSE, FRESH
 from rig.waiting import wait_until
-from rig.wire import Cut, noise
+from rig.wire import Cut, chunk, noise
 
 SLICE = 131_072
 ONE, TWO = {**FRESH, "ETag": '"one"'}, {**FRESH, "ETag": '"two"'}
@@ -203,3 +203,16 @@ def test_206_that_is_not_what_it_claims_or_was_asked_for_is_not_used(proxy, orig
     origin.handle("/", lambda request, wire: wire.respond(206, {**ONE, "Content-Range": content_range}, body) or CLOSE
                   if request["If-Range"] else origin.answer(request, wire, BODY, ONE))
     assert proxy.get(url).body == BODY
+
+
+@pytest.mark.parametrize("has_a_part", [False, True])
+def test_part_that_comes_as_a_200_is_not_taken_for_the_start_of_the_body(proxy, origin, has_a_part):
+    def mislabelled(request, wire):
+        first, last = (int(number) for number in request["Range"][6:].split("-"))
+        wire.send_head(200, {**ONE, "Content-Range": f"bytes {first}-{last}/3000000", "Transfer-Encoding": "chunked"},
+                       then=chunk(BODY[first:last + 1]) + chunk(b""))
+    if has_a_part:
+        get_range(proxy, origin.serve("/", BODY, ONE), 0, 9)
+    url = origin.handle("/", mislabelled)
+    for last in 600_000, 200_009:
+        assert get_range(proxy, url, 200_000, last).body == BODY[200_000:last + 1]

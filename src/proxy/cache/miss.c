@@ -162,7 +162,8 @@ static enum step_result step_send_answer(struct transaction *transaction)
     if ((status == 200 || status == 206) && deliver_can_shape_answer(transaction))
         return deliver_answer(transaction);
     /* The answer is to a range that the client did not ask for. */
-    bool misleads = cache->sent_range && (status == 206 || (status == 416 && cache->ranges.count > 1));
+    bool is_part = status == 206 || (status == 200 && content_range_betrays_part(&transaction->fetch->response, true));
+    bool misleads = cache->sent_range && (is_part || (status == 416 && cache->ranges.count > 1));
     return misleads ? step_ask_unchanged(transaction) : deliver_as_it_is(transaction);
 }
 

@@ -58,6 +58,7 @@ static const struct {
     { "GET", "", 200, FRESH PART, "partial" },
     { "GET", "", 200, FRESH "Content-Range: bytes 0-9/10" },
     { "GET", "", 200, FRESH "Content-Range: items 0-4/10" },
+    { "GET", "Range: items=0-4", 200, FRESH "Content-Range: items 0-4/10", "partial" },
     { "GET", "", 200, FRESH "Vary: Accept" },
     { "GET", "", 200, FRESH "Vary:" },
     { "GET", "", 200, FRESH "Vary: Accept\nVary: *", "vary" },
