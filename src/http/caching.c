@@ -42,6 +42,9 @@ static bool extent_allows_storing(const struct exchange *exchange)
     const struct http_head *request = exchange->request, *response = exchange->response;
     if (response->status != 206)
         return !content_range_betrays_part(response, http_head_has(request, HTTP_RANGE));
+    /* RFC 9110 15.3.7: the answer to an If-Range may leave out what describes the body, even its coding. */
+    if (http_head_has(request, HTTP_IF_RANGE) && !http_head_has(response, HTTP_CONTENT_TYPE))
+        return false;
     struct content_range range; /* RFC 9111 3.3 and 3.4 */
     return exchange->stores_parts && content_range_of(response, &range) && range.size != HTTP_LENGTH_UNKNOWN &&
            exchange->freshness->has_strong_validator;

@@ -216,3 +216,12 @@ def test_part_that_comes_as_a_200_is_not_taken_for_the_start_of_the_body(proxy, 
     url = origin.handle("/", mislabelled)
     for last in 600_000, 200_009:
         assert get_range(proxy, url, 200_000, last).body == BODY[200_000:last + 1]
+
+
+def test_resumed_download_does_not_store_a_head_that_lacks_the_coding(proxy, origin):
+    described = {**ONE, "Content-Type": "text/plain", "Content-Encoding": "gzip"}
+    url = origin.handle("/", lambda request, wire: origin.answer(
+        request, wire, BODY, ONE if request["If-Range"] else described))
+    assert get_range(proxy, url, 1_000_000, "", {"If-Range": '"one"'}).body == BODY[1_000_000:]
+    response = proxy.get(url)
+    assert (response["Content-Type"], response["Content-Encoding"], response.body) == ("text/plain", "gzip", BODY)
