@@ -158,6 +158,18 @@ void content_range_write(struct text *out, struct byte_range bytes, uint64_t siz
     text_add(out, SPAN("\r\n"));
 }
 
+struct http_head range_head_without_digests(const struct http_head *response, struct arena *arena)
+{
+    struct http_head head = { .status = response->status,
+                              .reason = response->reason,
+                              .minor_version = response->minor_version };
+    HTTP_EACH_FIELD (field, response)
+        if (!span_equals_nocase(field->name, SPAN("Content-Digest")) &&
+            !span_equals_nocase(field->name, SPAN("Content-MD5")))
+            http_head_add(&head, arena, field->name, field->value);
+    return head;
+}
+
 struct multipart multipart_start(const struct range_set *set, struct span part_type, uint64_t nonce,
                                  struct arena *arena)
 {

@@ -71,6 +71,10 @@ bool content_range_betrays_part(const struct http_head *response, bool range_was
 /* Appends a Content-Range line. Empty bytes give the form for a 416. */
 void content_range_write(struct text *out, struct byte_range bytes, uint64_t size);
 
+/* For a message with other bytes of the same body than response has. Content-Digest and Content-MD5 are of the bytes in
+ * one message (RFC 9530 2), so they are left out. Borrows from response. */
+struct http_head range_head_without_digests(const struct http_head *response, struct arena *arena);
+
 /* A multipart/byteranges body is delimiter 0, part 0, delimiter 1, part 1, ... and delimiter set.count. */
 struct multipart {
     struct range_set set;

@@ -225,3 +225,13 @@ def test_resumed_download_does_not_store_a_head_that_lacks_the_coding(proxy, ori
     assert get_range(proxy, url, 1_000_000, "", {"If-Range": '"one"'}).body == BODY[1_000_000:]
     response = proxy.get(url)
     assert (response["Content-Type"], response["Content-Encoding"], response.body) == ("text/plain", "gzip", BODY)
+
+
+@pytest.mark.parametrize("first_range", [None, "bytes=0-9"])
+def test_digest_of_a_message_goes_only_with_the_bytes_that_it_is_of(proxy, origin, first_range):
+    url = origin.handle("/", lambda request, wire: origin.answer(request, wire, BODY, {
+        **ONE, "Repr-Digest": "all", **dict.fromkeys(["Content-Digest", "Content-MD5"], request["Range"] or "all")}))
+    for asked in first_range, "bytes=0-9", None:
+        response = proxy.get(url, {"Range": asked})
+        digest = None if asked or first_range else "all"
+        assert [response[name] for name in ("Content-Digest", "Content-MD5", "Repr-Digest")] == [digest, digest, "all"]

@@ -60,8 +60,8 @@ static const char *adopt(struct transaction *transaction, const struct http_head
     *names = vary_names(response, arena);
     struct span selection = vary_select(*names, &transaction->request, arena);
     struct storing_options options = { selection, transaction->config->cache_set_cookie };
-    cache->metadata = stored_response_encode_with(cache->name, response, freshness, options, arena);
-    cache->head = *response;
+    cache->head = response->status == 206 ? range_head_without_digests(response, arena) : *response;
+    cache->metadata = stored_response_encode_with(cache->name, &cache->head, freshness, options, arena);
     cache->is_kept = true;
     if (!stored_response_decode(cache->metadata, &cache->stored))
         return "status";

@@ -23,7 +23,7 @@ static void restate(struct transaction *transaction, unsigned status, uint64_t l
 {
     struct reply *reply = &transaction->cache.delivery.reply;
     int64_t age = reply->age;
-    struct http_head head = *cache_use_head(transaction);
+    struct http_head head = range_head_without_digests(cache_use_head(transaction), &transaction->arena);
     head.status = status;
     head.reason = http_status_reason(status);
     *reply = reply_from_head(transaction, &head, length, left_out | (age == REPLY_NO_AGE ? 0 : HTTP_FIELD(HTTP_AGE)));
