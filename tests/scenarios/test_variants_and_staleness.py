@@ -22,6 +22,15 @@ def test_each_value_has_its_own_body(start_proxy, origin, disk):
     assert proxy.get(url, {"accept-encoding": "BR ,gzip"}).hit and len(origin.log) == 3
 
 
+@pytest.mark.parametrize("name, line", [("X-Forwarded-For", ""), ("X-Who", 'request_header_add X-Who "%>a" all')])
+def test_field_that_the_proxy_adds_selects_the_variant(start_proxy, origin, name, line):
+    proxy, url = start_proxy(line), by_field(origin, name)
+    for source in ["127.0.0.1", "127.0.0.2"] * 2:
+        with proxy.connect(source) as client:
+            assert client.request(url).body.decode() == source
+    assert len(origin.log) == 2
+
+
 def test_url_may_start_and_stop_varying(proxy, origin):
     reload = {"Cache-Control": "no-cache"}
     url = origin.serve("/", b"plain")

@@ -58,7 +58,7 @@ static const char *adopt(struct transaction *transaction, const struct http_head
     struct cache_use *cache = &transaction->cache;
     struct arena *arena = &transaction->arena;
     *names = vary_names(response, arena);
-    struct span selection = vary_select(*names, &transaction->request, arena);
+    struct span selection = lookup_selection(transaction, *names);
     struct storing_options options = { selection, transaction->config->cache_set_cookie };
     cache->head = response->status == 206 ? range_head_without_digests(response, arena) : *response;
     cache->metadata = stored_response_encode_with(cache->name, &cache->head, freshness, options, arena);

@@ -6,6 +6,7 @@
 #include "proxy/cache/miss.h"
 #include "proxy/cache/purge.h"
 #include "proxy/error_page.h"
+#include "proxy/forward/request_head.h"
 #include "proxy/policy/checks.h"
 
 /* A request whose leaders keep vanishing, or whose entry keeps changing, goes to the origin by itself in the end. */
@@ -178,6 +179,22 @@ void lookup_select_variant(struct transaction *transaction)
     cache->key = store_key_of(STORE_KEY_VARIANT, vary_variant_key(cache->marker, id, &transaction->arena));
 }
 
+static bool may_be_sent_changed(const struct transaction *transaction, struct span names)
+{
+    while (names.length)
+        if (span_equals(span_cut(&names, ','), SPAN("x-forwarded-for")) ||
+            header_rules_exist(&transaction->config->request_headers))
+            return true;
+    return false;
+}
+
+struct span lookup_selection(struct transaction *transaction, struct span names)
+{
+    struct http_head request =
+        may_be_sent_changed(transaction, names) ? request_head_as_sent(transaction) : transaction->request;
+    return vary_select(names, &request, &transaction->arena);
+}
+
 static bool take_marker(struct transaction *transaction, struct span metadata)
 {
     struct cache_use *cache = &transaction->cache;
@@ -186,7 +203,7 @@ static bool take_marker(struct transaction *transaction, struct span metadata)
         !span_equals(marker->url, cache->name))
         return false;
     cache->marker = marker;
-    cache->selection = vary_select(marker->names, &transaction->request, &transaction->arena);
+    cache->selection = lookup_selection(transaction, marker->names);
     lookup_select_variant(transaction);
     return true;
 }

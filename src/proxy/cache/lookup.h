@@ -10,3 +10,6 @@ transaction_step step_give_up_entry;
 
 /* Sets the key to that of the variant which the request selects under cache.marker. */
 void lookup_select_variant(struct transaction *transaction);
+
+/* As vary_select(), but by what the origin is sent: the proxy may add fields that tell one client from another. */
+struct span lookup_selection(struct transaction *transaction, struct span names);

@@ -60,6 +60,20 @@ static struct span end_to_end_fields(struct transaction *transaction, const stru
                                                         : text_span(&out);
 }
 
+/* RFC 9112 3.2.2: the URL names the site, whatever the client's Host said. */
+static struct span host_of(const struct transaction *transaction)
+{
+    return transaction->kept_host.length ? transaction->kept_host : transaction->url.authority;
+}
+
+struct http_head request_head_as_sent(struct transaction *transaction)
+{
+    struct http_head head = { 0 };
+    http_head_add(&head, &transaction->arena, SPAN("Host"), host_of(transaction));
+    http_head_add_lines(&head, &transaction->arena, end_to_end_fields(transaction, &(struct request_changes){ 0 }));
+    return head;
+}
+
 static void write_credentials(struct span credentials, struct text *out)
 {
     if (credentials.length)
@@ -97,8 +111,7 @@ struct span request_head_write(struct transaction *transaction, const struct req
 {
     const struct http_head *request = &transaction->request;
     const struct peer *proxy = dial_proxy(dial);
-    /* RFC 9112 3.2.2: the URL names the site, whatever the client's Host said. */
-    struct span host = transaction->kept_host.length ? transaction->kept_host : transaction->url.authority;
+    struct span host = host_of(transaction);
     struct span target = target_for(transaction, proxy), fields = end_to_end_fields(transaction, changes);
     struct span credentials = proxy ? login_credentials(transaction, proxy) : SPAN_EMPTY;
     struct text out = text_in_arena(&transaction->arena, request->method.length + target.length + host.length +

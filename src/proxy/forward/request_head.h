@@ -13,5 +13,8 @@ struct request_changes {
 struct span request_head_write(struct transaction *transaction, const struct request_changes *changes,
                                const struct dial *dial);
 
+/* The client's fields as the origin gets them: after the header rules, and with this proxy's own. */
+struct http_head request_head_as_sent(struct transaction *transaction);
+
 /* Asks a parent for a tunnel to the URL's host. It shows nothing of a request that is to go inside. */
 struct span request_head_write_connect(struct transaction *transaction, const struct peer *parent);
