@@ -82,7 +82,7 @@ struct config {
     uint64_t minimum_object_size, maximum_object_size; /* the maximum is UINT64_MAX if it was not given */
     uint64_t maximum_object_size_in_memory, store_avg_object_size;
     bool collapsed_forwarding, cache_set_cookie;
-    int64_t max_stale_ms;
+    int64_t collapsed_forwarding_timeout_ms, max_stale_ms;
     struct caching_settings caching;
 
     struct forwarding_settings forwarding;

@@ -183,6 +183,30 @@ def test_followers_recover_when_the_fetching_worker_dies(proxy, origin, fields):
     gate.open()
 
 
+@pytest.mark.parametrize("fields, sent, has_a_part", [
+    (FRESH, 0, False), (FRESH, 200_000, False), ({**FRESH, "ETag": '"one"'}, 200_000, False),
+    ({**FRESH, "ETag": '"one"'}, 0, True)], ids=["head", "body", "body with a validator", "gap"])
+def test_fetch_that_falls_silent_does_not_hold_up_later_requests(start_proxy, origin, fields, sent, has_a_part):
+    proxy, body = start_proxy("collapsed_forwarding_timeout 0.1 seconds"), noise(400_000)
+    if has_a_part:
+        proxy.get(origin.serve("/", body, fields), {"Range": "bytes=0-0"})
+    gate, stuck = Gate(), threading.Event()
+
+    def falls_silent(request, wire):
+        origin.serve("/", body, fields)
+        if sent:
+            wire.send_head(200, {**fields, "Content-Length": len(body)}, then=body[:sent])
+        stuck.set()
+        gate.wait()
+        return CLOSE
+    url = origin.handle("/", falls_silent)
+    with proxy.connect() as first:
+        first.send_request(url)
+        wait_until(stuck.is_set)
+        assert proxy.get(url).body == body
+    gate.open()
+
+
 def test_failure_does_not_linger(proxy, origin):
     gate = Gate()
     url = origin.handle("/", gate.before(lambda request, wire: wire.respond(503) if len(origin.log) % 2 else CLOSE))

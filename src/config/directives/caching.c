@@ -132,6 +132,8 @@ static const struct directive directives[] = {
       "Serves whatever is stored, and never asks the origin whether it has changed." },
     { "collapsed_forwarding", "on|off", parse_switch, AT(collapsed_forwarding), "on",
       "Clients that ask for the same missing object share one fetch." },
+    { "collapsed_forwarding_timeout", "TIME", parse_timeout, AT(collapsed_forwarding_timeout_ms), "30 seconds",
+      "How long a shared fetch may stay silent before the clients that wait for it go to the origin themselves." },
     { "cache_set_cookie", "on|off", parse_switch, AT(cache_set_cookie), "off",
       "Stores Set-Cookie fields and replays them on hits, which at a shared site hands one person's login to the "
       "next." },

@@ -51,10 +51,14 @@ void cache_use_drop_writers(struct cache_use *cache)
     cache->url_writer = cache->variant_writer = NULL;
 }
 
+bool cache_use_has_followers(const struct cache_use *cache)
+{
+    return store_writer_has_followers(cache->url_writer) || store_writer_has_followers(cache->variant_writer);
+}
+
 bool cache_use_outlives_client(const struct cache_use *cache)
 {
-    return cache->in_background || cache->invalidation || store_writer_has_followers(cache->url_writer) ||
-           store_writer_has_followers(cache->variant_writer);
+    return cache->in_background || cache->invalidation || cache_use_has_followers(cache);
 }
 
 void cache_use_close(struct cache_use *cache)

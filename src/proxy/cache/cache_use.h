@@ -90,6 +90,9 @@ void cache_use_drop_entry(struct cache_use *cache);
 /* Followers look again, unless they have been declined. */
 void cache_use_drop_writers(struct cache_use *cache);
 
+/* Whether others wait for the head of its fetch. */
+bool cache_use_has_followers(const struct cache_use *cache);
+
 /* Whether the transaction should go on without a client, because others wait for its fetch. */
 bool cache_use_outlives_client(const struct cache_use *cache);
 

@@ -40,9 +40,16 @@ static enum body_state peek_within_range(struct download *download, struct span 
     return state == BODY_WHOLE ? BODY_BROKEN : state;
 }
 
+bool download_holds_others_up(const struct download *download, struct fetch *fetch)
+{
+    return download->writer && fetch_is_overdue(fetch) && store_writer_has_followers(download->writer);
+}
+
 enum body_state download_peek(struct download *download, struct span *data)
 {
     enum body_state state = peek_within_range(download, data);
+    if (state == BODY_OPEN && data->length == 0 && download_holds_others_up(download, download->fetch))
+        end_storing(download, download->keeps_parts);
     while (download->writer && download->written_ahead < data->length) {
         size_t taken = store_writer_write(download->writer, span_skip(*data, download->written_ahead));
         if (taken == 0) {

@@ -20,6 +20,9 @@ void download_consume(struct download *download, size_t bytes);
 
 bool download_is_storing(const struct download *download);
 
+/* Whether others wait for a download whose fetch, which it may not own yet, has long been silent. */
+bool download_holds_others_up(const struct download *download, struct fetch *fetch);
+
 /* Stores nothing more, not even what has come. Its followers learn that their leader has gone. */
 void download_stop_storing(struct download *download);
 

@@ -250,12 +250,21 @@ static void note_what_it_voids(struct transaction *transaction)
     }
 }
 
+/* One connection that has died unnoticed must not hold up everyone who asks for the URL. */
+static enum step_result wait_for_answer(struct transaction *transaction)
+{
+    struct cache_use *cache = &transaction->cache;
+    if (!cache->passes_unchanged && fetch_is_overdue(transaction->fetch) && cache_use_has_followers(cache))
+        decline_followers(cache);
+    return STEP_WAIT;
+}
+
 static enum step_result step_await_answer(struct transaction *transaction)
 {
     struct cache_use *cache = &transaction->cache;
     enum fetch_progress progress = fetch_head(transaction->fetch, transaction);
     if (progress != FETCH_READY)
-        return progress == FETCH_WAIT ? STEP_WAIT : take_failure(transaction);
+        return progress == FETCH_WAIT ? wait_for_answer(transaction) : take_failure(transaction);
 
     unsigned status = transaction->fetch->response.status;
     if (caching_is_origin_failure(status) && may_serve_stale(cache, STALE_ON_ERROR))

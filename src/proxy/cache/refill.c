@@ -64,6 +64,8 @@ static enum step_result step_await_range(struct transaction *transaction)
     struct cache_use *cache = &transaction->cache;
     const struct fetch *fetch = transaction->fetch;
     enum fetch_progress progress = fetch_head(transaction->fetch, transaction);
+    if (progress == FETCH_WAIT && download_holds_others_up(&cache->download, transaction->fetch))
+        download_stop_storing(&cache->download);
     if (progress != FETCH_READY)
         return progress == FETCH_WAIT ? STEP_WAIT : take_failure(transaction);
     const struct http_head *response = &fetch->response;

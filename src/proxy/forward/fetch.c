@@ -11,6 +11,7 @@
 
 enum {
     INTERIM_RESPONSES_MAX = 100,
+    OVERDUE_CHECK_MS = 1000,
     RESENDS_MAX = 2 /* after a parent's failure, which may well be the origin's */
 };
 
@@ -27,9 +28,12 @@ struct fetch *fetch_open(struct transaction *transaction, const struct request_c
         .outcome = &transaction->outcome,
         .changes = *changes,
         .read_timeout_ms = transaction->config->read_timeout_ms,
+        .patience_ms = transaction->config->collapsed_forwarding_timeout_ms,
+        .heard_ms = clock_steady_ms(),
         .may_repeat = is_repeatable(transaction),
     };
     alarm_open(&fetch->silence, transaction_task(transaction));
+    alarm_open(&fetch->overdue, transaction_task(transaction));
     return fetch;
 }
 
@@ -52,6 +56,7 @@ void fetch_close(struct fetch *fetch)
     release_connection(fetch);
     dial_close(&fetch->dial);
     alarm_close(&fetch->silence);
+    alarm_close(&fetch->overdue);
     arena_release(&fetch->trailer_arena);
     free(fetch);
 }
@@ -64,10 +69,18 @@ static enum fetch_progress fail(struct fetch *fetch, enum failure_kind kind, uns
 
 static bool receive(struct fetch *fetch)
 {
-    bool came = connection_read(fetch->connection);
-    if (came)
-        alarm_clear(&fetch->silence);
-    return came;
+    if (!connection_read(fetch->connection))
+        return false;
+    alarm_clear(&fetch->silence);
+    fetch->heard_ms = clock_steady_ms();
+    return true;
+}
+
+bool fetch_is_overdue(struct fetch *fetch)
+{
+    int64_t left_ms = fetch->heard_ms + fetch->patience_ms - clock_steady_ms();
+    alarm_set(&fetch->overdue, left_ms > 0 ? left_ms : MIN(fetch->patience_ms, OVERDUE_CHECK_MS));
+    return left_ms <= 0;
 }
 
 static bool has_been_silent_too_long(struct fetch *fetch)
@@ -328,7 +341,7 @@ void fetch_consume(struct fetch *fetch, size_t bytes)
 
 void fetch_change_owner(struct fetch *fetch, struct task *owner)
 {
-    fetch->connection->owner = fetch->silence.task = owner;
+    fetch->connection->owner = fetch->silence.task = fetch->overdue.task = owner;
     fetch->outcome = NULL;
 }
 

@@ -22,8 +22,9 @@ struct fetch {
     struct request_changes changes;
     struct dial dial;
     struct connection *connection;
-    struct alarm silence;
-    int64_t read_timeout_ms;
+    struct alarm silence, overdue;
+    int64_t read_timeout_ms, patience_ms;
+    int64_t heard_ms; /* when the last bytes came, or else when it was opened */
     size_t searched, unsent_bytes, interim_bytes;
     uint64_t uploaded_bytes;
     unsigned interim_count, resends;
@@ -44,6 +45,10 @@ enum fetch_progress fetch_head(struct fetch *fetch, struct transaction *transact
 
 /* An origin may answer before it has the whole request: this sends on what the client has for it. */
 void fetch_upload(struct fetch *fetch, struct transaction *transaction);
+
+/* For an owner that waits: whether the fetch has been silent for collapsed_forwarding_timeout. The owner is woken to
+ * ask again when that time is up, and now and then afterwards. */
+bool fetch_is_overdue(struct fetch *fetch);
 
 /* The rest need the head to be ready, and no longer need the transaction. */
 
