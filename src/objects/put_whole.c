@@ -3,10 +3,11 @@
 
 #include "base/hash.h"
 
-static enum step_result acknowledge(struct transaction *transaction)
+static enum step_result step_committed(struct transaction *transaction)
 {
     struct object_exchange *exchange = exchange_of(transaction);
-    const struct object_put *put = exchange->put;
+    struct object_put *put = exchange->put;
+    put->has_created = !store_writer_has_replaced(exchange->writer);
     exchange->size = put->offset;
     exchange->found = (struct object_record){
         .id = put->id,
@@ -21,27 +22,6 @@ static enum step_result acknowledge(struct transaction *transaction)
     }
     text_add(&stored, SPAN("\r\n"));
     return put_acknowledge(transaction, text_span(&stored));
-}
-
-/* The store lets a later writer win. If that was a whole PUT or a DELETE, this one may count as having come just
- * before it. A ranged PUT would not have undone it, so then it must not be acknowledged. */
-static enum step_result step_see_who_won(struct transaction *transaction)
-{
-    struct object_exchange *exchange = exchange_of(transaction);
-    struct span riding;
-    enum object_search search = exchange_find(transaction, &riding);
-    if (search == OBJECT_SEARCHING)
-        return STEP_WAIT;
-    if (search == OBJECT_FOUND && exchange->found.id != exchange->put->id && !exchange->found.is_from_whole_put)
-        return exchange_refuse(transaction, 409, "A ranged PUT changed the object meanwhile; send this one again.");
-    return acknowledge(transaction);
-}
-
-static enum step_result step_committed(struct transaction *transaction)
-{
-    struct object_exchange *exchange = exchange_of(transaction);
-    exchange->put->has_created = !store_writer_has_replaced(exchange->writer);
-    return exchange->put->has_created ? acknowledge(transaction) : transaction_go(transaction, step_see_who_won);
 }
 
 enum step_result step_put_whole(struct transaction *transaction)

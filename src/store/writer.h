@@ -15,7 +15,8 @@ struct store_writer *store_writer_open(struct store_client *client, struct store
 void store_writer_set_owner(struct store_writer *writer, struct task *owner);
 
 /* Call right after opening. The writer then waits for a busy disk, for up to 30 seconds at a time, and fails instead of
- * settling for memory. Its commit is ready only once the disker has taken every slice and the head. */
+ * settling for memory. Its commit is ready only once the disker has taken every slice and the head, and it is
+ * stored even if a release or a later writer came first. */
 void store_writer_insist(struct store_writer *writer);
 
 /* Next comes one of the following four. Those that return a string give NULL, or store_writer_problem(). */

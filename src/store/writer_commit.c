@@ -108,11 +108,9 @@ static bool try_to_publish(struct store_writer *writer)
         writer_fail(writer, "store-busy");
         return true;
     }
-    bool is_superseded = open_entry_is_superseded(writer->entry);
+    bool is_superseded = !writer->insistent && open_entry_is_superseded(writer->entry);
     if (!is_superseded && (!writer->conditional || is_unchanged(writer))) {
         publish(writer);
-    } else if (writer->insistent && !writer->conditional) {
-        writer->has_replaced = true; /* as if it had come just before what has superseded it */
     } else {
         writer->to_memory = writer->to_disk = false;
         writer->problem = "changed";

@@ -132,7 +132,7 @@ def test_a_reader_keeps_the_version_that_it_began(node):
         assert wire.read_body(head).body == noise(20 * MB)
 
 
-def test_a_write_that_was_overtaken_is_not_acknowledged(node):
+def test_a_range_that_was_overtaken_is_not_acknowledged(node):
     body = noise(MB)
     for interfere, left in (lambda: node.put("a", b"new"), b"new"), (lambda: node.delete("a"), None):
         node.delete("a")
@@ -142,11 +142,25 @@ def test_a_write_that_was_overtaken_is_not_acknowledged(node):
             wire.send(body)
             assert wire.read_message().status == 409
         assert node.get("a").body == left if left else node.head("a").status == 404
-    with node.connect() as wire:
-        start_put(node, wire, "b", MB)
-        node.put_range("b", body, 0, 64 * KB)
-        wire.send(body)
-        assert wire.read_message().status == 409
+
+
+@pytest.mark.parametrize("settings", [{"memory": 0}, {}], ids=str)
+def test_a_whole_put_replaces_whatever_came_during_it(start_proxy, settings):
+    node, body = Node(start_proxy, **settings), noise(400 * KB)
+    others = {"ranged": lambda key: node.put_range(key, noise(MB, 1), 0, 128 * KB),
+              "whole": lambda key: node.put(key, b"other"), "deleted": node.delete}
+    for key, interfere in others.items():
+        with node.connect() as wire:
+            start_put(node, wire, key, len(body))
+            wire.send(body[:-1])
+            interfere(key)
+            wire.send(body[-1:])
+            assert wire.read_message().status == (201 if key == "deleted" else 200)
+        assert node.get(key).body == body
+    assert node.delete("absent").status == 204  # so all is on disk
+    node.proxy.kill()
+    node.proxy.start()
+    wait_until(lambda: all(node.get(key).body == body for key in others))
 
 
 def test_bad_requests_name_the_cause_and_change_nothing(node):
