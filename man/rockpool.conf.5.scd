@@ -9,7 +9,9 @@ rockpool.conf - the configuration of the rockpool caching proxy
 The file has Squid's syntax: one directive a line, followed by its values. A
 word that starts with *#* begins a comment, and a line that ends in a backslash
 continues on the next. *rockpool -k parse* checks a file and reports every bad
-line with its number.
+line with its number. In it and in list files, a no-break space or another
+typographic one is a space, and a zero-width one is nothing. A curly quote or a
+long dash before an ACL's value or a file's name is refused.
 
 A SIZE is a number and one of bytes, KB, MB, GB and TB. A TIME is a number and
 one of milliseconds, seconds, minutes, hours, days, weeks, months and years.

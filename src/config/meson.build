@@ -34,6 +34,7 @@ config = declare_dependency(
     'reading/options.c',
     'reading/parser.c',
     'reading/report.c',
+    'reading/typography.c',
     'restart.c',
     'tls.c',
     dependencies: config_needs,

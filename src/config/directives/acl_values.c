@@ -2,8 +2,7 @@
  */
 #include "config/directives/acl_values.h"
 
-#include "base/files.h"
-#include "config/reading/machine.h"
+#include "config/reading/typography.h"
 
 /* Each lookup may take seconds, and a list of domains given as addresses by mistake may have millions. */
 enum {
@@ -78,10 +77,10 @@ static void add_list_file(struct parser *parser, struct acl *acl, const char *pa
     if (is_set(acl) && parser->bundle->is_replay)
         return;
     const char *problem = NULL;
-    char *unrecorded = is_set(acl) ? files_read_text(path, &problem) : NULL;
+    char *unrecorded = is_set(acl) ? typography_read_text(path, &problem) : NULL;
     struct span text = unrecorded ? span_of(unrecorded) : SPAN_EMPTY;
     if (!is_set(acl))
-        text = machine_ask(parser, files_read_text, path, &problem);
+        text = machine_ask(parser, typography_read_text, path, &problem);
     if (problem)
         parser_error(parser, "cannot read the list %s: %s; name a file with one value a line", path, problem);
     else if (text.length == 0)
@@ -133,7 +132,7 @@ static void read_value(struct parser *parser, struct acl *acl)
             add_value(parser, acl, value);
         else
             add_list_file(parser, acl, stash_string(parser->stash, value));
-    } else {
+    } else if (typography_check(parser, value)) {
         add_value(parser, acl, parser_word(parser));
     }
 }

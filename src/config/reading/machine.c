@@ -3,6 +3,7 @@
 #include "base/buffer.h"
 #include "base/files.h"
 #include "base/heap.h"
+#include "config/reading/typography.h"
 
 #include <errno.h>
 #include <glob.h>
@@ -225,7 +226,7 @@ struct span machine_try(struct parser *parser, machine_question *question, const
 struct span machine_read(struct parser *parser, const char *what, const char *path)
 {
     const char *problem;
-    struct span text = machine_ask(parser, files_read_text, path, &problem);
+    struct span text = machine_ask(parser, typography_read_text, path, &problem);
     if (problem)
         parser_error(parser, "cannot read the %s %s: %s", what, path, problem);
     return text;

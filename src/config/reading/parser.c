@@ -1,6 +1,7 @@
 #include "config/reading/parser.h"
 
 #include "config/reading/directives.h"
+#include "config/reading/typography.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
@@ -105,7 +106,7 @@ bool parser_string(struct parser *parser, const char *expected, struct span *val
         return read_quoted(parser, &parser->rest, value) ||
                parser_error(parser, "the quoted text does not end; add the closing \"");
     *value = arena_copy(&parser->stash->arena, parser_word(parser));
-    return value->length || parser_reject(parser, *value, expected);
+    return value->length ? typography_check(parser, *value) : parser_reject(parser, *value, expected);
 }
 
 bool parser_path(struct parser *parser, const char **path)

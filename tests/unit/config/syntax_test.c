@@ -24,6 +24,23 @@ START_TEST(lines_continue_and_have_comments)
 }
 END_TEST
 
+START_TEST(pasted_text_means_what_it_shows_or_is_refused)
+{
+    write_file("list", "\u200ba.test\u00a0\n\xa0"
+                       "b.test\u3000# why\n");
+    const struct config *config = load("\u00a0workers\u00a03\u2009\nacl a dstdomain\u202f\"list\" c.\u2060test\n"
+                                       "http_access allow a\nerr_html_text \u201cvoil\u00e0\u201d");
+    ck_assert_uint_eq(config->workers, 3);
+    ck_assert_str_eq(config->pages.html_text, "\u201cvoil\u00e0\u201d");
+    static const char *const urls[] = { "http://a.test/", "http://b.test/", "http://c.test/" };
+    for (size_t i = 0; i < COUNT_OF(urls); i++)
+        ck_assert_int_eq(rules_decide(&config->http_access, request_for(urls[i])), VERDICT_ALLOW);
+    expect_refusal("acl a dstdomain \u201clist\u201d", "type a plain \"");
+    expect_refusal("acl a url_regex \u2013i a", "type a plain -");
+    expect_refusal("cache_log \u201clog\u201d", "type a plain \"");
+}
+END_TEST
+
 START_TEST(all_errors_are_reported_at_once)
 {
     expect_refusal("cache_meme 8 MB\npinger_enable on\nacl a sauce 1\nhttp_access allow a\nworkers many",
@@ -253,6 +270,7 @@ void unit_add_tests(TCase *tests)
 {
     loading_add_fixture(tests);
     tcase_add_test(tests, lines_continue_and_have_comments);
+    tcase_add_test(tests, pasted_text_means_what_it_shows_or_is_refused);
     tcase_add_test(tests, all_errors_are_reported_at_once);
     tcase_add_test(tests, foreign_directives_get_one_notice_or_are_refused);
     tcase_add_test(tests, no_directive_is_in_two_classes);
