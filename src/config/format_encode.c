@@ -26,8 +26,7 @@ static void add_percent_encoded(struct text *out, struct span value, struct span
     }
 }
 
-/* The length of the well-formed UTF-8 sequence that starts text with a byte past ASCII, or else 0. */
-static size_t utf8_length(struct span text)
+size_t format_utf8_length(struct span text)
 {
     static const uint32_t least[] = { 0, 0, 0xa0, 0x800, 0x10000 }; /* below 0xa0 lie controls */
     unsigned char first = (unsigned char)text.data[0];
@@ -49,7 +48,7 @@ static void add_backslashed(struct text *out, struct span value, bool as_json)
     while (value.length) {
         unsigned char byte = (unsigned char)value.data[0];
         const char *found = memchr(special, byte, sizeof(special) - 1);
-        size_t length = as_json && byte > 0x7f ? utf8_length(value) : 1;
+        size_t length = as_json && byte > 0x7f ? format_utf8_length(value) : 1;
         if (found)
             text_add(out, (struct span){ (char[]){ '\\', letters[found - special] }, 2 });
         else if (is_control(byte) || length == 0)

@@ -2,6 +2,8 @@
  */
 #include "config/directives/acl_values.h"
 
+#include "acl/values.h"
+#include "config/format_encode.h"
 #include "config/reading/typography.h"
 
 /* Each lookup may take seconds, and a list of domains given as addresses by mistake may have millions. */
@@ -15,13 +17,43 @@ static bool is_set(const struct acl *acl)
     return acl->type->values->compile;
 }
 
-static bool looks_like_host_name(struct span value)
+static bool has_only_host_bytes(struct span value)
 {
     for (size_t i = 0; i < value.length; i++)
         if (!ascii_is_letter(value.data[i]) && !ascii_is_digit(value.data[i]) &&
             !span_contains(SPAN(".-_"), value.data[i]))
             return false;
-    return ascii_is_letter(value.data[value.length - 1]);
+    return true;
+}
+
+static bool looks_like_host_name(struct span value)
+{
+    return has_only_host_bytes(value) && ascii_is_letter(value.data[value.length - 1]);
+}
+
+static bool is_utf8(struct span text)
+{
+    for (size_t length = 1; text.length && length; text = span_skip(text, length))
+        length = (uint8_t)text.data[0] < 0x80 ? 1 : format_utf8_length(text);
+    return text.length == 0;
+}
+
+/* Squid loads these too. The words leave the value out, so that a list with many gets one notice. */
+static void notice_likely_mistake(const struct parser *parser, const struct acl *acl, struct span value)
+{
+    struct ip_address address;
+    if (is_set(acl) && value.data[0] == '*')
+        parser_notice(parser, "a * in %s is no wildcard; write .example.org for a domain and all below it",
+                      acl->type->name);
+    else if (acl->type->values == &domain_values && !has_only_host_bytes(value) && !address_parse(value, &address))
+        parser_notice(parser,
+                      "a value of ACL %s is no host name, so it matches nothing; write a name without http://, a path "
+                      "or a comma, an international one in its xn-- form, and a list's file in double quotes",
+                      acl->name);
+    else if (acl->type->values != &domain_values && !is_utf8(value))
+        parser_notice(parser, "a value of ACL %s is not UTF-8, which clients send; save the file as UTF-8", acl->name);
+    else if (acl->patterns.member_count && memmem(value.data, value.length, "\\d", 2))
+        parser_notice(parser, "\\d in a regular expression is the letter d, as in Squid; write [0-9] for a digit");
 }
 
 static void add_host(struct parser *parser, struct acl *acl, struct span host)
@@ -52,11 +84,8 @@ static void add_value(struct parser *parser, struct acl *acl, struct span value)
         add_host(parser, acl, value);
     else if (advice)
         parser_error(parser, "bad %s value '%.*s': %s", acl->type->name, SHOWN(value), advice);
-    else if (is_set(acl) && value.data[0] == '*')
-        parser_notice(parser, "a * in %s is no wildcard; write .example.org for a domain and all below it",
-                      acl->type->name);
-    else if (acl->patterns.member_count && memmem(value.data, value.length, "\\d", 2))
-        parser_notice(parser, "\\d in a regular expression is the letter d, as in Squid; write [0-9] for a digit");
+    else
+        notice_likely_mistake(parser, acl, value);
 }
 
 static void add_list_line(struct parser *parser, struct acl *acl, struct span line)

@@ -66,6 +66,20 @@ START_TEST(no_spelling_gets_round_a_rule)
 }
 END_TEST
 
+START_TEST(values_that_cannot_match_get_a_notice)
+{
+    static const char *const no_hosts[] = { "dstdomain /etc/list", "dstdomain http://a.test",
+                                            "dstdomain a.test, b.test", "ssl::server_name b\u00fccher.test" };
+    for (size_t i = 0; i < COUNT_OF(no_hosts); i++) {
+        expect_no_match(no_hosts[i], request_for("http://a.test/"));
+        ck_assert(strstr(load_messages(), "test.conf:2: notice: a value of ACL a is no host name"));
+    }
+    expect_notice("acl a url_regex caf\xe9", "not UTF-8");
+    load("acl a url_regex caf\u00e9\nacl b dstdomain .a_b.test. 192.0.2.1 ::1 [::2] xn--bcher-kva.test");
+    ck_assert_str_eq(load_messages(), "");
+}
+END_TEST
+
 START_TEST(flags_and_list_files_give_values)
 {
     write_file("list", "# browsers\n-i\n  Mozilla/4.0 .compatible # old\n\n");
@@ -374,6 +388,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, the_first_matching_line_decides_and_is_named);
     tcase_add_test(tests, lists_without_lines_have_their_defaults);
     tcase_add_test(tests, no_spelling_gets_round_a_rule);
+    tcase_add_test(tests, values_that_cannot_match_get_a_notice);
     tcase_add_test(tests, flags_and_list_files_give_values);
     tcase_add_test(tests, built_in_acls_may_be_defined_again);
     tcase_add_test(tests, missing_facts_are_asked_for);
