@@ -17,7 +17,8 @@ A SIZE is a number and one of bytes, KB, MB, GB and TB. A TIME is a number and
 one of milliseconds, seconds, minutes, hours, days, weeks, months and years.
 Without a unit, bytes and seconds are meant. A name with spaces goes in double
 quotes. A REGEX is a POSIX extended regular expression, so a digit is [0-9] and
-not \\d. A relative path starts at the folder that the command is run in.
+not \\d; a space in it follows a backslash. A relative path starts at the folder
+that the command is run in.
 
 *include* FILE...
 	Reads other files here, nested up to 16 deep. A name may be a glob.

@@ -162,7 +162,8 @@ static void read_value(struct parser *parser, struct acl *acl)
         else
             add_list_file(parser, acl, stash_string(parser->stash, value));
     } else if (typography_check(parser, value)) {
-        add_value(parser, acl, parser_word(parser));
+        bool is_pattern = acl->type->values == &pattern_values || acl->type->values == &host_pattern_values;
+        add_value(parser, acl, is_pattern ? parser_pattern_word(parser) : parser_word(parser));
     }
 }
 

@@ -53,7 +53,7 @@ static void parse_refresh_pattern(struct parser *parser, void *field)
 {
     struct caching_settings *caching = field;
     bool ignore_case = take_case_flag(parser);
-    struct span source = parser_word(parser);
+    struct span source = parser_pattern_word(parser);
     struct refresh_pattern line = { .rule.max_stale_seconds = NOT_GIVEN };
     if (!read_minutes(parser, &line.rule.min_seconds) || !read_percent(parser, &line.rule.percent) ||
         !read_minutes(parser, &line.rule.max_seconds) ||
@@ -67,7 +67,7 @@ static void parse_refresh_pattern(struct parser *parser, void *field)
 static struct key_rule *start_key_rule(struct parser *parser, struct caching_settings *caching, const char *expected)
 {
     bool ignore_case = take_case_flag(parser);
-    struct span source = parser_word(parser);
+    struct span source = parser_pattern_word(parser);
     if (!parser_peek(parser).length) {
         parser_reject(parser, SPAN_EMPTY, expected);
         return NULL;

@@ -58,6 +58,21 @@ struct span parser_word(struct parser *parser)
     return word;
 }
 
+struct span parser_pattern_word(struct parser *parser)
+{
+    struct span word = parser_word(parser);
+    for (size_t i = 0; i < word.length; i++) {
+        if (word.data[i] != '\\' || ++i < word.length || !parser->rest.length)
+            continue;
+        size_t more = 1;
+        while (more < parser->rest.length && !ascii_is_blank(parser->rest.data[more]))
+            more++;
+        word.length += more;
+        parser->rest = span_skip(parser->rest, more);
+    }
+    return word;
+}
+
 bool parser_take(struct parser *parser, struct span word)
 {
     return span_equals_nocase(parser_peek(parser), word) && parser_word(parser).length;
@@ -170,6 +185,8 @@ static const struct unit *find_unit(const struct unit *unit, struct span word)
 {
     if (word.length > 2 && ascii_lower(word.data[word.length - 1]) == 's')
         word.length--;
+    if (span_equals_nocase(span_skip(word, 1), SPAN("byte"))) /* as in MBytes */
+        word.length = 2;
     while (unit->name && !span_equals_nocase(span_of(unit->name), word))
         unit++;
     return unit->name ? unit : NULL;

@@ -48,6 +48,9 @@ bool parser_reject(struct parser *parser, struct span word, const char *expected
 struct span parser_word(struct parser *parser);
 struct span parser_peek(const struct parser *parser);
 
+/* The same for a regular expression, in which a backslash keeps a blank from ending the word. */
+struct span parser_pattern_word(struct parser *parser);
+
 static inline bool parser_next(struct parser *parser, struct span *word)
 {
     *word = parser_word(parser);

@@ -80,6 +80,15 @@ START_TEST(values_that_cannot_match_get_a_notice)
 }
 END_TEST
 
+START_TEST(a_backslash_keeps_a_space_in_a_pattern)
+{
+    expect_match("urlpath_regex ^/low\\ \\ tide\\ #1$ other", request_for("http://a.test/low%20%20tide%20%231"));
+    expect_no_match("urlpath_regex low\\ tide", request_for("http://a.test/tide"));
+    expect_match("urlpath_regex low\\\\ tide", request_for("http://a.test/tide"));
+    ck_assert_uint_eq(load("refresh_pattern a\\ b 0 20% 5")->caching.refresh_pattern_count, 1);
+}
+END_TEST
+
 START_TEST(flags_and_list_files_give_values)
 {
     write_file("list", "# browsers\n-i\n  Mozilla/4.0 .compatible # old\n\n");
@@ -389,6 +398,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, lists_without_lines_have_their_defaults);
     tcase_add_test(tests, no_spelling_gets_round_a_rule);
     tcase_add_test(tests, values_that_cannot_match_get_a_notice);
+    tcase_add_test(tests, a_backslash_keeps_a_space_in_a_pattern);
     tcase_add_test(tests, flags_and_list_files_give_values);
     tcase_add_test(tests, built_in_acls_may_be_defined_again);
     tcase_add_test(tests, missing_facts_are_asked_for);

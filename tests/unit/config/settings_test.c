@@ -44,6 +44,7 @@ START_TEST(sizes_and_times_take_units)
     ck_assert_uint_eq(load("quick_abort_min 4")->caching.quick_abort_min, 4 * KIB);
     expect_refusal("\n\ncache_mem 8 parsecs", "test.conf:3: error: 'parsecs' is not a size");
     expect_refusal("cache_mem 99999999999 TB", "too large");
+    ck_assert_uint_eq(load("cache_mem 8 MBytes")->cache_mem, 8 * MIB);
     expect_refusal("cache_mem 8 MB please", "'please' is not understood");
 }
 END_TEST
