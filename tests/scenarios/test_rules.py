@@ -153,3 +153,15 @@ def test_deny_info_holds_for_miss_access_and_reply_rules(start_proxy, origin):
 def test_limit_on_a_requests_head(start_proxy, origin):
     proxy, url = start_proxy("request_header_max_size 2 KB"), origin.serve("/")
     assert [proxy.get(url, {"X-Filler": "x" * size}).status for size in (1900, 2100)] == [200, 431]
+
+
+def test_later_rules_and_logs_see_the_fields_that_are_not_passed_on(start_proxy, origin):
+    proxy = start_proxy("acl robot browser robot", "acl socket req_header Upgrade websocket",
+                        "http_reply_access deny robot", "miss_access deny socket",
+                        "logformat seen %{User-Agent}>h %>sh", "access_log {folder}/seen.log seen", workers=1, disk=0)
+    url, seen = origin.serve("/", b"page"), proxy.folder / "seen.log"
+    assert proxy.get(url, {"Upgrade": "websocket", "Connection": "upgrade"}).status == 403
+    request = f"GET {url} HTTP/1.1\r\nHost: {origin.authority}\r\nUser-Agent: robot\r\nConnection: user-agent\r\n\r\n"
+    assert proxy.exchange(request).status == 403
+    wait_until(lambda: f"robot {len(request)}\n" in seen.read_text(), "the field in the log")
+    assert origin.log[-1]["User-Agent"] is None

@@ -37,6 +37,20 @@ static struct span allowed_upgrades(struct transaction *transaction)
     return text_span(&allowed);
 }
 
+/* Rules and logs go on seeing the request as it came, or a client could hide a field by naming it in Connection. */
+static void remove_hop_by_hop(struct transaction *transaction)
+{
+    struct http_head *request = &transaction->request;
+    size_t bytes = request->field_count * sizeof(*request->fields);
+    struct http_head *received = arena_allocate(&transaction->arena, sizeof(*received) + bytes);
+    *received = *request;
+    received->fields = (struct http_field *)(received + 1);
+    received->field_capacity = received->field_count;
+    span_copy(received->fields, (struct span){ (const char *)request->fields, bytes });
+    transaction->facts.request = received;
+    http_head_remove_hop_by_hop(request);
+}
+
 static enum step_result step_send_on(struct transaction *transaction)
 {
     transaction->outcome.code = LOG_TCP_MISS;
@@ -44,7 +58,7 @@ static enum step_result step_send_on(struct transaction *transaction)
         transaction->upgrade = allowed_upgrades(transaction);
     transaction->proxy_authorization = http_head_value(&transaction->request, HTTP_PROXY_AUTHORIZATION);
     route_note_request(transaction);
-    http_head_remove_hop_by_hop(&transaction->request);
+    remove_hop_by_hop(transaction);
     if (transaction_method_is(transaction, SPAN("CONNECT")))
         return transaction_go(transaction, step_accept_connect);
     if (!span_equals(transaction->url.scheme, SPAN("http")) && !span_equals(transaction->url.scheme, SPAN("https")))

@@ -61,7 +61,7 @@ void log_add_result(struct text *out, const struct outcome *outcome)
 
 uint64_t request_head_bytes(const struct transaction *transaction)
 {
-    const struct http_head *request = &transaction->request;
+    const struct http_head *request = transaction->facts.request;
     return request->method.length + request->target.length + sizeof("  HTTP/1.1\r\n\r\n") - 1 +
            http_head_fields_bytes(request);
 }
