@@ -324,7 +324,8 @@ user, %A and %b the address and port connected to, %c the error's name, %E its
 details, %h the proxy's name, %H the URL's host, %i the client, %I the server, %l
 the style sheet, %L *err\_html\_text*, %M the method, %o a helper's message, %p the
 URL's port, %P its scheme, %R its path, %s the program, %t and %T the time, %u the
-URL, %U the URL as it is logged, and %w *cache\_mgr*.
+URL, %U the URL as it is logged, and %w *cache\_mgr*. In a URL, %s is the same as %u.
+@Squid{%CODE} stands for any code of FORMATS.
 
 A page is sent with status 403, and a URL with 302 or 307, unless the line gives another.
 

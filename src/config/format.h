@@ -34,6 +34,7 @@ struct format_token {
     uint16_t width_min, width_max;
     bool is_number, pads_with_zeros, aligns_left;
     bool may_be_empty; /* if not, a missing value is a dash */
+    bool hides_query;  /* the value ends with its first ? */
 };
 
 /* A zeroed format writes nothing. */
@@ -49,6 +50,7 @@ struct span format_compile(struct format *format, struct stash *stash, struct sp
 /* The one-letter codes of error pages and deny_info URLs that are the same for every transaction. */
 struct page_constants {
     struct span hostname, contact, product, stylesheet, html_text;
+    bool strip_query_terms;
 };
 
 /* For an error page, or the URL of a redirect. What is no code stays as it is. */

@@ -188,15 +188,33 @@ static bool find_page_token(char letter, bool is_url, const struct page_constant
         { "%", FORMAT_LITERAL, SPAN("%") },
         { "BefFgW", FORMAT_LITERAL },
     };
+    if (is_url && letter == 's') /* the older spelling, which splash pages still use */
+        letter = 'u';
     enum format_encoding in_url = letter == 'R' || letter == 'O' ? ENCODE_ESCAPED : ENCODE_URL_PART;
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         if (span_contains(span_of(rows[i].letters), letter)) {
             *token = (struct format_token){ rows[i].code, is_url ? in_url : ENCODE_HTML, rows[i].text,
-                                            .may_be_empty = letter != 'a' };
+                                            .may_be_empty = letter != 'a',
+                                            .hides_query = letter == 'U' && constants->strip_query_terms };
             return true;
         }
     }
     return false;
+}
+
+/* After a literal that ends in @Squid{, takes a code of logformat and its closing brace. */
+static bool take_log_code(struct span *literal, struct span *text, bool is_url, struct format_token *token)
+{
+    const struct span opening = SPAN("@Squid{");
+    size_t before = literal->length - MIN(literal->length, opening.length);
+    struct span rest = *text;
+    if (!span_equals(span_skip(*literal, before), opening) || !span_take_prefix(&rest, SPAN("%")) ||
+        !take_token(&rest, ENCODE_RAW, token) || !span_take_prefix(&rest, SPAN("}")))
+        return false;
+    token->encoding = is_url ? ENCODE_URL_PART : ENCODE_HTML;
+    literal->length = before;
+    *text = rest;
+    return true;
 }
 
 void format_compile_page(struct format *format, struct stash *stash, struct span text, bool is_url,
@@ -204,8 +222,11 @@ void format_compile_page(struct format *format, struct stash *stash, struct span
 {
     *format = (struct format){ 0 };
     while (text.length) {
-        struct format_token token = { .text = take_literal(&text) };
-        if (!token.text.length) {
+        struct format_token token = { .text = take_literal(&text) }, code = { 0 };
+        if (take_log_code(&token.text, &text, is_url, &code)) {
+            add_token(format, stash, token);
+            token = code;
+        } else if (!token.text.length) {
             token.text = SPAN("%");
             text = span_skip(text, text.length > 1 && find_page_token(text.data[1], is_url, constants, &token) ? 2 : 1);
         }

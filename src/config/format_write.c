@@ -155,6 +155,10 @@ static void pad(struct text *out, size_t start, const struct format_token *token
 static void write_value(struct text *out, const struct format_token *token, struct span value)
 {
     size_t start = out->length;
+    if (token->hides_query) {
+        struct span query = value;
+        value = span_first(value, span_cut(&query, '?').length + 1);
+    }
     if (value.length == 0 && !token->may_be_empty)
         text_add(out, token->encoding == ENCODE_JSON ? SPAN("null") : SPAN("-"));
     else if (token->is_number)

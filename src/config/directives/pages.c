@@ -112,6 +112,7 @@ static void finish(struct parser *parser)
         .product = pages->suppress_version ? SPAN("rockpool") : SPAN("rockpool/" ROCKPOOL_VERSION),
         .stylesheet = pages->stylesheet ? machine_try(parser, files_read_text, pages->stylesheet) : SPAN_EMPTY,
         .html_text = span_of(pages->html_text ? pages->html_text : ""),
+        .strip_query_terms = parser->config->strip_query_terms,
     };
     struct span paths = SPAN_EMPTY;
     if (pages->error_directory)

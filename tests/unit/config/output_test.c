@@ -139,6 +139,19 @@ START_TEST(deny_info_follows_the_last_acl)
 }
 END_TEST
 
+START_TEST(pages_have_squids_codes)
+{
+    struct acl_facts *facts = request_for("http://a.test/?b");
+    facts->request = head_of("X: <&");
+    const struct config *config = load("deny_info http://h/%s,%U,@Squid{%>a},@Squid{%{X}>h},@Squid{%!} all");
+    ck_assert_span_eq(written(&config->pages.denials->location, facts),
+                      "http://h/http%3A%2F%2Fa.test%2F%3Fb,http%3A%2F%2Fa.test%2F%3F,192.0.2.7,%3C%26,@Squid{%!}");
+    write_file("ERR_OWN", "@Squid{%{X}>h} %U");
+    config = load("error_directory .\nstrip_query_terms off");
+    ck_assert_span_eq(written(pages_template(&config->pages, SPAN("ERR_OWN")), facts), "&lt;&amp; http://a.test/?b");
+}
+END_TEST
+
 START_TEST(header_rules_remove_replace_and_add)
 {
     const struct config *config =
@@ -169,5 +182,6 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, codes_take_encodings_widths_and_arguments);
     tcase_add_loop_test(tests, any_bytes_stay_within_their_field, 1, 11);
     tcase_add_test(tests, deny_info_follows_the_last_acl);
+    tcase_add_test(tests, pages_have_squids_codes);
     tcase_add_test(tests, header_rules_remove_replace_and_add);
 }
