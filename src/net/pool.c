@@ -90,15 +90,19 @@ void pool_flush(int64_t idle_timeout_ms)
     pool.timeout_ms = idle_timeout_ms;
 }
 
+/* TLS records without plain bytes count as speaking once they outlast a read. The owner may have been freed. */
 static bool is_quiet(struct connection *connection)
 {
-    return !connection_read(connection) && !connection->input_ended && !connection->error;
+    connection->owner = NULL;
+    return !connection_read(connection) && !connection->readable && !connection->input_ended && !connection->error;
 }
 
 static void watch(struct task *task)
 {
     struct idle *idle = CONTAINER_OF(task, struct idle, watch);
-    if (!is_quiet(idle->connection))
+    if (is_quiet(idle->connection))
+        idle->connection->owner = task;
+    else
         connection_close(remove_idle(idle));
 }
 

@@ -3,6 +3,7 @@
 #include "net/connection_tls.h"
 #include "net/pool.h"
 #include "tls/client_hello.h"
+#include "tls/state.h"
 
 #include <errno.h>
 #include <linux/tcp.h>
@@ -178,6 +179,28 @@ START_TEST(the_pool_keeps_a_connection_until_close_notify)
 }
 END_TEST
 
+START_TEST(the_pool_drops_a_connection_that_keeps_sending_records_without_data)
+{
+    int ends[2]; /* with these, each record takes a read of its own, as a flood would */
+    ck_assert_int_eq(socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_NONBLOCK, 0, ends), 0);
+    struct endpoint origin = { 0 };
+    client = connection_adopt(ends[0], &origin, NULL);
+    server = connection_adopt(ends[1], &origin, NULL);
+    add_tls("origin.test", "origin.test");
+    pool_open(60000);
+    pool_put(client, SPAN_EMPTY);
+    SSL *ssl = connection_tls(server)->ssl;
+    for (unsigned records = 0; records < 32; records++) {
+        ck_assert(SSL_key_update(ssl, SSL_KEY_UPDATE_NOT_REQUESTED) && SSL_do_handshake(ssl) == 1);
+        connection_send(server, NULL, 0);
+    }
+    client->readable = true; /* the event has come, and the request runs before the pool's own task */
+    client = pool_take(&origin, SPAN_EMPTY, NULL);
+    ck_assert_ptr_null(client);
+    pool_close();
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
     loopback_add_fixture(tests);
@@ -192,4 +215,5 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, a_peer_that_speaks_no_tls_fails_the_handshake);
     tcase_add_test(tests, a_head_and_its_body_leave_in_one_write);
     tcase_add_test(tests, the_pool_keeps_a_connection_until_close_notify);
+    tcase_add_test(tests, the_pool_drops_a_connection_that_keeps_sending_records_without_data);
 }
