@@ -312,3 +312,18 @@ def test_the_route_of_a_splice_is_planned_for_its_name(start_bumping, new_origin
     assert get(proxy, origin, public, "/a", "127.0.0.1", "site.test").status == 404
     with pytest.raises(OSError):
         get(proxy, origin, public, "/a", "127.0.0.1", "other.test")
+
+
+@pytest.mark.parametrize("target, names", [
+    ("site.test", ["bank.test", "other.test"]), ("127.0.0.2", ["bank.test", "other.test"]),
+    ("127.0.0.2", ["bank.test"])])
+def test_a_borrowed_name_does_not_skip_step_3(start_bumping, new_origin, public, target, names):
+    proxy = start_bumping(*PEEK, "acl step2 at_step SslBump2", "acl exempt ssl::server_name other.test", BANK,
+                          "ssl_bump splice step2 exempt", "ssl_bump peek step2", "ssl_bump terminate bank",
+                          hosts="127.0.0.2 site.test\n127.0.0.1 other.test", workers=1)
+    bank, context = new_origin("127.0.0.2", tls=public.server(*names)), public.client()
+    context.check_hostname = False
+    with pytest.raises(OSError):
+        secure(connect_through(proxy, f"{target}:{bank.port}"), context, "other.test")
+    line, = proxy.access_log(1)
+    assert line.url == f"{'other.test' if target == '127.0.0.2' else target}:{bank.port}"

@@ -30,6 +30,9 @@ struct handshake {
     bool offers_no_http;
     transaction_step *when_name_allowed;
     struct dial probe;
+    bool has_certificate; /* the target's */
+    const struct span *certificate_names;
+    size_t certificate_name_count;
 };
 
 static const char *const action_names[] = {
@@ -185,22 +188,33 @@ static enum step_result carry_out(struct transaction *transaction)
     return handshake->action == BUMP_BUMP ? bump(transaction) : part(transaction, HELD_SPLICED);
 }
 
+static enum step_result choose_by_certificate(struct transaction *transaction)
+{
+    transaction->facts.certificate_names = transaction->handshake->certificate_names;
+    transaction->facts.certificate_name_count = transaction->handshake->certificate_name_count;
+    return transaction_go(transaction, step_choose);
+}
+
 /* TLS 1.3 hides the certificate from onlookers, so it is fetched on a connection of the proxy's own. */
 static enum step_result step_fetch_certificate(struct transaction *transaction)
 {
     struct handshake *handshake = transaction->handshake;
-    struct acl_facts *facts = &transaction->facts;
     struct failure failure = { 0 };
     struct connection *server = dial_advance(&handshake->probe, transaction, false, &failure);
+    if (failure.kind && handshake->standing == NAME_ELSEWHERE) {
+        handshake->action = BUMP_TERMINATE;
+        return carry_out(transaction);
+    }
     if (!server)
         return failure.kind ? refuse(transaction, failure.kind, failure.status, failure.cause) : STEP_WAIT;
-    facts->certificate_name_count =
-        tls_client_server_names(connection_tls(server), &transaction->arena, &facts->certificate_names);
+    handshake->has_certificate = true;
+    handshake->certificate_name_count =
+        tls_client_server_names(connection_tls(server), &transaction->arena, &handshake->certificate_names);
     connection_close(server);
     dial_close(&handshake->probe);
     if (handshake->standing == NAME_CLAIMED)
         turn_to_name(transaction);
-    return transaction_go(transaction, step_choose);
+    return choose_by_certificate(transaction);
 }
 
 static void close_probe(struct transaction *transaction, void *context)
@@ -212,11 +226,11 @@ static enum step_result enter_step_3(struct transaction *transaction)
 {
     struct handshake *handshake = transaction->handshake;
     transaction->facts.bump_step = BUMP_STEP_3;
-    if (handshake->standing > NAME_CLAIMED || !tls_bump_needs_certificate(&transaction->config->tls, handshake->action))
-        return transaction_go(transaction, step_choose);
+    if (handshake->has_certificate || !tls_bump_needs_certificate(&transaction->config->tls, handshake->action))
+        return choose_by_certificate(transaction);
     turn_to(transaction, &handshake->target);
     handshake->probe.wants_tls = true;
-    handshake->probe.server_name = transaction->facts.server_name;
+    handshake->probe.server_name = handshake->held->bumped.server_name;
     transaction_at_end(transaction, close_probe, NULL);
     return transaction_go(transaction, step_fetch_certificate);
 }
