@@ -8,9 +8,13 @@
 #include <netdb.h>
 
 enum {
-    FIRST_TRY_MS = 1000,
-    TRIES = 4
-}; /* c-ares doubles the wait with each try */
+    FIRST_TRY_MS = 1000, /* c-ares doubles the wait with each try */
+    TRIES = 4,
+    TICK_MS = 100,
+    /* A query cannot be withdrawn when its client leaves. It takes two of 65,536 ids, and c-ares seeks a free one
+     * for ever. */
+    QUERIES_MAX = 16384,
+};
 
 struct watch {
     struct event event;
@@ -20,12 +24,13 @@ struct watch {
 static ares_channel channel;
 static LIST_HEAD(, watch) watches;
 static struct event timer;
+static unsigned query_count;
 
+/* It ticks, because ares_timeout() looks at every query under way. */
 static void arm_timer(void)
 {
-    struct timeval wait;
-    if (ares_timeout(channel, NULL, &wait))
-        event_add(&timer, &wait);
+    if (query_count && !evtimer_pending(&timer, NULL))
+        event_add(&timer, &(struct timeval){ .tv_usec = TICK_MS * 1000L });
 }
 
 static void on_event(evutil_socket_t descriptor, short events, void *context)
@@ -112,11 +117,17 @@ static void on_result(void *context, int status, int timeouts, struct ares_addri
     if (result)
         ares_freeaddrinfo(result);
     struct dns_query *query = context;
+    query_count--;
     query->on_answer(query, &answer);
 }
 
 void dns_ask(struct dns_query *query, const char *name)
 {
+    if (query_count == QUERIES_MAX) {
+        query->on_answer(query, &(struct dns_answer){ .problem = "too many others are waiting for a name server" });
+        return;
+    }
+    query_count++;
     const struct ares_addrinfo_hints hints = { .ai_family = AF_UNSPEC, .ai_flags = ARES_AI_NOSORT };
     ares_getaddrinfo(channel, name, NULL, &hints, on_result, query);
     arm_timer();
@@ -125,11 +136,17 @@ void dns_ask(struct dns_query *query, const char *name)
 static void on_host(void *context, int status, int timeouts, struct hostent *host)
 {
     struct dns_query *query = context;
+    query_count--;
     query->on_name(query, status == ARES_SUCCESS ? host->h_name : NULL);
 }
 
 void dns_ask_name(struct dns_query *query, const struct ip_address *address)
 {
+    if (query_count == QUERIES_MAX) {
+        query->on_name(query, NULL);
+        return;
+    }
+    query_count++;
     bool v4 = address_is_v4(address);
     int length = v4 ? sizeof(struct in_addr) : sizeof(struct in6_addr);
     const uint8_t *bytes = address->bytes + sizeof(address->bytes) - length;

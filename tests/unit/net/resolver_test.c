@@ -147,6 +147,27 @@ START_TEST(closing_fails_queries_under_way)
 }
 END_TEST
 
+START_TEST(abandoned_queries_do_not_pile_up)
+{
+    struct endpoint silent;
+    loopback_bind(SOCK_DGRAM, "127.0.0.1", &silent);
+    resolver_configure(&(struct resolver_settings){ .servers = &silent, .server_count = 1 });
+    struct resolution resolution = { 0 };
+    for (unsigned asked = 0; asked < 20000 && !resolution.done; asked++) {
+        char host[32];
+        snprintf(host, sizeof(host), "n%u.test", asked);
+        resolver_start_host(&resolution, span_of(host), NULL);
+        bool was_refused = resolution.done;
+        resolver_cancel(&resolution, "the client has left");
+        resolution.done = was_refused;
+    }
+    ck_assert_str_eq(resolution.answer.problem, "too many others are waiting for a name server");
+    resolver_close();
+    resolver_configure(&settings);
+    ck_assert_uint_eq(resolve("pool.test").count, 2);
+}
+END_TEST
+
 START_TEST(a_name_counts_only_if_it_leads_back)
 {
     ck_assert_str_eq(name_of("127.0.0.5"), "pool.test");
@@ -169,5 +190,6 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, addresses_and_the_hosts_file_need_no_query);
     tcase_add_test(tests, queries_under_way_move_to_new_servers);
     tcase_add_test(tests, closing_fails_queries_under_way);
+    tcase_add_test(tests, abandoned_queries_do_not_pile_up);
     tcase_add_test(tests, a_name_counts_only_if_it_leads_back);
 }
