@@ -65,6 +65,13 @@ def test_a_silent_client_is_dropped(start_proxy, options):
         assert wire.read_to_end() == b""
 
 
+def test_an_empty_line_after_a_body_gets_no_answer(start_proxy, origin):
+    with start_proxy("request_timeout 200 milliseconds", disk=0).connect() as wire:
+        assert wire.request(origin.serve("/a", b"tide"), method="POST", body=b"ebb").status == 200
+        wire.send("\r\n")
+        assert wire.read_to_end() == b""
+
+
 def test_client_lifetime_ends_a_busy_tunnel(start_proxy, origin):
     url = origin.serve("*", b"tide")
     with start_proxy("client_lifetime 1 second", disk=0).connect() as wire:

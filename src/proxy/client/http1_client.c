@@ -255,6 +255,11 @@ static void take_request(struct http1_client *client, size_t head_bytes)
         transaction_start(transaction);
 }
 
+static bool is_late(struct http1_client *client)
+{
+    return alarm_times_out(&client->alarm, worker.config->request_timeout_ms);
+}
+
 /* Each of the next four returns false if the client has to wait. */
 
 static bool await_request(struct http1_client *client)
@@ -273,6 +278,7 @@ static bool await_request(struct http1_client *client)
     return true;
 }
 
+/* Empty lines alone get no answer, which could pass for that to the next request. */
 static bool read_head(struct http1_client *client)
 {
     struct connection *connection = client->connection;
@@ -293,9 +299,9 @@ static bool read_head(struct http1_client *client)
         refuse(client, begin_transaction(client), 400, "This is not an HTTP/1 request.");
     else if (connection_read(connection))
         return true;
-    else if (connection->input_ended || (input.length == 0 && worker.phase != WORKER_SERVING))
+    else if (connection->input_ended || (input.length == 0 && (worker.phase != WORKER_SERVING || is_late(client))))
         enter(client, CLIENT_CLOSED);
-    else if (alarm_times_out(&client->alarm, worker.config->request_timeout_ms))
+    else if (is_late(client))
         refuse(client, begin_transaction(client), 408, "The head of the request did not arrive in time.");
     else {
         buffer_shrink(&connection->input);
