@@ -79,7 +79,7 @@ static void resume(struct task *task)
 static void set_client(struct transaction *transaction, const struct client *client)
 {
     transaction->client = client_copy(client, &transaction->arena);
-    transaction->port = config_find_port(transaction->config, &client->listening);
+    transaction->port = client_find_port(client, transaction->config);
     struct acl_facts *facts = &transaction->facts;
     facts->arena = &transaction->arena;
     facts->now_ms = clock_wall_ms();

@@ -1,4 +1,5 @@
 """HTTP/2 from clients: on a TLS proxy port, and with prior knowledge on an object port."""
+import re
 import ssl
 import struct
 import subprocess
@@ -249,3 +250,20 @@ def test_a_stop_finishes_streams_and_ends_idle_connections(connect, origin):
         busy.grant(stream, MB)
         assert busy.finish(stream).body == noise(MB)
     assert connect.proxy.process.wait(PATIENCE_SECONDS) == 0
+
+
+def test_a_reload_that_makes_a_port_another_kind_ends_its_connections(connect, origin, ours):
+    proxy = connect.proxy
+    with connect(window=1000) as client:
+        download = client.open(request_fields(origin.serve("/", noise(5000))))
+        client.wait(lambda: client.answers[download].body)
+        proxy.config.write_text(re.sub(r"https_port (\S+).*", rf"http_port \1 {ours.port_options}\nssl_bump bump all",
+                                       proxy.config.read_text()))
+        assert proxy.command("-k", "reconfigure").returncode == 0
+        wait_until(lambda: "has been reloaded" in proxy.cache_log())
+        fields = [(":method", "CONNECT"), (":authority", origin.authority)]
+        client.wire.send(frames.head_frames(3, fields, False) + frames.head_frames(5, fields, False))
+        assert [client.finish(stream).status for stream in (3, 5)] == [503, 503]
+        client.wait(lambda: client.goaway)
+        client.grant(download, 5000)
+        assert client.finish(download).body == noise(5000)

@@ -223,7 +223,7 @@ static void run(struct task *task)
     struct arrival *arrival = CONTAINER_OF(task, struct arrival, activity.task);
     struct connection *connection = arrival->connection;
     const struct config *config = worker.config;
-    const struct port *port = config_find_port(config, &arrival->client.listening);
+    const struct port *port = client_find_port(&arrival->client, config);
     enum progress progress;
     do
         progress = port ? arrival->stage(arrival, port) : ARRIVAL_REFUSED;
@@ -275,13 +275,13 @@ void accept_client(int descriptor, const struct endpoint *peer, const struct end
 {
     const struct port *port = config_find_port(worker.config, listening);
     struct connection *connection = connection_adopt(descriptor, peer, NULL);
-    struct client client = { .peer = *peer, .local = *listening, .listening = *listening };
+    struct client client = { .peer = *peer, .local = *listening, .listening = *listening, .port_kind = port->kind };
     connection->readable = true; /* the first bytes often arrive with the connection */
     if (address_is_unspecified(&listening->address))
         connection_local_endpoint(connection, &client.local);
-    if (port && port->keepalive.enabled)
+    if (port->keepalive.enabled)
         keep_alive(descriptor, &port->keepalive);
-    begin(connection, &client)->stage = port && port->require_proxy_header ? check_balancer : admit;
+    begin(connection, &client)->stage = port->require_proxy_header ? check_balancer : admit;
 }
 
 void accept_bumped(struct connection *connection, const struct client *client, const struct bumped *bumped)

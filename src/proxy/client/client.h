@@ -23,7 +23,8 @@ struct bumped {
 struct client {
     struct endpoint peer;      /* as a PROXY header gave it, if one did */
     struct endpoint local;     /* what it connected to; if intercepted, its original destination */
-    struct endpoint listening; /* names the port, whose options config_find_port() gives */
+    struct endpoint listening; /* names the port, whose options client_find_port() gives */
+    enum port_kind port_kind;  /* when it connected */
     bool intercepted;          /* it does not know that it talks to a proxy */
     bool is_looping;           /* its original destination leads back to this proxy */
     /* In a transaction's copy: the URL's host does not resolve to the address that the client chose. The request goes
@@ -47,6 +48,13 @@ static inline struct client client_copy(const struct client *client, struct aren
     if (client->bumped)
         copy.bumped = bumped_copy(client->bumped, arena_allocate(arena, bumped_bytes(client->bumped)));
     return copy;
+}
+
+/* NULL if a reload has removed the port, or has made it one of another kind, which the connection does not fit. */
+static inline const struct port *client_find_port(const struct client *client, const struct config *config)
+{
+    const struct port *port = config_find_port(config, &client->listening);
+    return port && port->kind == client->port_kind ? port : NULL;
 }
 
 /* Whether its connection may carry more than one request. */

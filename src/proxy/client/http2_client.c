@@ -85,6 +85,7 @@ static int64_t idle_deadline(const struct http2_client *client)
 static bool takes_more_streams(const struct http2_client *client)
 {
     return worker.phase == WORKER_SERVING && clock_steady_ms() < idle_deadline(client) &&
+           client_find_port(&client->who, worker.config) &&
            (!client->has_had_request || client_may_persist(&client->who, worker.config));
 }
 
