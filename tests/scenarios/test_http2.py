@@ -8,6 +8,7 @@ import threading
 import pytest
 
 from rig import frames
+from rig.dns import NameServer
 from rig.frames import Frames, request_fields
 from rig.objects import Node, make_certificate
 from rig.origin import CLOSE, FRESH
@@ -250,6 +251,22 @@ def test_a_stop_finishes_streams_and_ends_idle_connections(connect, origin):
         busy.grant(stream, MB)
         assert busy.finish(stream).body == noise(MB)
     assert connect.proxy.process.wait(PATIENCE_SECONDS) == 0
+
+
+def test_stalled_uploads_leave_the_rest_of_the_window_to_others(start_port, origin):
+    names = NameServer({"slow.test": None})
+    with start_port(names.directive)() as client:
+        stalled = [client.open(request_fields("http://slow.test/", "PUT"), ends=False) for _ in range(7)]
+        for stream in stalled:
+            client.send(stream, bytes(MB))
+        stream = client.open(request_fields(origin.serve("/", b"thanks"), "PUT"), ends=False)
+        for total in range(MB // 4, 3 * MB, MB // 4):
+            client.wait(lambda: 65535 + client.answers[0].granted >= 7 * MB + total and
+                        MB + client.answers[stream].granted >= total)
+            client.send(stream, bytes(MB // 4))
+        client.send(stream, b"", ends=True)
+        assert client.finish(stream).body == b"thanks"
+        assert not any(client.answers[stream].heads for stream in stalled)
 
 
 def test_a_reload_that_makes_a_port_another_kind_ends_its_connections(connect, origin, ours):

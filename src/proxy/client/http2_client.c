@@ -124,6 +124,7 @@ static int64_t serve(struct http2_client *client)
         next = TAILQ_NEXT(stream, link);
         tend(stream);
     }
+    http2_reopen_window(client);
     if (client->phase == HTTP2_SERVING && !takes_more_streams(client))
         say_goodbye(client);
     http2_output_gather(client);

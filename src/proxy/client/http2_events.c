@@ -50,8 +50,6 @@ static int on_data(nghttp2_session *session, uint8_t flags, int32_t id, const ui
     struct http2_stream *stream = find_stream(session, id);
     if (stream)
         http2_stream_receive(stream, (struct span){ (const char *)data, length });
-    else
-        nghttp2_session_consume_connection(session, length);
     return 0;
 }
 

@@ -29,6 +29,7 @@ struct http2_client {
     nghttp2_session *session;
     TAILQ_HEAD(, http2_stream) streams;
     unsigned stream_count;
+    size_t held_bytes; /* of request bodies, in all streams */
     enum http2_phase phase;
     bool has_had_request, has_failed, was_idle, wants_another_turn;
     struct alarm alarm;
@@ -87,6 +88,8 @@ void http2_request_start(struct http2_stream *stream);
 /* http2_stream.c: a stream's life, and the request's body. */
 struct http2_stream *http2_stream_create(struct http2_client *client, int32_t id);
 void http2_stream_receive(struct http2_stream *stream, struct span data);
+/* Gives back the connection's window for all that has come and is not held, once that is worth a frame. */
+void http2_reopen_window(struct http2_client *client);
 bool http2_stream_has_room(const struct http2_stream *stream);
 void http2_stream_reset(struct http2_stream *stream, uint32_t error_code);
 /* Takes it off its connection, and frees it unless its transaction has yet to close it. */

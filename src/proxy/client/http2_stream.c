@@ -49,7 +49,6 @@ void http2_stream_receive(struct http2_stream *stream, struct span data)
         struct buffer *last = stream->block_count ? &stream->blocks[stream->block_count - 1] : NULL;
         if (!last || last->end == last->capacity) {
             if (stream->block_count == COUNT_OF(stream->blocks)) {
-                nghttp2_session_consume_connection(stream->client->session, data.length);
                 http2_stream_reset(stream, NGHTTP2_FLOW_CONTROL_ERROR);
                 return;
             }
@@ -58,9 +57,19 @@ void http2_stream_receive(struct http2_stream *stream, struct span data)
         }
         struct span part = span_first(data, last->capacity - last->end);
         buffer_append(last, part);
+        stream->client->held_bytes += part.length;
         data = span_skip(data, part.length);
     }
     task_wake(stream->stream.task);
+}
+
+/* nghttp2 would wait for half of the whole window, which never comes while stalled streams hold the other half. */
+void http2_reopen_window(struct http2_client *client)
+{
+    int32_t held = (int32_t)client->held_bytes;
+    int32_t passed = nghttp2_session_get_effective_recv_data_length(client->session) - held;
+    if (passed > 0 && passed >= (HTTP2_CONNECTION_WINDOW_BYTES - held) / 2)
+        nghttp2_submit_window_update(client->session, NGHTTP2_FLAG_NONE, 0, passed);
 }
 
 static enum body_state peek_body(struct stream *base, struct span *data)
@@ -91,7 +100,9 @@ static void consume_body(struct stream *base, size_t bytes)
     }
     if (!stream->client)
         return;
-    nghttp2_session_consume(stream->client->session, stream->id, bytes);
+    stream->client->held_bytes -= bytes;
+    nghttp2_session_consume_stream(stream->client->session, stream->id, bytes);
+    http2_reopen_window(stream->client);
     if (nghttp2_session_get_outbound_queue_size(stream->client->session))
         wake_connection(stream);
 }
@@ -148,7 +159,7 @@ void http2_stream_detach(struct http2_stream *stream)
 {
     struct http2_client *client = stream->client;
     for (unsigned i = 0; i < stream->block_count; i++)
-        nghttp2_session_consume_connection(client->session, buffer_length(&stream->blocks[i]));
+        client->held_bytes -= buffer_length(&stream->blocks[i]);
     if (stream->tunnel)
         connection_reset(stream->tunnel);
     TAILQ_REMOVE(&client->streams, stream, link);
