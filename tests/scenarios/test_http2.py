@@ -228,6 +228,13 @@ def test_connect_streams_carry_bytes_ends_and_resets(connect, origin):
         wait_until(lambda: not origin.open_wires)
 
 
+def test_a_connect_stream_is_logged_as_http_2(start_port, origin):
+    connect = start_port("logformat versions %rm %rv", "access_log stdio:{folder}/versions.log versions")
+    with connect() as client:
+        client.cancel(open_tunnel(client, origin))
+        assert wait_until((connect.proxy.folder / "versions.log").read_text) == "CONNECT 2.0\n"
+
+
 def test_idle_connections_and_unfinished_heads_time_out(start_port, origin):
     connect = start_port("client_idle_pconn_timeout 1 second", "request_timeout 1 second",
                          "request_start_timeout 1 second")

@@ -30,7 +30,7 @@ struct client {
     /* In a transaction's copy: the URL's host does not resolve to the address that the client chose. The request goes
      * straight to that address, and the cache is neither read nor written. */
     bool host_unverified;
-    bool uses_tls;
+    bool uses_tls, uses_http2;
     const char *tls_version, *tls_cipher;
     uint64_t serial;             /* of the connection, in this worker; never 0 */
     struct visit *visit;         /* lasts as long as the connection */

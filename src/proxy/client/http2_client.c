@@ -215,6 +215,7 @@ void http2_client_start(struct connection *connection, const struct client *who)
 {
     struct http2_client *client = heap_zeroed(1, sizeof(*client));
     client->who = *who;
+    client->who.uses_http2 = true;
     client->connection = connection;
     client->quiet_since_ms = clock_steady_ms();
     TAILQ_INIT(&client->streams);

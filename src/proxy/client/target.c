@@ -139,7 +139,7 @@ enum step_result step_read_target(struct transaction *transaction)
     const struct client *client = &transaction->client;
     struct span target = transaction->request.target;
     visit_note_request(client->visit);
-    transaction->outcome.is_http2 = transaction->stream->scheme.length > 0;
+    transaction->outcome.is_http2 = client->uses_http2;
     transaction->outcome.client_tls_version = client->tls_version;
     transaction->outcome.client_tls_cipher = client->tls_cipher;
     transaction->outcome.bump_mode = client->bumped ? "bump" : NULL;
