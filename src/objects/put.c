@@ -51,6 +51,9 @@ enum step_result step_put_object(struct transaction *transaction)
         return exchange_refuse(transaction, 400,
                                "Content-Range must be bytes A-B/TOTAL with A <= B < TOTAL, and the body must have "
                                "B - A + 1 bytes.");
+    count = find_field(request, SPAN("Rockpool-Version"), &put->version);
+    if (count && (count > 1 || put->version.length == 0))
+        return exchange_refuse(transaction, 400, "Rockpool-Version must be one value, as an answer gave it.");
     return transaction_go(transaction, step_put_range);
 }
 

@@ -6,6 +6,7 @@
 
 struct object_put {
     struct span meta;
+    struct span version;  /* empty unless a range is meant for one only */
     uint32_t chunk_bytes; /* 0 unless the request names one */
     struct content_range range;
     uint64_t id;

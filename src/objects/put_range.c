@@ -122,6 +122,12 @@ static enum step_result create(struct transaction *transaction)
     return problem ? put_refuse_to_store(transaction, problem) : transaction_go(transaction, step_commit_creation);
 }
 
+static bool is_version_meant(struct transaction *transaction)
+{
+    const struct object_exchange *exchange = exchange_of(transaction);
+    return span_equals(exchange->put->version, arena_format(&transaction->arena, "%016" PRIx64, exchange->found.id));
+}
+
 static enum step_result step_find(struct transaction *transaction)
 {
     struct span riding;
@@ -130,6 +136,8 @@ static enum step_result step_find(struct transaction *transaction)
         return STEP_WAIT;
     if (search == OBJECT_UNSURE)
         return exchange_refuse_as_absent(transaction, search, "");
+    if (exchange_of(transaction)->put->version.length && (search != OBJECT_FOUND || !is_version_meant(transaction)))
+        return exchange_refuse(transaction, 409, "That version of the object has been replaced, deleted or evicted.");
     return search == OBJECT_FOUND ? add(transaction, riding) : create(transaction);
 }
 

@@ -61,6 +61,18 @@ def test_files_and_pipes_go_there_and_back(node, folder):
     assert (folder / "out").read_bytes() == body[7:] and not list(folder.glob("*.part"))
 
 
+def test_two_parallel_puts_of_one_key_are_never_mixed(node, folder):
+    bodies = {"one": noise(MB, 1), "two": noise(MB, 2)}
+    for name, body in bodies.items():
+        (folder / name).write_bytes(body)
+    for _ in range(10):
+        puts = [subprocess.Popen([ROCKPOOLCTL, "object", "put", "a", folder / name, "--parallel=8", "--node",
+                                  node.address, "--meta", json.dumps(name)]) for name in bodies]
+        assert 0 in [put.wait(PATIENCE_SECONDS) for put in puts]
+        got = node.get("a")
+        assert got.status == 404 or got.body == bodies[json.loads(got["Rockpool-Meta"])]
+
+
 def test_parts_are_put_from_a_file_or_a_pipe(node, folder):
     body, there = noise(3 * MB), ["--node", node.address]
     (folder / "in").write_bytes(body)

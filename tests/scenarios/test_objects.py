@@ -93,6 +93,16 @@ def test_a_range_cannot_change_bytes_that_are_stored(node, size):
     assert (node.get("a").body, node.head("a")["Rockpool-Meta"]) == (noise(size), "2")
 
 
+def test_a_range_that_names_a_version_adds_to_no_other(node):
+    body = noise(128 * KB)
+    version = {"Rockpool-Version": node.put_range("a", body, 0, 1)["Rockpool-Version"]}
+    assert node.put_range("a", body, 0, 64 * KB, fields=version).status == 200
+    node.delete("a")
+    assert (node.put_range("a", body, 0, 64 * KB, fields=version).status, node.head("a").status) == (409, 404)
+    node.put_range("a", body, 0, 1)
+    assert (node.put_range("a", body, 0, 64 * KB, fields=version).status, stored_ranges(node.head("a"))) == (409, [])
+
+
 @pytest.mark.parametrize("memory", [16, 0])
 def test_parallel_first_writes_make_one_object(start_proxy, memory):
     node, body = Node(start_proxy, workers=4, memory=memory), noise(16 * 64 * KB)

@@ -45,9 +45,13 @@ static struct object_call call_for(struct object_job *job, const struct upload *
                               part.end - 1, upload->range.size);
     if (job->chunk_bytes)
         object_call_add_field(&call, &job->arena, "rockpool-chunk-size", "%" PRIu64, job->chunk_bytes);
-    if (job->meta)
-        object_call_add_field(&call, &job->arena, "rockpool-meta", "%s", job->meta);
     return call;
+}
+
+static void add_meta(struct object_job *job, struct object_call *call)
+{
+    if (job->meta)
+        object_call_add_field(call, &job->arena, "rockpool-meta", "%s", job->meta);
 }
 
 /* Parts meet at chunk borders, or the chunks between them would be discarded. */
@@ -69,16 +73,46 @@ static size_t plan_calls(struct object_job *job, const struct upload *upload, st
     return count;
 }
 
+/* Ranges add to an object, so the one that is to be replaced has to go first, and the older one before it. The first
+ * byte, which is no whole chunk, then creates an empty one. The metadata and the calls name its version, so that
+ * they cannot add to another writer's. */
+static bool make_way(struct object_job *job, const struct upload *upload, struct object_call *calls, size_t count)
+{
+    const struct owners *owners = &job->owners;
+    struct object_call call;
+    if ((owners->former && object_job_ask(job, owners->former, "DELETE", &call)) ||
+        object_job_ask(job, owners->present, "DELETE", &call))
+        return false;
+    struct object_target target = object_job_target(job, owners->present);
+    struct byte_range first_byte = { 0, 1 };
+    call = call_for(job, upload, first_byte, true);
+    if (object_calls_run(&target, &call, 1) != CALLS_SUCCEEDED)
+        return false;
+    if (call.response.status != 201) {
+        diag_error("another program is writing the object; try again");
+        return false;
+    }
+    struct span version = object_call_field(&call, "rockpool-version");
+    for (size_t i = 0; i < count; i++)
+        object_call_add_field(&calls[i], &job->arena, "rockpool-version", "%.*s", SPAN_ARGS(version));
+    if (!job->meta)
+        return true;
+    call = call_for(job, upload, first_byte, true);
+    object_call_add_field(&call, &job->arena, "rockpool-version", "%.*s", SPAN_ARGS(version));
+    add_meta(job, &call);
+    return object_calls_run(&target, &call, 1) == CALLS_SUCCEEDED;
+}
+
 static enum call_result send_upload(struct object_job *job, const struct upload *upload)
 {
     struct object_call calls[CALLS_MAX], other;
     size_t count = plan_calls(job, upload, calls);
     const struct owners *owners = &job->owners;
-    /* Ranges add to an object, so the one that is to be replaced has to go first, and the older one before it. */
     bool replaces = !job->range, clears_first = replaces && count > 1;
-    if (clears_first && ((owners->former && object_job_ask(job, owners->former, "DELETE", &other)) ||
-                         object_job_ask(job, owners->present, "DELETE", &other)))
+    if (clears_first && !make_way(job, upload, calls, count))
         return CALLS_FAILED;
+    if (!clears_first)
+        add_meta(job, &calls[0]);
 
     uint64_t bytes = byte_range_length(upload->range.bytes);
     struct progress progress = progress_start("Sending", bytes == HTTP_LENGTH_UNKNOWN ? 0 : bytes);
