@@ -61,6 +61,17 @@ def test_files_and_pipes_go_there_and_back(node, folder):
     assert (folder / "out").read_bytes() == body[7:] and not list(folder.glob("*.part"))
 
 
+def test_a_file_behind_a_link_is_replaced_only_on_success(node, folder):
+    file, link, there = folder / "file", folder / "link", ["--node", node.address]
+    file.write_bytes(b"kept")
+    link.symlink_to("file")
+    run("get", "a", link, *there, status=ABSENT)
+    assert file.read_bytes() == b"kept"
+    node.put("a", b"new")
+    run("get", "a", link, *there)
+    assert (file.read_bytes(), link.is_symlink(), run("get", "a", "/dev/stdout", *there)) == (b"new", True, b"new")
+
+
 def test_two_parallel_puts_of_one_key_are_never_mixed(node, folder):
     bodies = {"one": noise(MB, 1), "two": noise(MB, 2)}
     for name, body in bodies.items():

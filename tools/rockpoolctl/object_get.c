@@ -121,6 +121,15 @@ static void remove_if_interrupted(char *path)
             signal(endings[i], SIG_IGN);
 }
 
+/* A link is followed, so that the file behind it is replaced only on success too. /dev/stdout and its like are links
+ * to a descriptor, whose owner would not see a new file. */
+static char *place_of(const char *path)
+{
+    bool is_descriptor = span_starts_with(span_of(path), SPAN("/dev/std")) || strstr(path, "/fd/");
+    char *real = is_descriptor ? NULL : realpath(path, NULL);
+    return real ? real : heap_string(span_of(path));
+}
+
 static bool open_output(struct download *download, const char *path)
 {
     struct stat status;
@@ -141,10 +150,11 @@ enum call_result object_get(struct object_job *job)
     struct download download = { parse_range(job), STDOUT_FILENO };
     if (!job->file)
         return object_job_read(job, read_from, &download);
-    bool is_open = open_output(&download, job->file);
+    char *place = place_of(job->file);
+    bool is_open = open_output(&download, place);
     enum call_result result = is_open ? object_job_read(job, read_from, &download) : CALLS_FAILED;
     if (!is_open || close(download.file) != 0 ||
-        (result == CALLS_SUCCEEDED && download.draft_path && rename(download.draft_path, job->file) != 0)) {
+        (result == CALLS_SUCCEEDED && download.draft_path && rename(download.draft_path, place) != 0)) {
         diag_error("cannot write %s: %s", job->file, strerror(errno));
         result = CALLS_FAILED;
     }
@@ -152,5 +162,6 @@ enum call_result object_get(struct object_job *job)
         unlink(download.draft_path);
     path_to_remove = NULL;
     free(download.draft_path);
+    free(place);
     return result;
 }
