@@ -226,8 +226,8 @@ Helpers speak Squid's protocols. One that dies, or takes more than 30 seconds ov
 a reply, is replaced. If it fails, a login gets 407, an external ACL denies, a
 URL that was to be rewritten gets 500, and a store id is the URL itself.
 
-A reload forgets all answers. It restarts a helper whose settings have changed, or
-whose command line names a file that has; to restart any other, touch its program.
+A reload forgets all answers and starts every helper anew. The old ones first
+answer what they have been asked.
 
 The parameters of *auth\_param* are:
 

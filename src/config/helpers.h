@@ -6,7 +6,6 @@
 
 struct helper_program {
     const char **arguments; /* as for execv(), path first; NULL if there is no such helper */
-    uint64_t files_stamp;   /* changes with any file that the arguments name, so that a reload starts it anew */
     uint64_t children_max, children_startup, children_idle; /* for each worker */
     uint64_t concurrency;                                   /* 0: one request at a time, and no channel ids */
     uint64_t queue_size;                                    /* 0 if it was not given */

@@ -1,11 +1,13 @@
 """External ACLs, and the programs that rewrite URLs and store ids."""
 import concurrent.futures
 import os
+import signal
 
 import pytest
 
 from rig.dns import NameServer
 from rig.helpers import ScriptedHelper
+from rig.operating import reload
 from rig.proxy import process_is_alive
 from rig.waiting import wait_until
 
@@ -60,24 +62,18 @@ def test_slow_reply_rule_holds_for_misses_and_hits(start_proxy, origin, folder):
         assert response.body == body and (response.hit or not hit)
 
 
-def test_reload_keeps_a_helper_unless_its_line_or_files_change(new_proxy, origin, folder):
-    helper, url = ScriptedHelper(folder / "judge", {"": "OK"}), origin.serve("/")
-    (folder / "list").touch()
-    proxy = new_proxy()
-
-    def process_after_loading(generation, arguments=f"{folder}/list"):
-        proxy.configure(f"external_acl_type judge children-max=1 %PATH {helper} {arguments}",
-                        f"reply_header_add X-Generation {generation}", rules=ASKED, workers=1)
-        proxy.command("-k", "reconfigure") if proxy.process else proxy.start()
-        wait_until(lambda: proxy.get(url)["X-Generation"] == str(generation))
-        assert len(helper.lines()) == generation  # each reload forgets the answers
-        return helper.processes()[-1]
-    first = process_after_loading(1)
-    assert process_after_loading(2) == first
-    os.utime(folder / "list", (1, 1))
-    second = process_after_loading(3)
-    assert len({first, second, process_after_loading(4, "other")}) == 3
-    wait_until(lambda: not process_is_alive(first) and not process_is_alive(second))
+def test_reload_makes_a_helper_read_its_own_list_again(start_proxy, origin, folder):
+    judge, verdict, url = folder / "judge", folder / "verdict", origin.serve("/")
+    judge.write_text(f"#!/bin/sh\nread verdict <{verdict}\nwhile read line; do echo $verdict; done\n")
+    judge.chmod(0o755)
+    verdict.write_text("OK\n")
+    proxy = start_proxy(f"external_acl_type judge %PATH {judge}", rules=ASKED, workers=1)
+    assert proxy.get(url).status == 200
+    [first] = proxy.children("judge")
+    verdict.write_text("ERR\n")
+    reload(proxy)
+    assert proxy.get(url).status == 403
+    wait_until(lambda: not process_is_alive(first))
 
 
 def test_rewritten_url_goes_to_its_own_address(start_proxy, origin, new_origin, folder):
@@ -147,17 +143,20 @@ def test_store_id_names_the_entry_also_for_a_background_check(start_proxy, origi
 
 def test_reload_and_stop_while_helpers_are_being_asked(start_proxy, origin, folder):
     helper, url = ScriptedHelper(folder / "judge", {"^/held": "HOLD OK", "": "OK"}), origin.serve("/held")
-    lines = f"external_acl_type judge concurrency=5 children-max=1 %PATH {helper} concurrent",
-    proxy = start_proxy(*lines, rules=ASKED, workers=1)
+    proxy = start_proxy(f"external_acl_type judge children-max=1 %PATH {helper}", rules=ASKED, workers=1)
+    assert proxy.get(origin.serve("/first")).status == 200
+    [old] = helper.processes()
     with proxy.connect() as waiting, proxy.connect() as last:
-        waiting.send_request(url)
-        wait_until(helper.lines)
-        proxy.command("-k", "reconfigure")
-        wait_until(lambda: "reloaded" in proxy.cache_log())
-        assert proxy.get(origin.serve("/next")).status == waiting.read_message().status == 200
+        os.kill(old, signal.SIGSTOP)
+        assert waiting.request(origin.url("/first")).status == 200
+        waiting.send_request(origin.serve("/slow"))
+        assert last.request(origin.url("/first")).status == 200  # by now the worker has seen the other request
+        reload(proxy)
+        assert proxy.get(origin.serve("/next")).status == 200
+        os.kill(old, signal.SIGCONT)
+        assert waiting.read_message().status == 200 and helper.processes()[-1] == old
         last.send_request(url)
-        wait_until(lambda: len(helper.lines()) == 3)  # an answer from before the reload is not kept
-        proxy.configure(workers=1).command("-k", "reconfigure")
-        wait_until(lambda: proxy.cache_log().count("reloaded") == 2)
+        wait_until(lambda: len(helper.lines()) == 4)
+        reload(proxy.configure(workers=1))
         proxy.finish()
-    wait_until(lambda: not process_is_alive(helper.processes()[0]))
+    wait_until(lambda: not any(map(process_is_alive, helper.processes())))

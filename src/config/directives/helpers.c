@@ -1,5 +1,4 @@
 /* The directives about helper programs. */
-#include "base/hash.h"
 #include "config/directives/acls.h"
 #include "config/reading/machine.h"
 #include "config/reading/options.h"
@@ -34,7 +33,6 @@ static void parse_program(struct parser *parser, void *field)
         if (!parser_string(parser, "the path of a program", &word))
             return;
         *STASH_APPEND(parser->stash, program->arguments, count) = word.data;
-        program->files_stamp = hash64(machine_try(parser, machine_file_stamp, word.data), program->files_stamp);
     } while (parser_peek(parser).length);
     *STASH_APPEND(parser->stash, program->arguments, count) = NULL;
     const char *problem;

@@ -56,15 +56,6 @@ char *machine_program(const char *subject, const char **problem)
     return S_ISREG(status.st_mode) ? heap_string(SPAN_EMPTY) : fail(problem, "it is not a file");
 }
 
-char *machine_file_stamp(const char *subject, const char **problem)
-{
-    struct stat status;
-    if (stat(subject, &status) != 0)
-        return fail(problem, strerror(errno));
-    return heap_format("%ju %jd.%09ld", (uintmax_t)status.st_ino, (intmax_t)status.st_mtim.tv_sec,
-                       status.st_mtim.tv_nsec);
-}
-
 char *machine_file_kind(const char *subject, const char **problem)
 {
     struct stat status;

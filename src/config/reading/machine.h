@@ -10,7 +10,6 @@ typedef char *machine_question(const char *subject, const char **problem);
 machine_question machine_file_names; /* that a glob matches, in order, one a line */
 machine_question machine_program;    /* nothing, if it can be run */
 machine_question machine_file_kind;  /* device, folder or file */
-machine_question machine_file_stamp; /* text that changes when the file does */
 machine_question machine_user;       /* the user's id and group id; of the default user, for an empty name */
 machine_question machine_group;      /* its id */
 machine_question machine_addresses;  /* of a host, with spaces between */

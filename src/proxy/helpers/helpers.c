@@ -10,9 +10,7 @@ enum {
     DIGEST_SECRET_TTL_MS = 60000, /* how long an old Digest password may go on working */
 };
 
-LIST_HEAD(helper_list, helper);
-
-static struct helper_list helpers;
+static LIST_HEAD(, helper) helpers;
 static const struct config *their_config;
 
 static bool is_named(const struct helper *helper, enum helper_role role, const char *name)
@@ -28,25 +26,18 @@ struct helper *helpers_find(enum helper_role role, const char *name)
     return helper;
 }
 
-static bool runs_alike(const struct helper *running, const struct helper *wanted)
-{
-    const struct helper_program *a = running->program, *b = wanted->program;
-    return helper_program_id(a) == helper_program_id(b) && a->files_stamp == b->files_stamp &&
-           a->children_max == b->children_max && a->children_startup == b->children_startup &&
-           a->children_idle == b->children_idle && a->concurrency == b->concurrency && a->queue_size == b->queue_size &&
-           running->timeout_ms == wanted->timeout_ms;
-}
-
 static void spawn(struct helper_pool *pool, void *context)
 {
     const struct helper *helper = context;
     master_link_spawn_helper(pool, (void *)helper->program);
 }
 
-static struct helper *open_helper(const struct helper *wanted)
+static void open_helper(struct helper wanted, uint64_t answers_max)
 {
+    if (!wanted.program->arguments)
+        return;
     struct helper *helper = heap_allocate(sizeof(*helper));
-    *helper = *wanted;
+    *helper = wanted;
     const struct helper_program *program = helper->program;
     helper->pool = helper_pool_open(&(struct helper_pool_settings){
         .name = program->arguments[0],
@@ -60,54 +51,32 @@ static struct helper *open_helper(const struct helper *wanted)
         .context = helper,
         .dismiss = master_link_dismiss_helper,
     });
-    return helper;
-}
-
-/* Takes the helper from those that run, or else opens it. */
-static void gather(struct helper_list *gathered, struct helper wanted, uint64_t answers_max)
-{
-    if (!wanted.program->arguments)
-        return;
-    struct helper *helper = helpers_find(wanted.role, wanted.name);
-    if (helper && runs_alike(helper, &wanted)) {
-        LIST_REMOVE(helper, link);
-        helper->name = wanted.name;
-        helper->program = wanted.program;
-        helper->ttl_ms = wanted.ttl_ms;
-        helper->negative_ttl_ms = wanted.negative_ttl_ms;
-    } else {
-        helper = open_helper(&wanted);
-    }
     answer_cache_reset(&helper->answers, answers_max);
-    LIST_INSERT_HEAD(gathered, helper, link);
+    LIST_INSERT_HEAD(&helpers, helper, link);
 }
 
-static void gather_all(struct helper_list *gathered, const struct helper_settings *settings)
+static void open_all(const struct helper_settings *settings)
 {
     for (size_t i = 0; i < settings->auth_scheme_count; i++) {
         const struct auth_scheme *scheme = &settings->auth_schemes[i];
         int64_t ttl_ms = scheme->kind == AUTH_BASIC ? scheme->credentials_ttl_ms : DIGEST_SECRET_TTL_MS;
-        gather(gathered, (struct helper){ (enum helper_role)scheme->kind, "", &scheme->program, .ttl_ms = ttl_ms },
-               LOGINS_CACHED_MAX);
+        open_helper((struct helper){ (enum helper_role)scheme->kind, "", &scheme->program, .ttl_ms = ttl_ms },
+                    LOGINS_CACHED_MAX);
     }
     for (size_t i = 0; i < settings->external_acl_type_count; i++) {
         const struct external_acl_type *type = settings->external_acl_types[i];
-        gather(gathered,
-               (struct helper){ ROLE_EXTERNAL_ACL, type->name, &type->program,
-                                .ttl_ms = (int64_t)type->ttl_seconds * 1000,
-                                .negative_ttl_ms = (int64_t)type->negative_ttl_seconds * 1000 },
-               type->cache_entries);
+        open_helper((struct helper){ ROLE_EXTERNAL_ACL, type->name, &type->program,
+                                     .ttl_ms = (int64_t)type->ttl_seconds * 1000,
+                                     .negative_ttl_ms = (int64_t)type->negative_ttl_seconds * 1000 },
+                    type->cache_entries);
     }
     const struct rewriter *urls = &settings->url_rewrite;
-    gather(gathered, (struct helper){ ROLE_URL_REWRITE, "", &urls->program, 2 * urls->timeout_ms }, 0);
-    gather(gathered, (struct helper){ ROLE_STORE_ID, "", &settings->store_id.program }, 0);
+    open_helper((struct helper){ ROLE_URL_REWRITE, "", &urls->program, 2 * urls->timeout_ms }, 0);
+    open_helper((struct helper){ ROLE_STORE_ID, "", &settings->store_id.program }, 0);
 }
 
 void helpers_configure(const struct config *config)
 {
-    struct helper_list gathered = { 0 };
-    if (config)
-        gather_all(&gathered, &config->helpers);
     for (struct helper *helper = LIST_FIRST(&helpers), *next; helper; helper = next) {
         next = LIST_NEXT(helper, link);
         questions_part_from(helper);
@@ -116,11 +85,8 @@ void helpers_configure(const struct config *config)
         free(helper);
     }
     LIST_INIT(&helpers);
-    for (struct helper *helper; (helper = LIST_FIRST(&gathered));) {
-        LIST_REMOVE(helper, link);
-        LIST_INSERT_HEAD(&helpers, helper, link);
-        questions_part_from(helper);
-    }
+    if (config)
+        open_all(&config->helpers);
     if (their_config)
         config_free(their_config);
     their_config = config ? config_share(config) : NULL;

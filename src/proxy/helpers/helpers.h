@@ -1,4 +1,4 @@
-/* This worker's helper programs: a pool of children for each, which a reload keeps if nothing about it has changed. */
+/* This worker's helper programs: a pool of children for each. */
 #pragma once
 
 #include "config/config.h"
@@ -26,7 +26,8 @@ struct helper {
     LIST_ENTRY(helper) link;
 };
 
-/* Forgets all answers. NULL ends every helper. */
+/* Forgets all answers and starts every helper anew, since that is how helpers come to read their own files again.
+ * The old ones answer what they have been asked, and end. With NULL none is started. */
 void helpers_configure(const struct config *config);
 
 /* NULL if a reload has removed it. */
