@@ -1,7 +1,9 @@
 #include "master/account.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <grp.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -34,4 +36,16 @@ bool account_check(const struct account *account, bool *changes_user)
     if (error)
         diag_warning("every process stays root, since the user cannot be changed here: %s", strerror(error));
     return true;
+}
+
+int account_link_flag(const char *path)
+{
+    struct stat status;
+    bool is_roots = lstat(path, &status) == 0 && S_ISLNK(status.st_mode) && status.st_uid == 0;
+    return geteuid() != 0 || is_roots ? 0 : O_NOFOLLOW;
+}
+
+const char *account_open_problem(int error)
+{
+    return error == ELOOP ? "it is a symbolic link that is not root's" : strerror(error);
 }

@@ -9,3 +9,8 @@ bool account_check(const struct account *account, bool *changes_user);
 
 /* For good, and without supplementary groups. Returns false with errno set. */
 bool account_become(const struct account *account);
+
+/* For open(). The folder of a log or a PID file often belongs to the account, which must not be able to point root at
+ * another file. The second says why such an open() has failed. */
+int account_link_flag(const char *path);
+const char *account_open_problem(int error);

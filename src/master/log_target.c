@@ -2,6 +2,7 @@
 
 #include "base/files.h"
 #include "base/heap.h"
+#include "master/account.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -27,14 +28,6 @@ static int copy_stream(int stream)
     return fcntl(kept[stream], F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
 }
 
-/* The log folder often belongs to the account, which must not be able to point root at another file. */
-static int link_flag(const char *path)
-{
-    struct stat status;
-    bool is_roots = lstat(path, &status) == 0 && S_ISLNK(status.st_mode) && status.st_uid == 0;
-    return geteuid() != 0 || is_roots ? 0 : O_NOFOLLOW;
-}
-
 static int open_file(const char *path, const struct account *account)
 {
     if (standard_stream(path) >= 0)
@@ -50,7 +43,7 @@ static int open_file(const char *path, const struct account *account)
     /* Opening a named pipe only for writing would wait for its reader. */
     struct stat status;
     int access = stat(path, &status) == 0 && S_ISFIFO(status.st_mode) ? O_RDWR : O_WRONLY;
-    return open(path, access | O_CREAT | O_APPEND | O_CLOEXEC | O_NOCTTY | link_flag(path), 0640);
+    return open(path, access | O_CREAT | O_APPEND | O_CLOEXEC | O_NOCTTY | account_link_flag(path), 0640);
 }
 
 static int open_udp(const struct endpoint *receiver)
@@ -72,7 +65,7 @@ int log_target_open(const struct access_log *target, const struct account *accou
                      : target->module == LOG_TO_UDP ? open_udp(&target->receiver)
                                                     : socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
     if (descriptor < 0) {
-        const char *cause = errno == ELOOP ? "it is a symbolic link that is not root's" : strerror(errno);
+        const char *cause = account_open_problem(errno);
         char *name = log_target_name(target);
         diag_error("cannot open the log %s: %s", name, cause);
         free(name);

@@ -39,7 +39,9 @@ bool service_open(struct service *service, const struct options *options, const 
     const struct ports none = { 0 };
     struct opened_logs opened;
     if (!account_check(&config->account, &service->changes_user) || !stores_prepare(config) ||
-        !ports_open(&service->ports, config, &none) || !logs_open(config, &opened))
+        !ports_open(&service->ports, config, &none) ||
+        (config->pid_filename && !pid_file_write(config->pid_filename, service->pid_file)) ||
+        !logs_open(config, &opened))
         return false;
     service->store = stores_create(config);
     if (!epochs_begin_run(service->store))

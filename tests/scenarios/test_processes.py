@@ -8,6 +8,7 @@ import threading
 
 import pytest
 
+from rig.operating import needs_root
 from rig.origin import CLOSE
 from rig.proxy import ROCKPOOL, ROCKPOOLCTL, ROOT, process_is_alive
 from rig.waiting import wait_until
@@ -161,3 +162,19 @@ def test_store_works_where_io_uring_is_refused(new_proxy, origin):
     proxy.stop()
     response = proxy.start(preexec_fn=refuse_io_uring).get(url)
     assert response.hit and response.body == noise(3_000_000) and "by io_uring" not in proxy.cache_log()
+
+
+def test_a_failed_start_leaves_the_pid_file_of_the_program_that_has_the_port(new_proxy, origin):
+    proxy = new_proxy(f"http_port {origin.authority}", disk=0)
+    assert proxy.command("-N").returncode == 1 and not (proxy.folder / "pid").exists()
+    (proxy.folder / "pid").write_text(f"{os.getpid()}\n")
+    assert proxy.command("-N").returncode == 1 and (proxy.folder / "pid").read_text() == f"{os.getpid()}\n"
+
+
+@needs_root
+def test_root_does_not_write_its_pid_through_a_link_that_the_account_made(new_proxy, origin, folder):
+    proxy = new_proxy(f"http_port {origin.authority}", disk=0)
+    (folder / "precious").write_text("kept")
+    (proxy.folder / "pid").symlink_to(folder / "precious")
+    os.lchown(proxy.folder / "pid", 65534, 65534)
+    assert "symbolic link" in proxy.command("-N").stderr and (folder / "precious").read_text() == "kept"
