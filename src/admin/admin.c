@@ -7,6 +7,7 @@
 #include "admin/page.h"
 #include "admin/status.h"
 #include "proxy/error_page.h"
+#include "proxy/own_name.h"
 #include "proxy/policy/access.h"
 #include "proxy/secure/secure.h"
 #include "proxy/via.h"
@@ -150,5 +151,9 @@ enum step_result step_serve_admin(struct transaction *transaction)
     transaction->outcome.is_own = transaction->facts.is_own_page = true;
     if (page->is_open)
         return send_page(transaction);
+    if (own_name_is_doubtful(transaction)) {
+        transaction->outcome.code = LOG_TCP_DENIED;
+        return error_page_send(transaction, FAILURE_DENIED, 403, OWN_NAME_ADVICE);
+    }
     return must_keep_out(transaction) ? keep_out(transaction) : access_check(transaction, step_send_guarded_page);
 }

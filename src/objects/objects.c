@@ -4,6 +4,7 @@
 #include "objects/get.h"
 #include "objects/put.h"
 #include "proxy/error_page.h"
+#include "proxy/own_name.h"
 #include "proxy/policy/access.h"
 #include "proxy/via.h"
 
@@ -93,6 +94,10 @@ enum step_result step_serve_objects(struct transaction *transaction)
     if (via_shows_loop(&transaction->request, transaction->config)) {
         transaction->outcome.code = LOG_TCP_DENIED;
         return exchange_refuse(transaction, 403, "Objects are not served through this rockpool's own proxy port.");
+    }
+    if (own_name_is_doubtful(transaction)) {
+        transaction->outcome.code = LOG_TCP_DENIED;
+        return exchange_refuse(transaction, 403, OWN_NAME_ADVICE);
     }
     return transaction_go(transaction, step_check_object_access);
 }

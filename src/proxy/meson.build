@@ -1,5 +1,5 @@
 proxy_sources = files('error_page.c', 'reply.c', 'transaction.c', 'via.c', 'worker.c')
-proxy_sources += files('log_outlets.c', 'master_link.c')
+proxy_sources += files('log_outlets.c', 'master_link.c', 'own_name.c')
 
 subdir('cache')
 subdir('client')

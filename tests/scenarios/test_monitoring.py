@@ -111,6 +111,15 @@ def test_a_stranger_does_not_pass_for_localhost(start_proxy):
     assert proxy.get(f"{proxy.url}/metrics").status == 200
 
 
+def test_a_site_whose_name_resolves_to_this_machine_does_not_pass_for_localhost(start_proxy):
+    proxy = start_proxy(rules="http_access allow manager", disk=0)
+    for host in "site.example", f"localhost.site.example:{proxy.port}", f"proxy{proxy.port}.test.site.example":
+        assert {page(proxy, path, host=host).status for path in GUARDED} == {403}
+        assert page(proxy, "/healthz", host=host).status == 200
+    for host in "localhost", "LOCALHOST.:80", "cache.localhost", "cache", "[::1]:3128", f"proxy{proxy.port}.test":
+        assert page(proxy, "/metrics", host=host).status == 200
+
+
 def test_cachemgr_passwd_guards_or_disables_a_page(start_proxy):
     proxy = start_proxy("cachemgr_passwd kelp info", "cachemgr_passwd disable counters", disk=0)
 

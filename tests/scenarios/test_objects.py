@@ -287,6 +287,13 @@ def test_object_access_guards_the_port(start_proxy):
     assert (node.delete("a").status, node.get("a").body) == (403, b"yes")
 
 
+def test_a_site_whose_name_resolves_to_this_machine_is_kept_out(node):
+    for host, status in ("site.example", 403), ("a!b.site.example", 403), ("localhost", 201):
+        with node.connect() as wire:
+            wire.send(f"PUT /objects/a HTTP/1.1\r\nHost: {host}:{node.port}\r\nContent-Length: 0\r\n\r\n")
+            assert wire.read_message().status == status
+
+
 def test_a_stalled_disk_slows_the_writer_and_loses_nothing(node):
     body = noise(48 * MB)
     node.put("first", b"so that the disk is loaded")
