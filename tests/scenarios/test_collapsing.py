@@ -207,6 +207,23 @@ def test_fetch_that_falls_silent_does_not_hold_up_later_requests(start_proxy, or
     gate.open()
 
 
+def test_range_that_follows_a_fetch_without_a_validator_survives_its_failure(proxy, origin):
+    body, gate = noise(400_000), Gate()
+
+    def breaks(request, wire):
+        origin.serve("/", body)
+        wire.send_head(200, {**FRESH, "Content-Length": len(body)})
+        gate.wait()
+        return CLOSE
+    url = origin.handle("/", breaks)
+    with proxy.connect() as first:
+        first.send_request(url)
+        first.read_head()
+        wires = ask_together(proxy, url, [{"Range": "bytes=300000-"}])
+        gate.open()
+        assert answers(wires)[0].body == body[300_000:]
+
+
 def test_failure_does_not_linger(proxy, origin):
     gate = Gate()
     url = origin.handle("/", gate.before(lambda request, wire: wire.respond(503) if len(origin.log) % 2 else CLOSE))

@@ -16,6 +16,11 @@ void body_prepare_to_resume(struct cache_use *cache)
         cache->delivery.sent_hash = hash_stream_create();
 }
 
+static bool can_resume(const struct cache_use *cache)
+{
+    return cache->stored.freshness.has_strong_validator || cache->delivery.sent_hash;
+}
+
 static void emit(struct transaction *transaction, struct span data, bool last)
 {
     if (transaction->outcome.status)
@@ -136,8 +141,8 @@ static enum step_result send_from_store(struct transaction *transaction)
     struct span data;
     store_reader_limit(&cache->reader, wanted.end);
     enum store_result result = store_reader_body(&cache->reader, wanted.start, &data);
-    if (result == STORE_WAIT)
-        return cache->follows ? wait_for_origin(transaction) : STEP_WAIT;
+    if (result == STORE_WAIT) /* a head that has gone out could not be taken back if the leader failed */
+        return cache->follows && can_resume(cache) ? wait_for_origin(transaction) : STEP_WAIT;
     if (result == STORE_FAILED || (data.length == 0 && wanted.end != HTTP_LENGTH_UNKNOWN))
         return refill_start(transaction, wanted);
     if (!cache->reader.from_memory && transaction->outcome.code == LOG_TCP_MEM_HIT)
