@@ -43,7 +43,7 @@ static int start(const struct service *service, const struct helper_program *pro
                            .pw_uid = account->user_id,
                            .pw_gid = account->group_id };
     return helper_process_start((char *const *)program->arguments, service->changes_user ? &user : NULL,
-                                service->logs.cache_log.descriptor, process);
+                                service->logs.for_helpers, process);
 }
 
 int helpers_start(const struct service *service, unsigned worker, uint64_t program_id, pid_t *process)

@@ -3,11 +3,15 @@
 #include "master/background.h"
 #include "master/log_target.h"
 
+#include <errno.h>
+#include <fcntl.h>
 #include <unistd.h>
 
 /* For each process. A worker's access log lines may pile up for some seconds of full load before any is lost. */
 #define CACHE_LOG_RING_BYTES (256 * KIB)
 #define ACCESS_LOG_RING_BYTES (4 * MIB)
+
+#define HELPER_MESSAGES_BYTES (16 * KIB) /* at one time */
 
 void logs_create(struct logs *logs, const struct config *config, struct service_state *state, struct log_copies copies)
 {
@@ -19,10 +23,33 @@ void logs_create(struct logs *logs, const struct config *config, struct service_
     for (size_t i = 0; i < LOG_OUTLETS; i++)
         state->outlets[i].channel = logs->outlets[i].channel =
             log_channel_create(config->workers, ACCESS_LOG_RING_BYTES);
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC) != 0 || fcntl(ends[0], F_SETFL, O_NONBLOCK) != 0)
+        diag_fatal("cannot make a pipe for helpers' messages: %s", strerror(errno));
+    logs->from_helpers = ends[0];
+    logs->for_helpers = ends[1];
+}
+
+void logs_copy_from_helpers(const struct logs *logs)
+{
+    char storage[HELPER_MESSAGES_BYTES + 1];
+    ssize_t count = read(logs->from_helpers, storage, HELPER_MESSAGES_BYTES);
+    if (count <= 0)
+        return;
+    storage[count] = '\n';
+    for (struct span rest = { storage, (size_t)count }; rest.length;) {
+        struct span line = span_cut(&rest, '\n');
+        line.length++;
+        if (line.length > 1)
+            log_channel_add(logs->cache_log.channel, 0, line);
+    }
 }
 
 void logs_destroy(struct logs *logs)
 {
+    logs_copy_from_helpers(logs);
+    close(logs->from_helpers);
+    close(logs->for_helpers);
     for (size_t i = 0; i < LOG_OUTLETS; i++)
         log_writer_close(&logs->outlets[i]);
     diag_redirect(NULL, "");
@@ -168,6 +195,8 @@ void logs_report_as(const struct logs *logs, unsigned producer, const char *name
 
 void logs_close_descriptors(const struct logs *logs)
 {
+    close(logs->from_helpers);
+    close(logs->for_helpers);
     log_writer_close_descriptors(&logs->cache_log);
     for (size_t i = 0; i < LOG_OUTLETS; i++)
         log_writer_close_descriptors(&logs->outlets[i]);

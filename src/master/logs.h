@@ -8,6 +8,7 @@ struct logs {
     struct service_state *state;
     struct log_writer cache_log, outlets[LOG_OUTLETS];
     uint64_t generation, outlet_generations[LOG_OUTLETS]; /* the last in which a configuration named it */
+    int from_helpers, for_helpers; /* a pipe: with cache_log itself as standard error, they would miss its rotation */
 };
 
 /* The logs of a configuration, open but not in use yet. The last is cache_log. */
@@ -26,6 +27,9 @@ void logs_switch(struct logs *logs, const struct config *config, const struct op
 
 /* A log that cannot be opened anew goes on in its old file. */
 void logs_rotate(struct logs *logs, const struct config *config);
+
+/* Passes on to cache_log what is waiting in from_helpers. */
+void logs_copy_from_helpers(const struct logs *logs);
 
 /* Warns of lost lines, and counts them. */
 void logs_check(struct logs *logs);

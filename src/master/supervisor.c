@@ -137,12 +137,14 @@ static void obey_signals(struct supervisor *supervisor)
 static void await_events(struct supervisor *supervisor, int64_t limit_ms)
 {
     struct children *children = &supervisor->children;
-    struct pollfd watched[COUNT_OF(children->all) + 1];
+    struct pollfd watched[COUNT_OF(children->all) + 2];
     for (size_t i = 0; i < children->count; i++)
         watched[i] = (struct pollfd){ .fd = children->all[i].link.descriptor, .events = POLLIN };
     watched[children->count] = (struct pollfd){ .fd = supervisor->signals, .events = POLLIN };
-    poll(watched, children->count + 1, (int)limit_ms);
+    watched[children->count + 1] = (struct pollfd){ .fd = supervisor->service->logs.from_helpers, .events = POLLIN };
+    poll(watched, children->count + 2, (int)limit_ms);
     clock_update();
+    logs_copy_from_helpers(&supervisor->service->logs);
     obey_signals(supervisor);
     for (size_t i = 0; i < children->count; i++)
         if (watched[i].revents)

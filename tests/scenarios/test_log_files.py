@@ -118,3 +118,16 @@ def test_root_does_not_follow_a_link_that_the_account_made(proxy, folder):
     os.lchown(folder / "link", 13, 13)
     edit(proxy, f"{proxy.folder}/access.log", f"{folder}/link")
     reload(proxy, "symbolic link that is not root's")
+
+
+def test_what_a_helper_complains_of_follows_a_rotation(start_proxy, origin, folder):
+    judge = folder / "judge"
+    judge.write_text('#!/bin/sh\nwhile read path rest; do echo "saw $path" >&2; echo OK; done\n')
+    judge.chmod(0o755)
+    proxy = start_proxy(f"external_acl_type judge %PATH {judge}", "acl asked external judge", workers=1, disk=0,
+                        rules="http_access allow asked")
+    for path in "/before", "/after":
+        assert proxy.get(origin.serve(path)).status == 200
+        wait_until(lambda: f"saw {path}\n" in proxy.cache_log(), "the helper's line")
+        proxy.command("-k", "rotate")
+        wait_until(lambda: "rotated" in proxy.cache_log() and path not in proxy.cache_log(), "a rotation")
