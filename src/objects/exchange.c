@@ -19,6 +19,7 @@ static void close_exchange(struct transaction *transaction, void *context)
     store_reader_close(&exchange->reader);
     store_writer_close(exchange->writer);
     store_purge_close(exchange->purge);
+    intake_end(&exchange->intake);
 }
 
 void exchange_open(struct transaction *transaction, struct span key)

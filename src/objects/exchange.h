@@ -1,6 +1,7 @@
 /* What the steps of one request for an object share. It lies in transaction->service. */
 #pragma once
 
+#include "objects/intake.h"
 #include "objects/record.h"
 #include "proxy/transaction.h"
 #include "store/purge.h"
@@ -12,6 +13,7 @@ struct object_exchange {
     struct store_reader reader;
     struct store_writer *writer;
     struct store_purge *purge;
+    struct intake intake;
 
     /* Once exchange_find() has found the object. */
     struct object_record found;

@@ -4,6 +4,7 @@ objects = declare_dependency(
   link_with: static_library('objects',
     'exchange.c',
     'get.c',
+    'intake.c',
     'objects.c',
     'put.c',
     'put_range.c',

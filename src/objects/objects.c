@@ -12,7 +12,7 @@
 
 #define PATH_PREFIX SPAN("/objects/")
 
-const struct feature objects_feature = { 0 };
+const struct feature objects_feature = { .prepare = intake_prepare, .forget_worker = intake_forget_worker };
 
 static enum step_result step_delete_object(struct transaction *transaction)
 {

@@ -44,6 +44,8 @@ enum step_result step_put_object(struct transaction *transaction)
         json_decref(meta);
     }
 
+    if (!intake_begin(&exchange_of(transaction)->intake))
+        return exchange_refuse(transaction, 503, "Too many writes are under way.");
     if (!http_head_has(request, HTTP_CONTENT_RANGE))
         return transaction_go(transaction, step_put_whole);
     if (!content_range_of(request, &put->range) || put->range.size == HTTP_LENGTH_UNKNOWN ||
@@ -148,6 +150,8 @@ static enum step_result take(struct transaction *transaction, struct span data)
             return put_refuse_to_store(transaction, store_writer_problem(exchange->writer));
         if (data.length == 0)
             return STEP_WAIT;
+        if (!intake_add(&exchange->intake, data.length))
+            return exchange_refuse(transaction, 507, "Unfinished writes fill the disks; send fewer at once.");
     }
     put->offset += data.length;
     transaction->stream->operations->consume_body(transaction->stream, data.length);

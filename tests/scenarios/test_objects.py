@@ -8,6 +8,7 @@ import time
 
 import pytest
 
+from rig.monitoring import status
 from rig.objects import Node
 from rig.proxy import ROCKPOOLCTL
 from rig.waiting import wait_until
@@ -220,6 +221,21 @@ def test_what_cannot_be_stored_is_a_507(start_proxy, settings):
     assert (node.get("a").body, node.head("b").status) == (b"kept", 404)
 
 
+def test_unfinished_puts_cannot_fill_the_disk(start_proxy):
+    node, body = Node(start_proxy, disk=16, memory=0), noise(4 * MB)
+    with node.connect() as first, node.connect() as second:
+        for key, wire in enumerate([first, second]):
+            start_put(node, wire, key, len(body))
+            wire.send(body[:-1])
+        wait_until(lambda: status(node.proxy)["stores"][0]["admitted_bytes"] > 7 * MB)
+        refused = node.put("third", body)
+        assert refused.status == 507 and b"fewer at once" in refused.body
+        first.send(body[-1:])
+        assert (first.read_message().status, node.get(0).body) == (201, body)
+        node.proxy.kill_children("worker")
+    assert [node.put(key, body).status for key in "abc"] == [201] * 3
+
+
 @pytest.mark.parametrize("crashes", [False, True])
 def test_objects_and_deletions_last(node, crashes):
     body = noise(3 * MB)
@@ -288,10 +304,10 @@ def test_object_access_guards_the_port(start_proxy):
 
 
 def test_a_site_whose_name_resolves_to_this_machine_is_kept_out(node):
-    for host, status in ("site.example", 403), ("a!b.site.example", 403), ("localhost", 201):
+    for host, expected in ("site.example", 403), ("a!b.site.example", 403), ("localhost", 201):
         with node.connect() as wire:
             wire.send(f"PUT /objects/a HTTP/1.1\r\nHost: {host}:{node.port}\r\nContent-Length: 0\r\n\r\n")
-            assert wire.read_message().status == status
+            assert wire.read_message().status == expected
 
 
 def test_a_stalled_disk_slows_the_writer_and_loses_nothing(node):
