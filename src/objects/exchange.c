@@ -89,7 +89,7 @@ enum step_result exchange_refuse(struct transaction *transaction, unsigned statu
     return own_reply_send(transaction, status, fields, PLAIN_TEXT, body);
 }
 
-static bool disks_answer(void)
+bool exchange_disks_answer(void)
 {
     for (unsigned i = 0; i < worker.store.store->disk_count; i++) {
         const struct disk_link *link = &worker.store.links[i];
@@ -103,7 +103,7 @@ static bool disks_answer(void)
 enum step_result exchange_refuse_as_absent(struct transaction *transaction, enum object_search search,
                                            const char *cause)
 {
-    if (search == OBJECT_UNSURE || (search == OBJECT_FOUND && !disks_answer()))
+    if (search == OBJECT_UNSURE || (search == OBJECT_FOUND && !exchange_disks_answer()))
         return exchange_refuse(transaction, 503, "A disk that may have this did not answer in time.");
     return exchange_refuse(transaction, 404, "%s", cause);
 }

@@ -51,6 +51,9 @@ struct text exchange_describe(struct transaction *transaction, bool with_meta, s
 enum step_result exchange_refuse(struct transaction *transaction, unsigned status, const char *format, ...)
     PRINTF_LIKE(3);
 
+/* Whether a chunk that seems absent is so, rather than on a disk that is slow or loading. */
+bool exchange_disks_answer(void);
+
 /* 404 with this cause; or 503, while what is missing may only be on a disk that does not answer. */
 enum step_result exchange_refuse_as_absent(struct transaction *transaction, enum object_search search,
                                            const char *cause);

@@ -1,5 +1,6 @@
 #include "objects/put.h"
 
+#include "objects/survey.h"
 #include "proxy/error_page.h"
 #include "proxy/reply.h"
 
@@ -89,6 +90,16 @@ enum step_result put_refuse_to_store(struct transaction *transaction, const char
                                                         : "; see maximum_object_size_in_memory and cache_mem";
     return exchange_refuse(transaction, 507, "The object cannot be stored (%s)%s.", problem,
                            is_too_large ? limits : "");
+}
+
+enum step_result put_check_kept(struct transaction *transaction, transaction_step *next)
+{
+    struct byte_range *unchecked = &exchange_of(transaction)->put->kept;
+    if (byte_range_length(*unchecked) && !survey_run(transaction, &unchecked->start, unchecked->end))
+        return STEP_WAIT;
+    if (byte_range_length(*unchecked) && exchange_disks_answer())
+        return exchange_refuse(transaction, 507, "Chunks were evicted during the write; the store is too full.");
+    return transaction_go(transaction, next);
 }
 
 enum step_result put_acknowledge(struct transaction *transaction, struct span stored_lines)

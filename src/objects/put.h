@@ -31,6 +31,9 @@ struct store_plan put_plan(uint64_t size, uint32_t chunk_bytes);
 /* Takes the body to the writer, commits it, and goes on with next. */
 enum step_result put_receive(struct transaction *transaction, transaction_step *next);
 
+/* Needs the found object. Goes on with next if what was kept is still there, and else answers. */
+enum step_result put_check_kept(struct transaction *transaction, transaction_step *next);
+
 /* Both answer. problem is the writer's. */
 enum step_result put_refuse_to_store(struct transaction *transaction, const char *problem);
 enum step_result put_acknowledge(struct transaction *transaction, struct span stored_lines);

@@ -41,6 +41,11 @@ static enum step_result step_answer(struct transaction *transaction)
     return survey_object(transaction, &stored) ? put_acknowledge(transaction, stored) : STEP_WAIT;
 }
 
+static enum step_result step_check(struct transaction *transaction)
+{
+    return put_check_kept(transaction, step_answer);
+}
+
 static enum step_result step_commit_meta(struct transaction *transaction)
 {
     return commit_head(transaction, step_confirm);
@@ -67,7 +72,7 @@ static enum step_result step_confirm(struct transaction *transaction)
                              riding);
     }
     exchange_pause(exchange);
-    return transaction_go(transaction, changes_meta ? step_commit_meta : step_answer);
+    return transaction_go(transaction, changes_meta ? step_commit_meta : step_check);
 }
 
 static enum step_result step_added(struct transaction *transaction)

@@ -3,11 +3,10 @@
 
 #include "base/hash.h"
 
-static enum step_result step_committed(struct transaction *transaction)
+static enum step_result step_answer(struct transaction *transaction)
 {
     struct object_exchange *exchange = exchange_of(transaction);
-    struct object_put *put = exchange->put;
-    put->has_created = !store_writer_has_replaced(exchange->writer);
+    const struct object_put *put = exchange->put;
     exchange->size = put->offset;
     exchange->found = (struct object_record){
         .id = put->id,
@@ -22,6 +21,34 @@ static enum step_result step_committed(struct transaction *transaction)
     }
     text_add(&stored, SPAN("\r\n"));
     return put_acknowledge(transaction, text_span(&stored));
+}
+
+static enum step_result step_check(struct transaction *transaction)
+{
+    return put_check_kept(transaction, step_answer);
+}
+
+static enum step_result step_find_again(struct transaction *transaction)
+{
+    struct object_exchange *exchange = exchange_of(transaction);
+    struct span riding;
+    enum object_search search = exchange_find(transaction, &riding);
+    if (search == OBJECT_SEARCHING)
+        return STEP_WAIT;
+    exchange_pause(exchange);
+    bool is_own = search == OBJECT_FOUND && exchange->found.id == exchange->put->id;
+    return transaction_go(transaction, is_own ? step_check : step_answer);
+}
+
+/* A single slice has gone out with the head, so it cannot have been evicted on the way. */
+static enum step_result step_committed(struct transaction *transaction)
+{
+    struct object_exchange *exchange = exchange_of(transaction);
+    struct object_put *put = exchange->put;
+    put->has_created = !store_writer_has_replaced(exchange->writer);
+    put->kept.end = put->offset;
+    bool has_slices = put->offset > put_plan(put->end, put->chunk_bytes).slice_bytes;
+    return transaction_go(transaction, has_slices ? step_find_again : step_answer);
 }
 
 enum step_result step_put_whole(struct transaction *transaction)

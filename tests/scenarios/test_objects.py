@@ -1,5 +1,6 @@
 """The object API."""
 import concurrent.futures
+import contextlib
 import json
 import os
 import random
@@ -234,6 +235,21 @@ def test_unfinished_puts_cannot_fill_the_disk(start_proxy):
         assert (first.read_message().status, node.get(0).body) == (201, body)
         node.proxy.kill_children("worker")
     assert [node.put(key, body).status for key in "abc"] == [201] * 3
+
+
+@pytest.mark.parametrize("fields", [{}, {"Content-Range": f"bytes 0-{2 * MB - 1}/{2 * MB}"}], ids=["whole", "ranged"])
+def test_a_put_whose_chunks_were_evicted_meanwhile_is_not_acknowledged(start_proxy, fields):
+    node, body = Node(start_proxy, "maximum_object_size_in_memory 2 MB", disk=0, memory=8), noise(2 * MB)
+    with contextlib.ExitStack() as stack:
+        wires = [stack.enter_context(node.connect()) for _ in range(8)]
+        for key, wire in enumerate(wires):
+            start_put(node, wire, key, len(body), fields)
+            wire.send(body[:-1])
+        answers = []
+        for wire in reversed(wires):
+            wire.send(body[-1:])
+            answers.append(wire.read_message())
+    assert any(answer.status == 507 and b"evicted" in answer.body for answer in answers)
 
 
 @pytest.mark.parametrize("crashes", [False, True])
