@@ -44,7 +44,9 @@ Stores. It names those, and they wait for a restart.
 In a list of *allow* and *deny* lines, the first line whose ACLs all match
 decides. If none does, the answer is the opposite of the last line's. A list that
 is called fast waits for nothing: an ACL that lacks a name or address does not
-match, and one that lacks a login or a helper's answer denies.
+match, and one that lacks a login or a helper's answer denies. So *dst* matches
+there once the name is in the hosts file or has been resolved, and *srcdomain*
+only if an earlier list has looked the client up.
 
 @DIRECTIVES@
 

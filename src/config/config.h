@@ -73,8 +73,9 @@ struct config {
 
     struct rules http_access;
     struct access_settings access;
-    bool purge_enabled;      /* some method ACL names PURGE */
-    bool counts_connections; /* a rule needs the number of connections from each client */
+    bool purge_enabled;                       /* some method ACL names PURGE */
+    bool counts_connections;                  /* a rule needs the number of connections from each client */
+    bool wants_destination, wants_client_mac; /* a fast rule or a format does, and cannot ask for it */
 
     struct cache_dir *cache_dirs;
     size_t cache_dir_count;

@@ -7,7 +7,7 @@
     CODE(CLIENT_ADDRESS, ">a SRC", RAW, "The client's address.")                                       \
     CODE(CLIENT_NAME, ">A", RAW, "The client's name if a rule has looked it up, or else its address.") \
     CODE(CLIENT_PORT, ">p SRCPORT", NUMBER, "The client's port.")                                      \
-    CODE(CLIENT_MAC, ">eui SRCEUI48", RAW, "The client's MAC address, if a rule has looked it up.")    \
+    CODE(CLIENT_MAC, ">eui SRCEUI48", RAW, "The MAC address of a client on the same link.")            \
     CODE(LOCAL_ADDRESS, ">la la MYADDR", RAW, "The address that the client connected to.")             \
     CODE(LOCAL_PORT, ">lp lp MYPORT", NUMBER, "The port that the client connected to.")                \
     CODE(SECONDS, "ts", NUMBER, "Seconds since 1970.")                                                 \

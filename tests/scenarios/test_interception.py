@@ -2,8 +2,9 @@
 import pytest
 
 from rig.bumping import PEEK
-from rig.namespaces import CLIENT, ROUTER, SERVERS, Network
+from rig.namespaces import CLIENT, CLIENT_MAC, ROUTER, SERVERS, Network
 from rig.secure import NAMES, ask, secure
+from rig.waiting import wait_until
 from rig.wire import Wire
 
 REAL, OTHER = SERVERS
@@ -126,3 +127,11 @@ def test_a_port_on_every_address_is_not_reached_through_the_proxy(start_proxy):
     proxy = start_proxy("http_port 3128", disk=0)
     answers = [proxy.get(f"{address}:3128", method="CONNECT").status for address in (ROUTER, "127.0.0.5", CLIENT)]
     assert answers == [403, 403, 503]
+
+
+def test_fast_rules_and_logs_see_the_clients_mac_address(network, start_proxy):
+    proxy = start_proxy(f"http_port {PLAIN_PORT}", "logformat card %>eui", "access_log {folder}/cards.log card",
+                        f"acl known arp {CLIENT_MAC}", "miss_access deny known", workers=1, disk=0)
+    with Wire(network.connect(ROUTER, PLAIN_PORT)) as client:
+        assert client.request(f"http://{REAL}/").status == 403
+    wait_until(lambda: (proxy.folder / "cards.log").read_text() == CLIENT_MAC + "\n", "the address in the log")

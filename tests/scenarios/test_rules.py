@@ -165,3 +165,15 @@ def test_later_rules_and_logs_see_the_fields_that_are_not_passed_on(start_proxy,
     assert proxy.exchange(request).status == 403
     wait_until(lambda: f"robot {len(request)}\n" in seen.read_text(), "the field in the log")
     assert origin.log[-1]["User-Agent"] is None
+
+
+def test_fast_rules_see_a_destination_that_http_access_did_not_look_up(start_proxy, origin, folder):
+    (folder / "hosts").write_text("127.0.0.9 inner.test\n")
+    origin.handle("*", lambda request, wire: wire.respond(200, {}, wire.socket.getpeername()[0].encode()))
+    proxy = start_proxy(f"hosts_file {folder}/hosts", "acl inner dst 127.0.0.9", "acl group any-of inner",
+                        "miss_access deny group", workers=1, disk=0)
+    assert proxy.get(f"http://inner.test:{origin.port}/").status == 403
+    dns = NameServer({"site.test": ["127.0.0.1"]})
+    proxy = start_proxy(dns.directive, "acl near dst 127.0.0.1",
+                        "tcp_outgoing_address 127.0.0.5 near", workers=1, disk=0)
+    assert proxy.get(f"http://site.test:{origin.port}/").body == b"127.0.0.5"

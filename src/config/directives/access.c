@@ -1,5 +1,6 @@
 /* The directives that say who gets what. */
 #include "config/directives/acls.h"
+#include "config/reading/lines.h"
 
 static void parse_body_limit(struct parser *parser, void *field)
 {
@@ -115,11 +116,8 @@ static void start(struct parser *parser)
 static void finish(struct parser *parser)
 {
     struct config *config = parser->config;
-    if (config->access.object_access.count == 0) {
-        parser->place = (struct line_place){ "built-in" };
-        parser->rest = SPAN("allow localhost");
-        parse_rule(parser, &config->access.object_access);
-    }
+    if (config->access.object_access.count == 0)
+        lines_read(parser, "built-in", SPAN("object_access allow localhost"));
     acls_finish(parser);
     config->counts_connections |= config->access.client_ip_max_connections != UINT64_MAX;
     config->access.mentions_manager =

@@ -21,8 +21,14 @@ static const char unsupported_types[] =
     "connections_encrypted dst_as eui64 ident ident_regex max_user_ip note random server_cert_fingerprint src_as "
     "urllogin user_cert";
 
+/* The lists whose checks wait for what they lack. All others are fast. */
+static const char slow_directives[] =
+    "http_access adapted_http_access http_reply_access object_access ring_access cache "
+    "always_direct never_direct url_rewrite_access store_id_access ssl_bump";
+
 struct acl_entry {
     struct acl acl;
+    bool is_in_fast_list;
     struct line_place place;
     struct acl_entry *same_bucket, *older;
 };
@@ -66,10 +72,13 @@ static bool has_type(const struct acl *acl, const char *name)
 static bool read_condition(struct parser *parser, struct span name, struct rule *rule)
 {
     bool negated = span_take_prefix(&name, SPAN("!"));
-    const struct acl *acl = acls_find(parser, name);
+    struct acl *acl = acls_find(parser, name);
     if (!acl)
         return parser_error(parser, "there is no ACL named '%.*s'; define it above this line with: acl NAME TYPE VALUE",
                             SHOWN(name));
+    if (parser->directive->parse != parse_acl &&
+        parser_find_name(slow_directives, ' ', span_of(parser->directive->name)) < 0)
+        CONTAINER_OF(acl, struct acl_entry, acl)->is_in_fast_list = true;
     *STASH_APPEND(parser->stash, rule->conditions, rule->condition_count) = (struct condition){ acl, negated };
     return true;
 }
@@ -231,10 +240,21 @@ static void finish_acl(struct parser *parser, struct acl *acl)
         acl_values_finish(parser, acl);
 }
 
+static void note_wanted_facts(struct config *config, const struct acl *acl)
+{
+    config->wants_destination |= has_type(acl, "dst") && !acl->no_lookups;
+    config->wants_client_mac |= has_type(acl, "arp");
+    for (size_t i = 0; i < acl->members.count; i++)
+        for (size_t k = 0; k < acl->members.lines[i].condition_count; k++)
+            note_wanted_facts(config, acl->members.lines[i].conditions[k].acl);
+}
+
 void acls_finish(struct parser *parser)
 {
     for (struct acl_entry *entry = parser->newest_acl; entry; entry = entry->older) {
         parser->place = entry->place;
         finish_acl(parser, &entry->acl);
+        if (entry->is_in_fast_list && parser->report->error_count == 0)
+            note_wanted_facts(parser->config, &entry->acl);
     }
 }

@@ -284,6 +284,7 @@ bool parser_format(struct parser *parser, struct span text, enum format_encoding
         return parser_error(parser,
                             "'%.*s' has no known %% code; see FORMATS in rockpool.conf(5), or write %%%% for a %%",
                             SHOWN(unknown));
+    parser->config->wants_client_mac |= format_uses(format, FORMAT_CLIENT_MAC);
     if (!format_uses(format, FORMAT_UNKNOWN))
         return true;
     if (!for_log)

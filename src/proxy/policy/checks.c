@@ -40,12 +40,44 @@ static struct checks *checks_of(struct transaction *transaction)
     return transaction->checks;
 }
 
-struct acl_facts *checks_facts(struct transaction *transaction)
+static bool find_mac(struct acl_facts *facts)
+{
+    struct mac_address mac;
+    facts->client_mac.known = true;
+    if (neighbour_mac_address(&facts->client, &mac))
+        facts->client_mac.value = arena_copy(facts->arena, (struct span){ (const char *)mac.bytes, MAC_BYTES });
+    return true;
+}
+
+static struct acl_facts *current_facts(struct transaction *transaction)
 {
     struct acl_facts *facts = &transaction->facts;
     facts->method = transaction->request.method;
     facts->url = transaction->url.text.length ? &transaction->url : NULL;
+    if (transaction->config->wants_client_mac && !facts->client_mac.known)
+        find_mac(facts);
     return facts;
+}
+
+static void note_destination(struct acl_facts *facts, const struct dns_answer *destination)
+{
+    facts->destination_resolved = true;
+    facts->destinations = destination->addresses;
+    facts->destination_count = destination->count;
+}
+
+struct acl_facts *checks_facts(struct transaction *transaction)
+{
+    if (transaction->destination && transaction->destination->done)
+        note_destination(&transaction->facts, &transaction->destination->answer);
+    return current_facts(transaction);
+}
+
+void checks_look_ahead(struct transaction *transaction)
+{
+    /* A handshake turns from one name to another, and would keep a lookup that was cut short as the answer. */
+    if (transaction->config->wants_destination && !transaction->handshake && !transaction_destination(transaction))
+        alarm_clear(&transaction->alarm);
 }
 
 void checks_write_format(struct transaction *transaction, const struct format *format, struct text *out)
@@ -60,9 +92,7 @@ static bool find_destination(struct transaction *transaction)
     if (!destination)
         return false;
     alarm_clear(&transaction->alarm);
-    transaction->facts.destination_resolved = true;
-    transaction->facts.destinations = destination->addresses;
-    transaction->facts.destination_count = destination->count;
+    note_destination(&transaction->facts, destination);
     return true;
 }
 
@@ -83,21 +113,10 @@ static bool find_name(struct transaction *transaction, const struct ip_address *
     return true;
 }
 
-static bool find_mac(struct acl_facts *facts)
-{
-    struct mac_address mac;
-    facts->client_mac.known = true;
-    if (neighbour_mac_address(&facts->client, &mac))
-        facts->client_mac.value = arena_copy(facts->arena, (struct span){ (const char *)mac.bytes, MAC_BYTES });
-    return true;
-}
-
-/* Squid looks these up for a helper, though no rule may have. */
+/* Squid looks this up for a helper, though no rule may have. */
 static bool find_what_format_shows(struct transaction *transaction, const struct format *format)
 {
     struct acl_facts *facts = &transaction->facts;
-    if (!facts->client_mac.known && format_uses(format, FORMAT_CLIENT_MAC))
-        find_mac(facts);
     return facts->client_name.known || !format_uses(format, FORMAT_CLIENT_NAME) ||
            find_name(transaction, &facts->client, &facts->client_name);
 }
@@ -174,7 +193,7 @@ enum verdict checks_decide(struct transaction *transaction, const struct rules *
 {
     enum verdict verdict;
     do
-        verdict = rules_decide(rules, checks_facts(transaction));
+        verdict = rules_decide(rules, current_facts(transaction));
     while (verdict_needs_fact(verdict) && checks_find(transaction, verdict));
     return verdict;
 }

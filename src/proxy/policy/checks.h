@@ -14,6 +14,9 @@ bool checks_find(struct transaction *transaction, enum verdict need);
 /* The facts as they stand, for the checks that do not wait and for formats. */
 struct acl_facts *checks_facts(struct transaction *transaction);
 
+/* Begins to look up the destination if a fast rule is about it. A name that is known already is found at once. */
+void checks_look_ahead(struct transaction *transaction);
+
 void checks_write_format(struct transaction *transaction, const struct format *format, struct text *out);
 
 /* The Proxy-Authenticate lines that answer VERDICT_CHALLENGE. */

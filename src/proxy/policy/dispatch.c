@@ -57,6 +57,7 @@ static enum step_result step_send_on(struct transaction *transaction)
     if (http_head_has(&transaction->request, HTTP_UPGRADE))
         transaction->upgrade = allowed_upgrades(transaction);
     transaction->proxy_authorization = http_head_value(&transaction->request, HTTP_PROXY_AUTHORIZATION);
+    checks_look_ahead(transaction);
     route_note_request(transaction);
     remove_hop_by_hop(transaction);
     if (transaction_method_is(transaction, SPAN("CONNECT")))

@@ -7,6 +7,7 @@ import subprocess
 
 CLONE_NEWNET = 0x40000000
 CLIENT, ROUTER, SERVERS = "192.0.2.2", "192.0.2.1", ("198.51.100.1", "198.51.100.2")
+CLIENT_MAC = "02:00:5e:10:00:02"
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -39,7 +40,8 @@ class Network:
              f"address add {ROUTER}/24 dev lan", "link set lan up", "link set lo up",
              *(f"address add {address}/32 dev lo" for address in SERVERS))
         with self._at_client():
-            _run("ip", f"address add {CLIENT}/24 dev wan", "link set wan up", f"route add default via {ROUTER}")
+            _run("ip", f"address add {CLIENT}/24 dev wan", f"link set wan address {CLIENT_MAC} up",
+                 f"route add default via {ROUTER}")
 
     def close(self):
         _check(_libc.setns(self.home, CLONE_NEWNET))
