@@ -11,9 +11,10 @@ rockpoolctl - watch, question and purge a rockpool, and look into its stores
 # DESCRIPTION
 
 *status*, *purge* and *explain* ask the running service, which they find by the
-first port in the configuration. They work for root and for the user that the
-workers run as, whatever *http_access* says, and for nobody else. With *--json*
-they print one JSON object.
+port that was the first when it started; that port must still be in the
+configuration. They work for root and for the user that the workers run as,
+whatever *http_access* says, and for nobody else. With *--json* they print one
+JSON object.
 
 In all output, control characters and bytes that are not ASCII are shown as %XX.
 

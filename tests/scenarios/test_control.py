@@ -37,6 +37,12 @@ def test_a_reload_changes_the_explanation_and_keeps_the_counts(proxy, origin):
     assert control_json(proxy, "purge", url) == {"purged": 1}
 
 
+def test_the_service_is_found_after_a_reload_has_put_another_port_first(proxy):
+    proxy.config.write_text(f"http_port 127.0.0.1:{free_port()}\n{proxy.config.read_text()}")
+    proxy.process.send_signal(signal.SIGHUP)
+    wait_until(lambda: control_json(proxy, "status")["reloads"] == 1)
+
+
 @pytest.mark.skipif(os.geteuid() != 0, reason="needs to be another user")
 def test_another_local_user_is_refused(proxy):
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as link:

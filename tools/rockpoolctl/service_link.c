@@ -15,15 +15,29 @@ static bool is_trusted(uid_t user, const struct config *config, const char *conf
            (config_path && stat(config_path, &file) == 0 && user == file.st_uid);
 }
 
+/* A reload may have put another port first. */
+static bool connect_by_any_port(int descriptor, const struct config *config)
+{
+    for (size_t i = 0; i < config->port_count; i++) {
+        struct sockaddr_un address;
+        socklen_t size = control_address(&config->ports[i], &address);
+        if (connect(descriptor, (struct sockaddr *)&address, size) == 0)
+            return true;
+        if (errno != ECONNREFUSED)
+            break;
+    }
+    return false;
+}
+
 static bool reach(int descriptor, const struct config *config, const char *config_path)
 {
-    struct sockaddr_un address;
-    socklen_t size = control_address(config, &address);
     char port[ADDRESS_TEXT_BYTES];
     endpoint_name(&config->ports[0].endpoint, port);
-    if (connect(descriptor, (struct sockaddr *)&address, size) != 0) {
+    if (!connect_by_any_port(descriptor, config)) {
         if (errno == ECONNREFUSED)
-            diag_error("rockpool is not running on %s; start it, or name its configuration with -f", port);
+            diag_error("rockpool is not running on %s; start it, or name its configuration with -f. If a reload has "
+                       "removed the first port that it started with, restart it",
+                       port);
         else
             diag_error("cannot reach rockpool on %s: %s", port, strerror(errno));
         return false;

@@ -28,7 +28,7 @@ static struct alarm accept_pause;
 void control_bind(const struct config *config)
 {
     struct sockaddr_un address;
-    socklen_t size = control_address(config, &address);
+    socklen_t size = control_address(config->ports, &address);
     listening = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (listening >= 0 && bind(listening, (struct sockaddr *)&address, size) == 0 && listen(listening, BACKLOG) == 0)
         return;

@@ -3,12 +3,12 @@
 #include <stdio.h>
 #include <sys/socket.h>
 
-socklen_t control_address(const struct config *config, struct sockaddr_un *address)
+socklen_t control_address(const struct port *first, struct sockaddr_un *address)
 {
     char port[ADDRESS_TEXT_BYTES];
     *address = (struct sockaddr_un){ .sun_family = AF_UNIX };
     int length = snprintf(address->sun_path + 1, sizeof(address->sun_path) - 1, "rockpool/%s",
-                          endpoint_name(&config->ports[0].endpoint, port));
+                          endpoint_name(&first->endpoint, port));
     return (socklen_t)(offsetof(struct sockaddr_un, sun_path) + 1 + (size_t)length);
 }
 

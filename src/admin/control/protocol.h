@@ -14,8 +14,9 @@
 
 #define CONTROL_MESSAGE_BYTES_MAX (192 * KIB)
 
-/* The socket is named after the first port, which no other service in this network namespace can have. */
-socklen_t control_address(const struct config *config, struct sockaddr_un *address);
+/* The socket is named after the port that was the first when the service started, which no other service in this
+ * network namespace can have. */
+socklen_t control_address(const struct port *first, struct sockaddr_un *address);
 
 /* The user at the other end, or -1. */
 uid_t control_peer(int descriptor);
