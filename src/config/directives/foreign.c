@@ -50,7 +50,8 @@ const struct foreign_directives directives_without_effect[] = {
     { "qos_flows tcp_outgoing_tos tcp_outgoing_ds tcp_outgoing_dscp clientside_tos zph_local zph_mode zph_sibling "
       "zph_parent zph_option",
       "rockpool sets no type of service on packets" },
-    { "logfile_daemon buffered_logs log_mime_hdrs emulate_httpd_log log_fqdn log_ip_on_direct forward_log referer_log "
+    { "logfile_daemon", "no program is run, and what follows daemon: in access_log is written as a file" },
+    { "buffered_logs log_mime_hdrs emulate_httpd_log log_fqdn log_ip_on_direct forward_log referer_log "
       "referrer_log useragent_log debug_options cache_log_message note",
       "logs are set up with access_log and logformat" },
     { "error_default_language error_log_languages email_err_data error_map icon_directory global_internal_static "

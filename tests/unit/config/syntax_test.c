@@ -57,6 +57,7 @@ START_TEST(foreign_directives_get_one_notice_or_are_refused)
     expect_notice("icp_access deny all\nicp_access allow nobody_knows\nicap_enable off",
                   "test.conf:1: notice: icp_access has no effect");
     ck_assert_uint_eq(count_lines(load_messages()), 1);
+    expect_notice("logfile_daemon /usr/lib/squid/log_db_daemon", "written as a file");
     expect_notice("delay_pools 1", "rates are not limited");
     expect_refusal("icap_enable on", "no ICAP");
     expect_refusal("acl a ident me", "the ACL type ident is not supported");
