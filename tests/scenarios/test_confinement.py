@@ -12,7 +12,7 @@ import time
 import pytest
 
 from rig.operating import needs_mounts, needs_root, process_status, reload, signal_and_await, status, with_mounts
-from rig.proxy import ROCKPOOL, free_port, process_is_alive
+from rig.proxy import ROCKPOOL, SANITIZED, free_port, process_is_alive
 from rig.waiting import PATIENCE_SECONDS, wait_until
 from rig.wire import Wire, noise
 
@@ -97,7 +97,8 @@ def test_memory_does_not_grow_with_the_descriptor_limit(new_proxy, origin):
         proxy.start(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (limit, limit)))
         proxy.get(origin.serve("/"))
         return sum(int(process_status(pid)["VmData"][0]) for pid in [proxy.process.pid] + proxy.children())
-    assert kilobytes(resource.getrlimit(resource.RLIMIT_NOFILE)[1]) < kilobytes(1024) + 256
+    slack = 2048 if SANITIZED else 256  # the sanitizer maps memory in large steps
+    assert kilobytes(resource.getrlimit(resource.RLIMIT_NOFILE)[1]) < kilobytes(1024) + slack
 
 
 def test_service_manager_is_told_each_state(new_proxy, folder):
