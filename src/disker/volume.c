@@ -126,6 +126,9 @@ enum volume_outcome volume_write(struct volume *volume, const struct store_recor
 
     unsigned weight;
     enum segment_log log = choose_log(volume, item, &weight);
+    /* The last free segment was taken for the survivors of a reclaim, and they may need all of it. */
+    if (log == LOG_MAIN && volume->free_count == 0 && volume->reclaimer.victim)
+        return VOLUME_LATER;
     /* Releases go first: one that came after this head in the log would end it. */
     if (!releases_append(volume) || volume->map->count == volume->map->capacity ||
         append_make_room(volume, log, bytes, false) != APPEND_READY)

@@ -252,6 +252,16 @@ def test_a_put_whose_chunks_were_evicted_meanwhile_is_not_acknowledged(start_pro
     assert any(answer.status == 507 and b"evicted" in answer.body for answer in answers)
 
 
+def test_a_slow_put_keeps_its_chunks_while_others_turn_the_disk_over(start_proxy):
+    node, body, other = Node(start_proxy, disk=32, memory=0), noise(4 * MB), noise(MB)
+    with node.connect() as wire, concurrent.futures.ThreadPoolExecutor(4) as pool:
+        start_put(node, wire, "slow", len(body))
+        wire.send(body[:-1])
+        assert set(pool.map(lambda number: node.put(number % 4, other).status, range(120))) == {200, 201}
+        wire.send(body[-1:])
+        assert wire.read_message().status == 201
+
+
 @pytest.mark.parametrize("crashes", [False, True])
 def test_objects_and_deletions_last(node, crashes):
     body = noise(3 * MB)
