@@ -38,11 +38,19 @@ static size_t transmit(struct connection *connection, const struct span *pieces,
     return sent > 0 ? (size_t)sent : 0;
 }
 
+static void set_close_resets(struct connection *connection, bool resets)
+{
+    if (connection->close_resets != resets)
+        setsockopt(connection->descriptor, SOL_SOCKET, SO_LINGER, &(struct linger){ resets }, sizeof(struct linger));
+    connection->close_resets = resets;
+}
+
 void transport_flush(struct connection *connection)
 {
     struct span waiting = buffer_span(&connection->output);
     buffer_consume(&connection->output, transmit(connection, &waiting, 1));
     if (connection->output_ends && !connection_is_congested(connection)) {
+        set_close_resets(connection, false);
         shutdown(connection->descriptor, SHUT_WR);
         connection->output_ends = false;
     }
@@ -160,11 +168,16 @@ void connection_close(struct connection *connection)
     destroy(connection);
 }
 
+void connection_guard_end(struct connection *connection)
+{
+    set_close_resets(connection, true);
+}
+
 void connection_reset(struct connection *connection)
 {
     if (connection->twin) /* a socket pair has no reset of its own */
         transport_fail(connection->twin, ECONNRESET);
-    setsockopt(connection->descriptor, SOL_SOCKET, SO_LINGER, &(struct linger){ .l_onoff = 1 }, sizeof(struct linger));
+    set_close_resets(connection, true);
     destroy(connection);
 }
 

@@ -24,6 +24,7 @@ struct connection {
     bool peer_closing; /* the peer's FIN has come, though bytes before it may be unread */
     bool input_ended;  /* it has been read up to that FIN */
     bool output_ends;  /* shut down the writing side once the output is sent */
+    bool close_resets; /* until the FIN is sent */
     struct endpoint peer;
     struct buffer input, output;
     struct task *owner;
@@ -61,6 +62,10 @@ void connection_close(struct connection *connection);
 
 /* The same, but the peer sees a reset, and cannot take what it has for the whole. */
 void connection_reset(struct connection *connection);
+
+/* For output that only its end delimits: until connection_end_output() has sent the FIN, any close is a reset, even
+ * that of a process that is killed. */
+void connection_guard_end(struct connection *connection);
 
 /* Reads once, until input holds at most BUFFER_STANDARD_BYTES. Returns whether bytes came. */
 bool connection_read(struct connection *connection);

@@ -108,6 +108,8 @@ static bool is_cut(const struct relay_flow *flow)
 void relay_start(struct relay *relay, struct connection *client, struct connection *server)
 {
     *relay = (struct relay){ .upstream = { client, server }, .downstream = { server, client } };
+    connection_guard_end(client);
+    connection_guard_end(server);
 }
 
 enum relay_state relay_advance(struct relay *relay)

@@ -37,6 +37,18 @@ def test_http_1_0_client_gets_no_chunks(proxy, origin):
     assert (response.body, response["Transfer-Encoding"], response["Connection"]) == (noise(200_000), None, "close")
 
 
+def test_killed_worker_does_not_end_an_http_1_0_body_as_if_whole(proxy, origin):
+    def stalls(request, wire):
+        wire.send_head(200, {**PRIVATE, "Transfer-Encoding": "chunked"}, chunk(b"low"))
+
+    with proxy.connect() as client:
+        client.send_request(origin.handle("/", stalls), version="1.0")
+        assert client.read_head().status == 200 and client.read(3) == b"low"
+        proxy.kill_children("worker")
+        with pytest.raises(Cut):
+            client.read_to_end()
+
+
 def test_body_that_ends_with_the_connection_is_chunked_for_the_client(proxy, origin):
     url = origin.serve_bytes("/", b"HTTP/1.0 200 OK\r\n\r\nlow at noon")
     with proxy.connect() as client:

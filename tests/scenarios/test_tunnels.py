@@ -1,9 +1,11 @@
 """CONNECT and upgrades."""
 import socket
 
+import pytest
+
 from rig.origin import CLOSE
 from rig.proxy import free_port
-from rig.wire import noise
+from rig.wire import Cut, noise
 
 
 def test_tunnel_carries_bytes_sent_along_with_the_connect(proxy, origin):
@@ -28,6 +30,16 @@ def test_client_that_shuts_its_side_gets_the_whole_answer(proxy, origin):
         client.send(b"GET / HTTP/1.1\r\n\r\n" + noise(3_000_000))
         client.socket.shutdown(socket.SHUT_WR)
         assert client.read_to_end() == noise(3_000_000)[::-1]
+
+
+def test_killed_worker_resets_its_tunnels(proxy, origin):
+    with proxy.connect() as client:
+        assert client.request(origin.authority, method="CONNECT").status == 200
+        client.send("GET / HTTP/1.1\r\n\r\n")
+        assert client.read_message().status == 404
+        proxy.kill_children("worker")
+        with pytest.raises(Cut):
+            client.read_to_end()
 
 
 def test_tunnel_that_cannot_open_is_an_error(proxy):

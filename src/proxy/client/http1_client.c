@@ -116,6 +116,8 @@ static void write_framing(struct http1_client *client, const struct stream_head 
         client->framing = client->is_version_1_0 ? FRAMING_UNTIL_CLOSE : FRAMING_CHUNKED;
         text_add(out, client->is_version_1_0 ? SPAN_EMPTY : SPAN("Transfer-Encoding: chunked\r\n"));
     }
+    if (client->framing == FRAMING_UNTIL_CLOSE)
+        connection_guard_end(client->connection);
     /* The next request could be found only by reading all of this one's body. */
     if (client->body.state != HTTP1_BODY_WHOLE || worker.phase != WORKER_SERVING)
         client->keep_alive = false;
