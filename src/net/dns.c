@@ -11,6 +11,9 @@ enum {
     FIRST_TRY_MS = 1000, /* c-ares doubles the wait with each try */
     TRIES = 4,
     TICK_MS = 100,
+    /* Some name servers never answer for IPv6. Once one family has addresses, the other has time for a second try. */
+    OTHER_FAMILY_WAIT_MS = FIRST_TRY_MS * 3 / 2,
+    HALF_ANSWER_TTL_SECONDS = 60,
     /* A query cannot be withdrawn when its client leaves. It takes two of 65,536 ids, and c-ares seeks a free one
      * for ever. */
     QUERIES_MAX = 16384,
@@ -19,6 +22,14 @@ enum {
 struct watch {
     struct event event;
     LIST_ENTRY(watch) link;
+};
+
+/* The two questions for a name's addresses. */
+struct search {
+    struct dns_query *query; /* NULL once it has its answer */
+    struct dns_answer answer;
+    unsigned unanswered;
+    struct event patience;
 };
 
 static ares_channel channel;
@@ -98,38 +109,73 @@ void dns_close(void)
     event_del(&timer);
 }
 
+static void add_addresses(struct dns_answer *answer, const struct ares_addrinfo *result)
+{
+    size_t end = answer->count + DNS_ADDRESSES_MAX / 2; /* one family must not crowd out the other */
+    for (const struct ares_addrinfo_node *node = result->nodes; node && answer->count < end; node = node->ai_next) {
+        answer->addresses[answer->count++] = endpoint_from_socket(node->ai_addr).address;
+        answer->ttl_seconds = MIN(answer->ttl_seconds, node->ai_ttl);
+    }
+    for (const struct ares_addrinfo_cname *alias = result->cnames; alias; alias = alias->next)
+        answer->ttl_seconds = MIN(answer->ttl_seconds, alias->ttl);
+}
+
+static void give_answer(struct search *search)
+{
+    struct dns_query *query = search->query;
+    search->query = NULL;
+    if (search->answer.count)
+        search->answer.problem = NULL;
+    if (query)
+        query->on_answer(query, &search->answer);
+}
+
+static void on_patience_ended(evutil_socket_t descriptor, short events, void *context)
+{
+    struct search *search = context;
+    search->answer.ttl_seconds = MIN(search->answer.ttl_seconds, HALF_ANSWER_TTL_SECONDS);
+    give_answer(search);
+}
+
 static void on_result(void *context, int status, int timeouts, struct ares_addrinfo *result)
 {
-    struct dns_answer answer = { .ttl_seconds = INT32_MAX };
-    for (const struct ares_addrinfo_node *node = result ? result->nodes : NULL; node; node = node->ai_next) {
-        struct ip_address address = endpoint_from_socket(node->ai_addr).address;
-        size_t of_its_family = 0;
-        for (size_t i = 0; i < answer.count; i++)
-            of_its_family += address_is_v4(&answer.addresses[i]) == address_is_v4(&address);
-        if (of_its_family < DNS_ADDRESSES_MAX / 2) /* one family must not crowd out the other */
-            answer.addresses[answer.count++] = address;
-        answer.ttl_seconds = MIN(answer.ttl_seconds, node->ai_ttl);
-    }
-    for (const struct ares_addrinfo_cname *alias = result ? result->cnames : NULL; alias; alias = alias->next)
-        answer.ttl_seconds = MIN(answer.ttl_seconds, alias->ttl);
-    if (answer.count == 0)
-        answer.problem = ares_strerror(status == ARES_SUCCESS ? ARES_ENODATA : status);
-    if (result)
+    struct search *search = context;
+    if (status != ARES_SUCCESS && status != ARES_ENODATA)
+        search->answer.problem = ares_strerror(status);
+    if (result) {
+        add_addresses(&search->answer, result);
         ares_freeaddrinfo(result);
-    struct dns_query *query = context;
-    query_count--;
-    query->on_answer(query, &answer);
+    }
+    if (--search->unanswered == 0) {
+        query_count--;
+        event_del(&search->patience);
+        give_answer(search);
+        free(search);
+    } else if (search->answer.count) {
+        event_add(&search->patience,
+                  &(struct timeval){ OTHER_FAMILY_WAIT_MS / 1000, OTHER_FAMILY_WAIT_MS % 1000 * 1000L });
+    }
 }
 
 void dns_ask(struct dns_query *query, const char *name)
 {
+    static const int families[] = { AF_INET, AF_INET6 };
     if (query_count == QUERIES_MAX) {
         query->on_answer(query, &(struct dns_answer){ .problem = "too many others are waiting for a name server" });
         return;
     }
     query_count++;
-    const struct ares_addrinfo_hints hints = { .ai_family = AF_UNSPEC, .ai_flags = ARES_AI_NOSORT };
-    ares_getaddrinfo(channel, name, NULL, &hints, on_result, query);
+    struct search *search = heap_allocate(sizeof(*search));
+    *search = (struct search){
+        .query = query,
+        .answer = { .problem = ares_strerror(ARES_ENODATA), .ttl_seconds = INT32_MAX },
+        .unanswered = COUNT_OF(families),
+    };
+    evtimer_assign(&search->patience, loop_base(), on_patience_ended, search);
+    for (size_t i = 0; i < COUNT_OF(families); i++) {
+        const struct ares_addrinfo_hints hints = { .ai_family = families[i], .ai_flags = ARES_AI_NOSORT };
+        ares_getaddrinfo(channel, name, NULL, &hints, on_result, search);
+    }
     arm_timer();
 }
 

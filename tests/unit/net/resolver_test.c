@@ -20,6 +20,7 @@ static struct endpoint name_server;
 static struct event server_event;
 static struct resolver_settings settings = { .servers = &name_server, .server_count = 1, .negative_ttl_ms = 60000 };
 static unsigned queries;
+static char ignored_type;
 
 static void serve(evutil_socket_t descriptor, short events, void *context)
 {
@@ -33,6 +34,8 @@ static void serve(evutil_socket_t descriptor, short events, void *context)
     for (; packet[at]; at += 1 + packet[at])
         text_add_format(&name, "%.*s.", packet[at], &packet[at + 1]);
     char type = packet[at + 2];
+    if (type == ignored_type)
+        return;
     reply.length = at + 1 + NS_QFIXEDSZ;
     span_copy(&packet[2], SPAN("\x81\x83\0\1\0\0\0\0\0\0")); /* no such name, one question, no records */
     for (const struct record *record = zone; record < zone + COUNT_OF(zone); record++) {
@@ -89,6 +92,16 @@ START_TEST(all_who_ask_share_one_query_for_each_family)
     ck_assert(impatient.done && impatient.answer.count == 0);
     ck_assert_uint_eq(resolve("pool.test").count, 2);
     ck_assert_uint_eq(queries, 2);
+}
+END_TEST
+
+START_TEST(a_family_that_is_never_answered_is_not_waited_out)
+{
+    ignored_type = ns_t_aaaa;
+    struct dns_answer answer = resolve("pool.test");
+    ck_assert(answer.count == 1 && has(answer, "127.0.0.5"));
+    ck_assert_int_eq(answer.ttl_seconds, 60);
+    ck_assert_uint_le(queries, 3); /* the third try has not been made */
 }
 END_TEST
 
@@ -185,6 +198,7 @@ void unit_add_tests(TCase *tests)
     loopback_add_fixture(tests);
     tcase_add_checked_fixture(tests, open_resolver, resolver_close);
     tcase_add_test(tests, all_who_ask_share_one_query_for_each_family);
+    tcase_add_test(tests, a_family_that_is_never_answered_is_not_waited_out);
     tcase_add_test(tests, a_failure_is_explained_and_remembered);
     tcase_add_test(tests, an_answer_is_kept_no_longer_than_the_setting);
     tcase_add_test(tests, addresses_and_the_hosts_file_need_no_query);
