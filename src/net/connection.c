@@ -181,6 +181,14 @@ void connection_reset(struct connection *connection)
     destroy(connection);
 }
 
+void connection_close_or_reset(struct connection *connection)
+{
+    if (connection_is_congested(connection) && !connection->output_ends)
+        connection_reset(connection);
+    else
+        connection_close(connection);
+}
+
 enum transport_result transport_read_socket(struct connection *connection, struct buffer *into)
 {
     size_t room = transport_room(into);

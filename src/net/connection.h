@@ -63,6 +63,10 @@ void connection_close(struct connection *connection);
 /* The same, but the peer sees a reset, and cannot take what it has for the whole. */
 void connection_reset(struct connection *connection);
 
+/* Closes it, or resets it if output is still waiting. Call connection_end_output() only once none is: TLS's closing
+ * alert is not worth a reset, which would also drop what the socket has yet to deliver. */
+void connection_close_or_reset(struct connection *connection);
+
 /* For output that only its end delimits: until connection_end_output() has sent the FIN, any close is a reset, even
  * that of a process that is killed. */
 void connection_guard_end(struct connection *connection);

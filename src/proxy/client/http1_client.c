@@ -364,10 +364,8 @@ static bool advance(struct http1_client *client)
 
 static void destroy(struct http1_client *client)
 {
-    if (client->connection && connection_is_congested(client->connection))
-        connection_reset(client->connection);
-    else if (client->connection)
-        connection_close(client->connection);
+    if (client->connection)
+        connection_close_or_reset(client->connection);
     alarm_close(&client->alarm);
     activity_end(&client->activity);
     free(client);

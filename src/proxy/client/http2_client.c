@@ -175,7 +175,7 @@ static void destroy(struct http2_client *client)
     http2_output_flush();
     detach_streams(client);
     nghttp2_session_del(client->session);
-    (connection_is_congested(client->connection) ? connection_reset : connection_close)(client->connection);
+    connection_close_or_reset(client->connection);
     alarm_close(&client->alarm);
     activity_end(&client->activity);
     free(client);

@@ -92,6 +92,22 @@ START_TEST(a_reset_is_not_an_orderly_end)
 }
 END_TEST
 
+START_TEST(waiting_bytes_are_worth_a_reset_but_the_closing_alert_is_not)
+{
+    connect_as(SINGLE);
+    server->writable = false; /* as when the socket is full */
+    if (_i)
+        loopback_send(server, "rest");
+    else
+        connection_end_output(server);
+    ck_assert(connection_is_congested(server));
+    connection_close_or_reset(server);
+    server = NULL;
+    loopback_await_end(client);
+    ck_assert_int_eq(client->error, _i ? ECONNRESET : ECONNABORTED);
+}
+END_TEST
+
 START_TEST(a_forged_record_fails_the_connection)
 {
     connect_as(SINGLE);
@@ -209,6 +225,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_loop_test(tests, streams_arrive_whole_and_end_in_order, 0, SHAPE_COUNT);
     tcase_add_loop_test(tests, a_cut_stream_is_not_an_orderly_end, 0, SHAPE_COUNT);
     tcase_add_loop_test(tests, a_reset_is_not_an_orderly_end, 0, SHAPE_COUNT);
+    tcase_add_loop_test(tests, waiting_bytes_are_worth_a_reset_but_the_closing_alert_is_not, 0, 2);
     tcase_add_test(tests, a_forged_record_fails_the_connection);
     tcase_add_test(tests, a_peeked_hello_starts_the_handshake);
     tcase_add_loop_test(tests, nothing_goes_to_an_untrusted_server_unless_excused, 0, 2);
