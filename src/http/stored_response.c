@@ -115,9 +115,8 @@ static void add_fields(struct text *out, const struct http_head *response, bool 
     end_string(out, start);
 }
 
-struct span stored_response_encode_with(struct span url, const struct http_head *response,
-                                        const struct freshness *freshness, struct storing_options options,
-                                        struct arena *arena)
+struct span stored_response_encode(struct span url, const struct http_head *response, const struct freshness *freshness,
+                                   struct storing_options options, struct arena *arena)
 {
     bool part = response->status == 206;
     struct span reason = part ? SPAN("OK") : response->reason;

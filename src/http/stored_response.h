@@ -25,9 +25,8 @@ struct storing_options {
 
 /* Returns the metadata for a response without hop-by-hop fields, in the arena. The fields that its Cache-Control
  * withholds are left out, and a 206 becomes the 200 that it is a part of. */
-struct span stored_response_encode_with(struct span url, const struct http_head *response,
-                                        const struct freshness *freshness, struct storing_options options,
-                                        struct arena *arena);
+struct span stored_response_encode(struct span url, const struct http_head *response, const struct freshness *freshness,
+                                   struct storing_options options, struct arena *arena);
 
 /* The result borrows from metadata. Returns false if it is not in a form that this release knows. */
 bool stored_response_decode(struct span metadata, struct stored_response *stored);

@@ -33,7 +33,7 @@ void fuzz_one(struct span input, struct arena *arena)
     struct freshness freshness = freshness_of(&response, &control, now_ms, now_ms);
     struct vary_marker marker = { .url = SPAN("http://h/"), .names = vary_names(&response, arena), .variant_count = 3 };
     struct storing_options options = { .selection = vary_select(marker.names, &response, arena) };
-    struct span metadata = stored_response_encode_with(marker.url, &response, &freshness, options, arena);
+    struct span metadata = stored_response_encode(marker.url, &response, &freshness, options, arena);
 
     struct stored_response stored;
     bool decoded = stored_response_decode(metadata, &stored);
@@ -41,7 +41,7 @@ void fuzz_one(struct span input, struct arena *arena)
     struct http_head head = stored_response_head(&stored, arena);
     fuzz_check_fields(&head);
     assert(!(head.present & STORED_RESPONSE_LEFT_OUT));
-    assert(span_equals(stored_response_encode_with(stored.url, &head, &stored.freshness, options, arena), metadata));
+    assert(span_equals(stored_response_encode(stored.url, &head, &stored.freshness, options, arena), metadata));
 
     read_damaged(metadata, input, arena);
     read_damaged(vary_marker_encode(&marker, arena), input, arena);

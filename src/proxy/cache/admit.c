@@ -61,7 +61,7 @@ static const char *adopt(struct transaction *transaction, const struct http_head
     struct span selection = lookup_selection(transaction, *names);
     struct storing_options options = { selection, transaction->config->cache_set_cookie };
     cache->head = response->status == 206 ? range_head_without_digests(response, arena) : *response;
-    cache->metadata = stored_response_encode_with(cache->name, &cache->head, freshness, options, arena);
+    cache->metadata = stored_response_encode(cache->name, &cache->head, freshness, options, arena);
     cache->is_kept = true;
     if (!stored_response_decode(cache->metadata, &cache->stored))
         return "status";

@@ -16,8 +16,8 @@ static void make_store(void)
     ck_assert(rig_start(&rig));
     struct arena arena = { 0 };
     struct span metadata =
-        stored_response_encode_with(SPAN("http://example.test/\x1b[2J\n\xff"), &(struct http_head){ .status = 200 },
-                                    &(struct freshness){ 0 }, (struct storing_options){ 0 }, &arena);
+        stored_response_encode(SPAN("http://example.test/\x1b[2J\n\xff"), &(struct http_head){ .status = 200 },
+                               &(struct freshness){ 0 }, (struct storing_options){ 0 }, &arena);
     struct store_item response = rig_head(1, 1, 5000), partial = rig_head(2, 1, 1000000);
     struct store_record record = rig_record(&response);
     record.metadata = metadata.data;

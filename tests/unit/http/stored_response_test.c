@@ -6,7 +6,7 @@ static struct span encode(unsigned status, const char *fields, struct storing_op
 {
     struct http_head *response = response_with(status, fields);
     response->reason = SPAN("Fine");
-    return stored_response_encode_with(SPAN("http://h/"), response, freshness_now(response), options, &arena);
+    return stored_response_encode(SPAN("http://h/"), response, freshness_now(response), options, &arena);
 }
 
 static const struct {
