@@ -127,6 +127,14 @@ def test_explain_says_where_an_entry_is_and_for_how_long(proxy, origin):
     assert len(origin.requests()) == 1 and status(proxy)["requests"] == 0
 
 
+def test_explain_says_if_only_a_part_is_stored(proxy, origin):
+    url = origin.serve("/film", noise(1_000_000), {**FRESH, "ETag": '"1"'})
+    proxy.get(url, {"Range": "bytes=0-9"})
+    assert control_json(proxy, "explain", url)["size"] == "1000000 bytes, of which only a part is stored"
+    proxy.get(url)
+    assert control_json(proxy, "explain", url)["size"] == "1000000 bytes"
+
+
 def test_explain_names_the_obstacle_and_the_setting(start_proxy, origin):
     proxy = start_proxy("maximum_object_size 100 KB", "acl live urlpath_regex ^/live", "cache deny live")
     for url, reason, setting in [

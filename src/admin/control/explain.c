@@ -50,7 +50,9 @@ static void say_entry(struct command *command, const struct findings *found)
         return;
     command_say(command, "where", places_of(found, &command->arena));
     if (found->size != HTTP_LENGTH_UNKNOWN)
-        command_say(command, "size", json_text_format("%ju bytes", (uintmax_t)found->size));
+        command_say(command, "size",
+                    json_text_format("%ju bytes%s", (uintmax_t)found->size,
+                                     found->has_gaps ? ", of which only a part is stored" : ""));
     command_say(command, "age", duration("", found->age_seconds, ""));
     int64_t left = found->lifetime_seconds - found->age_seconds;
     command_say(command, "freshness",

@@ -49,7 +49,7 @@ static void drop(struct stream *stream, const struct stream_head *head, struct s
     probe->has_enough = !last && (!outcome->stored || stream->sent_bytes > BODY_BYTES_MAX);
 }
 
-static void note_entry(struct findings *findings, const struct cache_use *cache, struct arena *arena)
+static void note_entry(struct findings *findings, struct cache_use *cache, struct arena *arena)
 {
     findings->name = arena_copy(arena, cache->name);
     if (cache->marker) {
@@ -61,6 +61,7 @@ static void note_entry(struct findings *findings, const struct cache_use *cache,
     if (!cache->has_entry)
         return;
     findings->in_memory = cache->reader.from_memory;
+    findings->has_gaps = cache->reader.client && !cache->follows && !store_reader_hold_body(&cache->reader);
     findings->key = cache->key;
     findings->size = cache->size;
     findings->age_seconds = freshness_age(&cache->stored.freshness, clock_wall_ms());
@@ -71,7 +72,7 @@ static void note_entry(struct findings *findings, const struct cache_use *cache,
 static void take_findings(struct stream *stream)
 {
     struct probe *probe = probe_of(stream);
-    const struct transaction *transaction = probe->transaction;
+    struct transaction *transaction = probe->transaction;
     const struct outcome *outcome = &transaction->outcome;
     const struct rule *rule = transaction->facts.trail.rule;
     struct findings *findings = &probe->findings;
