@@ -5,6 +5,7 @@ import json
 import os
 import random
 import signal
+import subprocess
 import time
 
 import pytest
@@ -193,6 +194,13 @@ def test_bad_requests_name_the_cause_and_change_nothing(node):
     largest = json.dumps("x" * 16382)
     assert node.put("k" * 4096, b"", {"Rockpool-Meta": largest}).status == 201
     assert node.get("k" * 4096)["Rockpool-Meta"] == largest
+
+
+def test_curl_sees_why_an_upload_by_http2_is_refused(node, folder):
+    (folder / "body").write_bytes(bytes(5 * MB))
+    curl = subprocess.run(["curl", "--noproxy", "*", "--http2-prior-knowledge", "-sH", "Rockpool-Meta: {", "-T",
+                           folder / "body", node.url("a")], capture_output=True, timeout=10)
+    assert (curl.returncode, b"not JSON" in curl.stdout) == (0, True)
 
 
 def test_the_list_of_ranges_is_bounded(node):

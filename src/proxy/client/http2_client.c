@@ -6,6 +6,7 @@
 #include "proxy/client/http2_state.h"
 
 enum {
+    RESET_DELAY_MS = 500,
     /* Window updates keep coming while the client reads, and at a closed socket they would bring a reset. */
     LINGER_SILENCE_MS = 2000,
     LINGER_MS_MAX = 30000,
@@ -39,6 +40,9 @@ static int64_t deadline_of(const struct http2_stream *stream)
         return INT64_MAX;
     if (!stream->has_started)
         return stream->waiting_since_ms + worker.config->request_timeout_ms;
+    /* Some clients, such as curl 7, lose a response that a reset follows at once. Most end the stream meanwhile. */
+    if (stream->has_sent_all && !stream->tunnel)
+        return stream->waiting_since_ms + RESET_DELAY_MS;
     bool waits = buffer_length(&stream->unsent) || (stream->response_ended && !stream->has_sent_all);
     return waits ? stream->waiting_since_ms + worker.config->write_timeout_ms : INT64_MAX;
 }
@@ -49,8 +53,8 @@ static void tend(struct http2_stream *stream)
         stream->client->has_had_request = true;
         http2_request_start(stream);
     }
-    if (clock_steady_ms() >= deadline_of(stream))
-        http2_stream_reset(stream, NGHTTP2_CANCEL);
+    if (clock_steady_ms() >= deadline_of(stream)) /* RFC 9113 8.1: after the response, the request is not needed */
+        http2_stream_reset(stream, stream->has_sent_all && !stream->tunnel ? NGHTTP2_NO_ERROR : NGHTTP2_CANCEL);
     if (stream->waits_for_room && http2_stream_has_room(stream)) {
         stream->waits_for_room = false;
         task_wake(stream->stream.task);
@@ -61,8 +65,6 @@ static void tend(struct http2_stream *stream)
         return;
     if (stream->is_closed)
         http2_stream_detach(stream);
-    else if (stream->has_sent_all) /* RFC 9113 8.1: the rest of the request is not needed */
-        http2_stream_reset(stream, NGHTTP2_NO_ERROR);
 }
 
 static int64_t write_deadline(struct http2_client *client)
@@ -110,8 +112,7 @@ static bool needs_tending(const struct http2_stream *stream)
 {
     if (stream->is_closed)
         return !stream->tunnel || stream->is_reset;
-    return (stream->waits_for_room && http2_stream_has_room(stream)) ||
-           (stream->has_sent_all && !stream->tunnel && !stream->is_reset);
+    return stream->waits_for_room && http2_stream_has_room(stream);
 }
 
 /* This and linger() return when they want to run again at the latest. */
