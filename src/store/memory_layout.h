@@ -94,4 +94,5 @@ enum segment_log memory_segments_make_room(struct memory_tier *tier, const struc
 bool memory_segments_append(struct memory_tier *tier, enum segment_log log, const struct store_record *record,
                             uint64_t *offset);
 
+void memory_segments_note_admission(struct memory_tier *tier, const struct store_item *item);
 void memory_segments_forget_worker(struct memory_tier *tier, unsigned worker);

@@ -21,6 +21,13 @@ enum {
 /* Bounds the pause that making room for one item can cause. Past it, weights no longer save an item. */
 #define COPIED_BYTES_MAX (32 * MIB)
 
+/* More may be pinned than fits, so copying for pins is paid for by admissions, after a first allowance. */
+#define PINNED_DEBT_BYTES_MAX (2 * COPIED_BYTES_MAX)
+
+enum {
+    PINNED_BYTES_PER_BYTE_ADMITTED = 4
+};
+
 #define SEGMENT_NONE UINT32_MAX
 
 struct survey {
@@ -158,6 +165,20 @@ static bool points_at(uint64_t word, uint64_t offset)
     return word != 0 && memory_word_offset(word) == offset;
 }
 
+static bool spares_for_pin(struct memory_tier *tier, const struct store_item *item, struct pin_snapshot *pins)
+{
+    bool is_bare_head = item->data_bytes == 0; /* cheap to copy, and the entry goes with it */
+    if ((tier->pinned_debt_bytes >= PINNED_DEBT_BYTES_MAX && !is_bare_head) || !pin_snapshot_has(pins, item->version))
+        return false;
+    tier->pinned_debt_bytes += memory_record_bytes(item);
+    return true;
+}
+
+void memory_segments_note_admission(struct memory_tier *tier, const struct store_item *item)
+{
+    tier->pinned_debt_bytes -= MIN(tier->pinned_debt_bytes, PINNED_BYTES_PER_BYTE_ADMITTED * memory_record_bytes(item));
+}
+
 /* Moves the record at offset to main or drops it, unless the index has already lost it. */
 static void evacuate(struct memory_tier *tier, uint64_t offset, uint64_t segment_state, enum mercy mercy,
                      struct pin_snapshot *pins)
@@ -175,7 +196,7 @@ static void evacuate(struct memory_tier *tier, uint64_t offset, uint64_t segment
     enum segment_log from = log_of(segment_state);
     unsigned weight = memory_word_weight(word);
     bool survives = (mercy == SPARE_WEIGHTED && weight > 0) ||
-                    (mercy != SPARE_NOTHING && pin_snapshot_has(pins, record.item.version));
+                    (mercy != SPARE_NOTHING && spares_for_pin(tier, &record.item, pins));
     uint64_t moved_to, replacement = 0;
     if (survives && memory_segments_append(tier, LOG_MAIN, &record, &moved_to))
         replacement = memory_word(id, eviction_weight_after_move(from, weight), moved_to);

@@ -185,6 +185,7 @@ bool memory_tier_add(struct memory_tier *tier, const struct store_record *record
         slot = choose_slot(tier, id, &seen);
     while (!atomic_compare_exchange_strong(slot, &seen, memory_word(id, weight, offset)));
     clear_hazard(tier, HAZARD_APPEND);
+    memory_segments_note_admission(tier, &record->item);
     return true;
 }
 

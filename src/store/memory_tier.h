@@ -24,6 +24,7 @@ struct memory_tier {
     /* This worker's own. */
     unsigned worker;
     uint32_t populated_end; /* no segment from here on has been opened */
+    uint64_t pinned_debt_bytes;
     struct open_segment {
         uint32_t number;
         uint64_t state; /* as this worker left it; 0 if none is open */
