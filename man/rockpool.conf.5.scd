@@ -263,9 +263,12 @@ GB or TB joined to it.
 *slot-size=*
 	The unit in which records are laid out: a power of two from 512 bytes to 128 KB.
 
-*write-size=*, *queue-depth=*, *io=buffered|direct*
-	The size of a write (a power of two from 4 KB to 64 MB), how many operations
-	the device gets at once, and whether they go through the page cache.
+*write-size=*, *queue-depth=*
+	The size of a write (a power of two from 4 KB to 64 MB), and how many
+	operations the device gets at once.
+
+*io=direct-writes|direct|buffered*
+	What bypasses the page cache: writes (the default), everything or nothing.
 
 *tier=*
 	Lower is faster. Objects are written to the slowest tier and copied up when they are popular.

@@ -11,8 +11,8 @@ static bool same_cache_dir(const struct cache_dir *a, const struct cache_dir *b)
     return same_text(a->folder, b->folder) && a->bytes == b->bytes && a->min_object_bytes == b->min_object_bytes &&
            a->max_object_bytes == b->max_object_bytes && a->slot_bytes == b->slot_bytes &&
            a->write_bytes == b->write_bytes && a->queue_depth == b->queue_depth && a->tier == b->tier &&
-           a->max_swap_rate == b->max_swap_rate && a->swap_timeout_ms == b->swap_timeout_ms &&
-           a->direct_io == b->direct_io && a->no_store == b->no_store;
+           a->max_swap_rate == b->max_swap_rate && a->swap_timeout_ms == b->swap_timeout_ms && a->io == b->io &&
+           a->no_store == b->no_store;
 }
 
 static bool same_cache_dirs(const struct config *a, const struct config *b)

@@ -7,6 +7,12 @@ enum {
     CACHE_DIRS_MAX = 64
 };
 
+enum cache_dir_io {
+    CACHE_DIR_DIRECT_WRITES,
+    CACHE_DIR_BUFFERED,
+    CACHE_DIR_DIRECT,
+};
+
 /* An option that is 0 was not given, and is left to the store. */
 struct cache_dir {
     const char *folder; /* or a block device */
@@ -19,6 +25,6 @@ struct cache_dir {
     uint64_t tier;          /* lower is faster; 0 is a tier like any other */
     uint64_t max_swap_rate; /* device operations a second */
     uint64_t swap_timeout_ms;
-    bool direct_io;
+    enum cache_dir_io io;
     bool no_store; /* serves what it has, and takes nothing new */
 };

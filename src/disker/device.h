@@ -55,8 +55,13 @@ struct device {
     bool (*is_shorter_than)(const struct device *device, uint64_t bytes);
 };
 
+/* One file, which may be open a second time so that only reads use the page cache. */
+struct device_files {
+    int writing, reading;
+};
+
 /* Uses io_uring, or threads with pread() and pwrite() where the kernel refuses it. */
-struct device *device_open_file(int file, const struct disk_settings *settings);
+struct device *device_open_file(struct device_files files, const struct disk_settings *settings);
 
 /* These take over inner. The first bounds the queue depth and the rate, and orders the reads that have to queue.
  * The second lets reads of any alignment into any memory pass through O_DIRECT. */

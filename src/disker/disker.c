@@ -152,7 +152,7 @@ int disker_run(struct store *store, unsigned disk, void (*confine)(void))
     if (!open_file(&disker, store, disk))
         _exit(1);
 
-    disker.device = device_open_file(disker.file.descriptor, &disker.disk->settings);
+    disker.device = device_open_file(store_file_descriptors(&disker.file), &disker.disk->settings);
     disker.volume = volume_open(&(struct volume_settings){
         .name = disker.file.path,
         .device = disker.device,

@@ -12,8 +12,9 @@ enum {
     WAIT_MS = 10
 };
 
-int file_device_transfer(int file, struct device_operation *operation)
+int file_device_transfer(struct device_files files, struct device_operation *operation)
 {
+    int file = device_file_for(files, operation);
     if (operation->action == DEVICE_SYNC)
         return fdatasync(file) == 0 ? 0 : errno;
     for (size_t done = 0; done < operation->length;) {
@@ -35,7 +36,7 @@ static bool read_cached(struct device *device, const struct device_operation *re
     if (!self->can_try_cache)
         return false;
     struct iovec vector = { read->data, read->length };
-    ssize_t count = preadv2(self->file, &vector, 1, (off_t)read->offset, RWF_NOWAIT);
+    ssize_t count = preadv2(self->files.reading, &vector, 1, (off_t)read->offset, RWF_NOWAIT);
     if (count < 0 && errno != EAGAIN && errno != EIO)
         self->can_try_cache = false;
     return count == (ssize_t)read->length;
@@ -43,27 +44,27 @@ static bool read_cached(struct device *device, const struct device_operation *re
 
 static bool is_shorter_than(const struct device *device, uint64_t bytes)
 {
-    off_t end = lseek(CONTAINER_OF(device, struct file_device, device)->file, 0, SEEK_END);
+    off_t end = lseek(CONTAINER_OF(device, struct file_device, device)->files.reading, 0, SEEK_END);
     return end >= 0 && (uint64_t)end < bytes;
 }
 
-void file_device_init(struct file_device *device, int file, const char *kind)
+void file_device_init(struct file_device *device, struct device_files files, const char *kind)
 {
     *device = (struct file_device){
         .device = { .kind = kind, .read_cached = read_cached, .is_shorter_than = is_shorter_than },
-        .file = file,
+        .files = files,
         .can_try_cache = true,
     };
     /* The next record on disk is seldom the next one wanted; readers of long bodies read ahead themselves. */
-    posix_fadvise(file, 0, 0, POSIX_FADV_RANDOM);
+    posix_fadvise(files.reading, 0, 0, POSIX_FADV_RANDOM);
 }
 
-struct device *device_open_file(int file, const struct disk_settings *settings)
+struct device *device_open_file(struct device_files files, const struct disk_settings *settings)
 {
-    struct device *device = uring_device_open(file, device_queue_depth(settings));
+    struct device *device = uring_device_open(files, device_queue_depth(settings));
     if (!device)
-        device = thread_device_open(file, device_queue_depth(settings));
-    if (fcntl(file, F_GETFL) & O_DIRECT)
+        device = thread_device_open(files, device_queue_depth(settings));
+    if (fcntl(files.reading, F_GETFL) & O_DIRECT)
         device = direct_device_open(device);
     return paced_device_open(device, settings);
 }

@@ -16,16 +16,21 @@ static inline unsigned device_queue_depth(const struct disk_settings *settings)
 
 struct file_device {
     struct device device;
-    int file;
+    struct device_files files;
     bool can_try_cache;
 };
 
+static inline int device_file_for(struct device_files files, const struct device_operation *operation)
+{
+    return operation->action == DEVICE_READ ? files.reading : files.writing;
+}
+
 /* Fills in the calls that do not depend on the way. */
-void file_device_init(struct file_device *device, int file, const char *kind);
+void file_device_init(struct file_device *device, struct device_files files, const char *kind);
 
 /* Blocks until the operation is done, and returns its error. Safe in any thread. */
-int file_device_transfer(int file, struct device_operation *operation);
+int file_device_transfer(struct device_files files, struct device_operation *operation);
 
 /* NULL if io_uring is not to be had. */
-struct device *uring_device_open(int file, unsigned reads_max);
-struct device *thread_device_open(int file, unsigned reads_max);
+struct device *uring_device_open(struct device_files files, unsigned reads_max);
+struct device *thread_device_open(struct device_files files, unsigned reads_max);

@@ -211,17 +211,48 @@ static bool prepare(struct store_file *file, const struct disk_settings *setting
     return store_file_empty(file) && extend(file);
 }
 
-static void use_direct_io(const struct store_file *file)
+/* A file system may take the flag and then want larger blocks, so a read is tried. */
+static bool go_direct(int descriptor)
 {
-    if (fcntl(file->descriptor, F_SETFL, fcntl(file->descriptor, F_GETFL) | O_DIRECT) != 0)
+    alignas(BLOCK_BYTES) char block[BLOCK_BYTES];
+    int flags = fcntl(descriptor, F_GETFL);
+    if (fcntl(descriptor, F_SETFL, flags | O_DIRECT) == 0 &&
+        (pread(descriptor, block, sizeof(block), BLOCK_BYTES) >= 0 || errno != EINVAL))
+        return true;
+    fcntl(descriptor, F_SETFL, flags);
+    return false;
+}
+
+/* Returns -1 if the path no longer leads to the same file. */
+static int open_again(const struct store_file *file)
+{
+    struct stat first, second;
+    int descriptor = open(file->path, O_RDONLY | O_CLOEXEC);
+    if (descriptor < 0 || (fstat(file->descriptor, &first) == 0 && fstat(descriptor, &second) == 0 &&
+                           first.st_dev == second.st_dev && first.st_ino == second.st_ino))
+        return descriptor;
+    close(descriptor);
+    return -1;
+}
+
+static void choose_io(struct store_file *file, const struct disk_settings *settings)
+{
+    if (settings->direct_reads && !go_direct(file->descriptor))
         diag_warning("%s is used with io=buffered, since its file system has no direct I/O", file->path);
+    if (settings->direct_reads || !settings->direct_writes)
+        return;
+    file->cached_descriptor = open_again(file);
+    if (file->cached_descriptor >= 0)
+        go_direct(file->descriptor);
 }
 
 static void locate(struct store_file *file, const char *path, bool may_be_file)
 {
     struct stat status;
     bool exists = stat(path, &status) == 0;
-    *file = (struct store_file){ .descriptor = -1, .is_device = exists && S_ISBLK(status.st_mode) };
+    *file = (struct store_file){ .descriptor = -1,
+                                 .cached_descriptor = -1,
+                                 .is_device = exists && S_ISBLK(status.st_mode) };
     bool is_whole_path = file->is_device || (may_be_file && !(exists && S_ISDIR(status.st_mode)));
     file->path = heap_format(is_whole_path ? "%s" : "%s/" STORE_FILE_NAME, path);
     file->is_device = stat(file->path, &status) == 0 && S_ISBLK(status.st_mode);
@@ -275,8 +306,7 @@ bool store_file_open(struct store_file *file, const struct disk_settings *settin
         store_file_close(file);
         return false;
     }
-    if (settings->direct_io)
-        use_direct_io(file);
+    choose_io(file, settings);
     return true;
 }
 
@@ -298,6 +328,8 @@ void store_file_close(struct store_file *file)
 {
     if (file->descriptor >= 0)
         close(file->descriptor);
+    if (file->cached_descriptor >= 0)
+        close(file->cached_descriptor);
     free(file->path);
-    *file = (struct store_file){ .descriptor = -1 };
+    *file = (struct store_file){ .descriptor = -1, .cached_descriptor = -1 };
 }

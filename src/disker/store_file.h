@@ -2,14 +2,15 @@
  * A file that is not rockpool's, or not of the configured size, is never written to. */
 #pragma once
 
-#include "store/disk_settings.h"
+#include "disker/device.h"
 #include "store/format.h"
 
 #define STORE_FILE_NAME "rockpool.db"
 
 struct store_file {
     char *path;
-    int descriptor;
+    int descriptor;        /* it holds the lock, so the lock lasts until the kernel has ended the writes */
+    int cached_descriptor; /* for reading through the page cache if descriptor goes past it; else -1 */
     bool is_device;
     struct file_header header;
 };
@@ -19,6 +20,12 @@ bool store_file_open(struct store_file *file, const struct disk_settings *settin
 
 /* Opens a store for reading only, given its folder, file or device. *is_in_use says whether a rockpool holds it. */
 bool store_file_open_offline(struct store_file *file, const char *path, bool *is_in_use);
+
+static inline struct device_files store_file_descriptors(const struct store_file *file)
+{
+    return (struct device_files){ file->descriptor,
+                                  file->cached_descriptor >= 0 ? file->cached_descriptor : file->descriptor };
+}
 
 /* Gives the store a new id, which makes all that it holds unreadable. */
 bool store_file_empty(struct store_file *file);

@@ -49,7 +49,7 @@ static void *work(void *context)
         }
         TAILQ_REMOVE(&crew->waiting, operation, link);
         pthread_mutex_unlock(&self->lock);
-        operation->error = file_device_transfer(self->base.file, operation);
+        operation->error = file_device_transfer(self->base.files, operation);
         pthread_mutex_lock(&self->lock);
         if (TAILQ_EMPTY(&self->finished))
             eventfd_write(self->base.device.ready_descriptor, 1);
@@ -108,11 +108,11 @@ static void init_crew(struct crew *crew, struct thread_device *self)
     pthread_cond_init(&crew->has_work, NULL);
 }
 
-struct device *thread_device_open(int file, unsigned reads_max)
+struct device *thread_device_open(struct device_files files, unsigned reads_max)
 {
     struct thread_device *self = heap_zeroed(1, sizeof(*self));
     struct device *device = &self->base.device;
-    file_device_init(&self->base, file, "pread and pwrite");
+    file_device_init(&self->base, files, "pread and pwrite");
     device->submit = submit;
     device->poll = poll_threads;
     device->close = close_threads;

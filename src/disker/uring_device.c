@@ -35,13 +35,13 @@ static void start_waiting(struct uring_device *self)
             break;
         TAILQ_REMOVE(&self->waiting, operation, link);
         self->under_way++;
+        int file = device_file_for(self->base.files, operation);
         size_t done = operation->transferred;
         if (operation->action == DEVICE_SYNC)
-            io_uring_prep_fsync(entry, self->base.file, IORING_FSYNC_DATASYNC);
+            io_uring_prep_fsync(entry, file, IORING_FSYNC_DATASYNC);
         else
-            io_uring_prep_rw(operation->action == DEVICE_READ ? IORING_OP_READ : IORING_OP_WRITE, entry,
-                             self->base.file, operation->data + done, (unsigned)(operation->length - done),
-                             operation->offset + done);
+            io_uring_prep_rw(operation->action == DEVICE_READ ? IORING_OP_READ : IORING_OP_WRITE, entry, file,
+                             operation->data + done, (unsigned)(operation->length - done), operation->offset + done);
         io_uring_sqe_set_data(entry, operation);
     }
     if (io_uring_sq_ready(&self->ring))
@@ -110,7 +110,7 @@ static bool works(struct io_uring *ring)
     return true;
 }
 
-struct device *uring_device_open(int file, unsigned reads_max)
+struct device *uring_device_open(struct device_files files, unsigned reads_max)
 {
     struct uring_device *self = heap_zeroed(1, sizeof(*self));
     self->depth = reads_max + WRITES_UNDER_WAY_MAX;
@@ -124,7 +124,7 @@ struct device *uring_device_open(int file, unsigned reads_max)
         return NULL;
     }
     TAILQ_INIT(&self->waiting);
-    file_device_init(&self->base, file, "io_uring");
+    file_device_init(&self->base, files, "io_uring");
     device->ready_descriptor = self->ring.ring_fd;
     device->submit = submit;
     device->poll = poll_ring;

@@ -9,9 +9,9 @@ struct disk_settings {
     uint64_t object_bytes_min, object_bytes_max;
     unsigned tier; /* lower is faster */
     uint32_t slot_bytes, write_bytes, queue_depth;
-    bool direct_io;
-    uint32_t max_swap_rate;   /* reads and writes a second */
-    uint32_t swap_timeout_ms; /* the longest expected wait at which the disk is still used */
+    bool direct_reads, direct_writes; /* past the page cache; direct reads need direct writes */
+    uint32_t max_swap_rate;           /* reads and writes a second */
+    uint32_t swap_timeout_ms;         /* the longest expected wait at which the disk is still used */
     uint64_t average_object_bytes;
     bool read_only; /* nothing new is stored; releases are still recorded */
 };

@@ -190,11 +190,29 @@ def check_that_it_keeps(proxy, origin):
     proxy.stop()
 
 
-@pytest.mark.parametrize("options, slot_bytes", [("io=direct queue-depth=2", 512), ("slot-size=16384", 16384)])
+@pytest.mark.parametrize("options, slot_bytes",
+                         [("io=direct queue-depth=2", 512), ("io=buffered slot-size=16384", 16384)])
 def test_device_options(start_proxy, origin, options, slot_bytes):
     proxy = start_proxy(cache_dir("store", options), **DISKS_ONLY)
     check_that_it_keeps(proxy, origin)
     assert control_json(proxy, "db", "inspect")["slot_bytes"] == slot_bytes
+
+
+@pytest.mark.parametrize("option, after_writing, after_reading",
+                         [("", False, True), ("io=buffered", True, True), ("io=direct", False, False)])
+def test_what_the_page_cache_keeps(start_proxy, origin, folder, option, after_writing, after_reading):
+    if subprocess.check_output(["stat", "-f", "-c", "%T", folder], text=True).strip() in ("tmpfs", "zfs", "btrfs"):
+        pytest.skip("this file system has its own ways with the page cache")
+    proxy = start_proxy(cache_dir("store", option), **DISKS_ONLY)
+    urls = serve_many(origin, "large", 8, MB)
+
+    def is_cached():
+        return int(subprocess.check_output(["fincore", "-nbo", "RES", proxy.folder / "store/rockpool.db"])) > 6 * MB
+
+    assert count_hits(proxy, urls) == 0
+    proxy.restart()
+    assert is_cached() == after_writing
+    assert (count_hits(proxy, urls), is_cached()) == (len(urls), after_reading)
 
 
 @pytest.fixture

@@ -37,7 +37,7 @@ static struct run *start(const struct disk_settings *settings, const char *occas
     clock_t started_cpu = clock();
     int64_t started_ms = clock_steady_ms();
     slot_map_create(&run.map, slot_map_capacity_for(settings->bytes, 0));
-    run.device = device_open_file(run.file.descriptor, settings);
+    run.device = device_open_file(store_file_descriptors(&run.file), settings);
     run.volume = volume_open(&(struct volume_settings){ run.file.path, run.device, run.file.header, &run.map,
                                                         .ignore_saved_map = ignore_saved_map });
     if (!volume_load(run.volume, do_nothing, NULL))

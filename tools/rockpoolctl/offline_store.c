@@ -37,7 +37,7 @@ bool offline_store_open(struct offline_store *store, const char *path)
     /* Room for what the saved map can hold, and for what a replay adds to that. */
     uint64_t items = MAX(geometry->map_area_bytes / SAVED_ITEM_BYTES, slot_map_capacity_for(geometry->file_bytes, 0));
     slot_map_create(&store->map, items + items / 4);
-    store->device = device_open_file(store->file.descriptor, &(struct disk_settings){ 0 });
+    store->device = device_open_file(store_file_descriptors(&store->file), &(struct disk_settings){ 0 });
     store->volume = volume_open(&(struct volume_settings){ .name = store->file.path,
                                                            .device = store->device,
                                                            .header = store->file.header,

@@ -16,9 +16,9 @@ static bool option_power_of_two(struct parser *parser, const struct line_option 
 
 static bool option_io(struct parser *parser, const struct line_option *option, struct span value, void *field)
 {
-    int index = parser_find_name("buffered direct", ' ', value);
-    *(bool *)field = index == 1;
-    return index >= 0 || option_reject(parser, option, value, "buffered or direct");
+    int index = parser_find_name("direct-writes buffered direct", ' ', value);
+    *(enum cache_dir_io *)field = (enum cache_dir_io)MAX(index, 0);
+    return index >= 0 || option_reject(parser, option, value, "direct-writes, buffered or direct");
 }
 
 #define IN_DIR(member) offsetof(struct cache_dir, member)
@@ -29,7 +29,7 @@ static const struct line_option cache_dir_options[] = {
     { "slot-size", option_power_of_two, IN_DIR(slot_bytes), 512, 128 * KIB },
     { "write-size", option_power_of_two, IN_DIR(write_bytes), 4 * KIB, 64 * MIB },
     { "queue-depth", option_number, IN_DIR(queue_depth), 1, 4096 },
-    { "io", option_io, IN_DIR(direct_io) },
+    { "io", option_io, IN_DIR(io) },
     { "tier", option_number, IN_DIR(tier), 0, 255 },
     { "max-swap-rate", option_number, IN_DIR(max_swap_rate), 0, INT32_MAX },
     { "swap-timeout", option_number, IN_DIR(swap_timeout_ms), 0, INT32_MAX },

@@ -57,7 +57,8 @@ START_TEST(cache_dir_options_are_read)
     const struct cache_dir *dir = config->cache_dirs;
     ck_assert_uint_eq(config->cache_dir_count, 2);
     ck_assert(dir->bytes == 64 * MIB && dir->min_object_bytes == 10 && dir->max_object_bytes == MIB);
-    ck_assert(dir->slot_bytes == 4096 && dir->write_bytes == 256 * KIB && dir->queue_depth == 8 && dir->direct_io);
+    ck_assert(dir->slot_bytes == 4096 && dir->write_bytes == 256 * KIB && dir->queue_depth == 8 &&
+              dir->io == CACHE_DIR_DIRECT);
     ck_assert(dir->tier == 2 && dir->max_swap_rate == 200 && dir->swap_timeout_ms == 300 && dir->no_store);
     ck_assert_str_eq(dir[1].folder, "/b c");
     ck_assert(dir[1].bytes == 100 * MIB && dir[1].max_object_bytes == UINT64_MAX && !dir[1].is_device);

@@ -99,8 +99,9 @@ bool rig_start(struct rig *rig)
     clock_update();
     if (!store_file_open(&rig->file, &rig->settings))
         return false;
-    rig->device = rig->uses_threads ? paced_device_open(thread_device_open(rig->file.descriptor, 4), &rig->settings)
-                                    : device_open_file(rig->file.descriptor, &rig->settings);
+    struct device_files files = store_file_descriptors(&rig->file);
+    rig->device = rig->uses_threads ? paced_device_open(thread_device_open(files, 4), &rig->settings)
+                                    : device_open_file(files, &rig->settings);
     rig->volume = volume_open(&(struct volume_settings){
         .name = rig->file.path,
         .device = rig->device,

@@ -147,7 +147,7 @@ static void put_file_under_loop_device(void)
 START_TEST(a_blank_device_becomes_a_store)
 {
     put_file_under_loop_device();
-    rig.settings.direct_io = _i;
+    rig.settings.direct_reads = rig.settings.direct_writes = _i;
     store_ten_and_stop();
     ck_assert(rig_start(&rig));
     ck_assert(rig.file.is_device);

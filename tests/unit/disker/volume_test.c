@@ -43,7 +43,8 @@ static void restart(enum restart how)
 static const struct rig ways[] = {
     { .uses_threads = false },
     { .uses_threads = true },
-    { .settings.direct_io = true },
+    { .settings.direct_writes = true },
+    { .settings = { .direct_writes = true, .direct_reads = true } },
     { .settings = { .slot_bytes = 16384, .write_bytes = 65536, .queue_depth = 1 } },
 };
 

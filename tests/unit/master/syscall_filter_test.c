@@ -64,7 +64,7 @@ static void as_disker(void)
 {
     pid_t parent = getppid();
     int file = memfd_create("store", 0);
-    struct device *device = uring_device_open(file, 4);
+    struct device *device = uring_device_open((struct device_files){ file, file }, 4);
     syscall_filter_apply(ROLE_DISKER);
     expect_common_refusals(parent);
     EXPECT_REFUSED(socket(AF_INET, SOCK_STREAM, 0));
