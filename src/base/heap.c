@@ -4,6 +4,9 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <sys/mman.h>
+
+#define HUGE_PAGE_BYTES (2 * MIB)
 
 void *heap_checked(void *block)
 {
@@ -25,6 +28,13 @@ void *heap_zeroed(size_t count, size_t bytes)
 void *heap_aligned(size_t alignment, size_t bytes)
 {
     return heap_checked(aligned_alloc(alignment, round_up(bytes, alignment)));
+}
+
+void *heap_huge(size_t bytes)
+{
+    void *block = heap_aligned(HUGE_PAGE_BYTES, bytes);
+    madvise(block, round_down(bytes, HUGE_PAGE_BYTES), MADV_HUGEPAGE);
+    return block;
 }
 
 void *heap_resize(void *block, size_t bytes)

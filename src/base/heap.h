@@ -11,6 +11,7 @@ void *heap_checked(void *block) __attribute__((returns_nonnull));
 void *heap_allocate(size_t bytes) __attribute__((returns_nonnull));
 void *heap_zeroed(size_t count, size_t bytes) __attribute__((returns_nonnull));
 void *heap_aligned(size_t alignment, size_t bytes) __attribute__((returns_nonnull));
+void *heap_huge(size_t bytes) __attribute__((returns_nonnull)); /* in huge pages, if there are any */
 void *heap_resize(void *block, size_t bytes) __attribute__((returns_nonnull));
 char *heap_string(struct span text) __attribute__((returns_nonnull));
 char *heap_format(const char *format, ...) PRINTF_LIKE(1) __attribute__((returns_nonnull));

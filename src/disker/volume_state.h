@@ -60,12 +60,13 @@ struct write_buffer {
     uint64_t number;       /* among the writes started */
     enum buffer_state state;
     bool is_urgent; /* is synced without waiting for a barrier */
-    bool has_failed, must_repeat;
+    bool has_failed, must_repeat, is_in_pool;
     TAILQ_ENTRY(write_buffer) link;
 };
 
 struct writes {
     TAILQ_HEAD(write_buffers, write_buffer) buffers, spare_buffers;
+    char *pool;                      /* the memory of the buffers of the log */
     size_t full_bytes, log_capacity; /* of a buffer of the log */
     uint64_t buffered_bytes, buffered_bytes_max;
     uint64_t started;

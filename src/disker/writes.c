@@ -16,7 +16,8 @@ enum {
 
 static void free_buffer(struct write_buffer *buffer)
 {
-    free(buffer->write.data);
+    if (!buffer->is_in_pool)
+        free(buffer->write.data);
     free(buffer);
 }
 
@@ -57,14 +58,14 @@ static void on_written(struct device_operation *operation)
 struct write_buffer *writes_new_buffer(struct volume *volume, uint64_t offset, size_t capacity, uint32_t *owner_count)
 {
     struct writes *writes = &volume->writes;
-    struct write_buffer *buffer = capacity == writes->log_capacity ? TAILQ_FIRST(&writes->spare_buffers) : NULL;
-    char *data = buffer ? buffer->write.data : heap_aligned(BLOCK_BYTES, capacity);
-    if (buffer)
-        TAILQ_REMOVE(&writes->spare_buffers, buffer, link);
-    else
-        buffer = heap_allocate(sizeof(*buffer));
+    struct write_buffer *spare = capacity == writes->log_capacity ? TAILQ_FIRST(&writes->spare_buffers) : NULL;
+    struct write_buffer *buffer = spare ? spare : heap_allocate(sizeof(*buffer));
+    char *data = spare ? spare->write.data : heap_aligned(BLOCK_BYTES, capacity);
+    if (spare)
+        TAILQ_REMOVE(&writes->spare_buffers, spare, link);
     *buffer = (struct write_buffer){
         .write = { DEVICE_WRITE, offset, data, .on_done = on_written },
+        .is_in_pool = spare != NULL,
         .volume = volume,
         .capacity = capacity,
         .owner_count = owner_count,
@@ -96,7 +97,7 @@ static void retire(struct writes *writes, struct write_buffer *buffer)
     writes->failing -= buffer->has_failed;
     writes->buffered_bytes -= buffer->capacity;
     TAILQ_REMOVE(&writes->buffers, buffer, link);
-    if (buffer->capacity == writes->log_capacity)
+    if (buffer->is_in_pool)
         TAILQ_INSERT_HEAD(&writes->spare_buffers, buffer, link);
     else
         free_buffer(buffer);
@@ -187,6 +188,18 @@ bool writes_read_back(const struct volume *volume, const struct device_operation
     return false;
 }
 
+/* One block, so that huge pages can back it. The buffers that are never needed take no memory. */
+static void fill_pool(struct writes *writes)
+{
+    size_t count = divide_up(writes->buffered_bytes_max, writes->log_capacity);
+    writes->pool = heap_huge(count * writes->log_capacity);
+    for (size_t i = 0; i < count; i++) {
+        struct write_buffer *buffer = heap_allocate(sizeof(*buffer));
+        *buffer = (struct write_buffer){ .write.data = writes->pool + i * writes->log_capacity, .is_in_pool = true };
+        TAILQ_INSERT_TAIL(&writes->spare_buffers, buffer, link);
+    }
+}
+
 void writes_open(struct volume *volume, uint32_t write_bytes)
 {
     struct writes *writes = &volume->writes;
@@ -199,6 +212,7 @@ void writes_open(struct volume *volume, uint32_t write_bytes)
     /* A buffer that is not yet full takes one more record of any size, and the lines that then wait for one. */
     writes->log_capacity = writes->full_bytes + round_up(IO_PAGE_BYTES, unit) + (size_t)LINES_ROOM_UNITS * unit;
     writes->buffered_bytes_max = MAX(BUFFERED_BYTES_LEAST, BUFFERS_LEAST * writes->log_capacity);
+    fill_pool(writes);
 }
 
 void writes_close(struct volume *volume)
@@ -209,4 +223,5 @@ void writes_close(struct volume *volume)
         next = TAILQ_NEXT(buffer, link);
         free_buffer(buffer);
     }
+    free(writes->pool);
 }
