@@ -39,6 +39,12 @@ void ghost_remember(const struct ghost *ghost, uint64_t history_id, uint64_t seq
     atomic_store_explicit(slot_of(ghost, history_id), word, memory_order_relaxed);
 }
 
+bool ghost_knows(const struct ghost *ghost, uint64_t history_id)
+{
+    uint32_t word = atomic_load_explicit(slot_of(ghost, history_id), memory_order_relaxed);
+    return word >> SEQUENCE_BITS == fingerprint_of(history_id);
+}
+
 static uint32_t probation_share(const struct census *census)
 {
     return (uint32_t)divide_up(census->segments, PROBATION_SHARE);

@@ -36,6 +36,7 @@ void ghost_destroy(struct ghost *ghost);
 
 /* Notes an item that probation dropped from the segment with this sequence number. */
 void ghost_remember(const struct ghost *ghost, uint64_t history_id, uint64_t sequence);
+bool ghost_knows(const struct ghost *ghost, uint64_t history_id);
 
 enum segment_log eviction_log_for_new(const struct ghost *ghost, uint64_t history_id, const struct census *census);
 

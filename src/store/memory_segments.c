@@ -244,6 +244,16 @@ enum segment_log memory_segments_make_room(struct memory_tier *tier, const struc
     return has_room(tier, log, bytes) ? log : LOG_COUNT;
 }
 
+bool memory_tier_offer(struct memory_tier *tier, const struct store_item *item)
+{
+    struct census census = last_census(tier);
+    uint64_t history_id = store_item_history_id(item);
+    if (census.newest < census.segments || item->data_bytes == 0 || ghost_knows(&tier->ghost, history_id))
+        return true;
+    ghost_remember(&tier->ghost, history_id, census.newest);
+    return false;
+}
+
 uint64_t memory_tier_used_bytes(const struct memory_tier *tier)
 {
     uint64_t bytes = 0;

@@ -51,6 +51,10 @@ uint64_t memory_tier_version_of(struct memory_tier *tier, const struct store_ite
 
 uint64_t memory_tier_used_bytes(const struct memory_tier *tier);
 
+/* Whether to add an item that a disk has. Once the tier is full, a body must be offered twice within the ghost table's
+ * memory: most are not read again soon, and copying them would only push others out. */
+bool memory_tier_offer(struct memory_tier *tier, const struct store_item *item);
+
 /* Does ahead of time the evicting that memory_tier_add() may need, to keep it out of an entry's lock. */
 void memory_tier_make_room(struct memory_tier *tier, const struct store_item *item);
 

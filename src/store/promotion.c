@@ -69,7 +69,7 @@ void promote(const struct store_reader *reader, const struct disk_read *read, co
     struct store *store = client->store;
     const struct store_item *item = &record->item;
     bool is_head = item->slice == STORE_HEAD;
-    bool to_memory = belongs_in_memory(reader, read);
+    bool to_memory = belongs_in_memory(reader, read) && memory_tier_offer(&store->memory, item);
     int faster = read->call.reply.was_hit ? placement_faster_disk(client, &reader->head, read->disk) : -1;
     if (!to_memory && faster < 0)
         return;

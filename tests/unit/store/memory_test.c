@@ -1,4 +1,4 @@
-/* What pins do to the memory tier's reclaiming. */
+/* What the memory tier takes from the disks, and what pins do to its reclaiming. */
 #include "store/memory_layout.h"
 #include "unit.h"
 
@@ -56,9 +56,22 @@ START_TEST(more_pins_than_fit_cost_a_bounded_amount_of_copying)
 }
 END_TEST
 
+START_TEST(a_full_tier_takes_a_body_at_its_second_offer)
+{
+    struct store_item early = slice_of(CHURN_SLICES + 1), late = slice_of(CHURN_SLICES + 2);
+    struct store_item head = store_head_named(late.key);
+    ck_assert(memory_tier_offer(&tier, &early));
+    churn(0);
+    ck_assert(memory_tier_offer(&tier, &head));
+    ck_assert(!memory_tier_offer(&tier, &late));
+    ck_assert(memory_tier_offer(&tier, &late));
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, create_tier, destroy_tier);
+    tcase_add_test(tests, a_full_tier_takes_a_body_at_its_second_offer);
     tcase_add_test(tests, pinned_slices_outlast_churn);
     tcase_add_test(tests, more_pins_than_fit_cost_a_bounded_amount_of_copying);
 }
