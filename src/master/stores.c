@@ -71,8 +71,10 @@ void stores_check(struct store *store, struct disk_progress *disks)
     for (unsigned i = 0; i < store->disk_count; i++) {
         struct disk_statistics now = store_disk_statistics(store, i);
         if (now.health != DISK_HEALTHY || !now.queued_requests || now.reads + now.writes != disks[i].operations) {
-            disks[i] = (struct disk_progress){ now.reads + now.writes, clock_steady_ms() };
-        } else if (clock_steady_ms() - disks[i].seen_ms >= STUCK_SECONDS * INT64_C(1000)) {
+            disks[i] = (struct disk_progress){ .operations = now.reads + now.writes };
+        } else if (!disks[i].stalled_since_ms) {
+            disks[i].stalled_since_ms = clock_steady_ms();
+        } else if (clock_steady_ms() - disks[i].stalled_since_ms >= STUCK_SECONDS * INT64_C(1000)) {
             diag_warning("disker%u has not answered for %d seconds; requests go past %s until it does", i + 1,
                          STUCK_SECONDS, store->disks[i].settings.path);
             atomic_fetch_add(&store->disks[i].status->counters.errors, 1);

@@ -13,7 +13,7 @@ struct store *stores_create(const struct config *config);
 
 struct disk_progress {
     uint64_t operations;
-    int64_t seen_ms;
+    int64_t stalled_since_ms; /* 0 unless the last check found it stalled */
 };
 
 /* A disker reports a device that hangs, but not that it is stuck itself. This does, and marks the store as failing

@@ -2,3 +2,6 @@ test('syscall_filter', executable('syscall_filter_test',
   'syscall_filter_test.c', '../../../src/master/syscall_filter.c',
   dependencies: [disker, libseccomp, unit],
 ), suite: 'master')
+
+test('stores', executable('stores_test', 'stores_test.c', '../../../src/master/stores.c', dependencies: [disker, unit]),
+  suite: 'master')
