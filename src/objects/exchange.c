@@ -13,13 +13,19 @@ enum {
 
 #define PLAIN_TEXT SPAN("text/plain; charset=utf-8")
 
+void exchange_stop_writing(struct object_exchange *exchange)
+{
+    store_writer_close(exchange->writer);
+    exchange->writer = NULL;
+    intake_end(&exchange->intake);
+}
+
 static void close_exchange(struct transaction *transaction, void *context)
 {
     struct object_exchange *exchange = context;
     store_reader_close(&exchange->reader);
-    store_writer_close(exchange->writer);
+    exchange_stop_writing(exchange);
     store_purge_close(exchange->purge);
-    intake_end(&exchange->intake);
 }
 
 void exchange_open(struct transaction *transaction, struct span key)
@@ -86,6 +92,8 @@ enum step_result exchange_refuse(struct transaction *transaction, unsigned statu
     struct span fields = status == 503   ? SPAN("Retry-After: 1\r\n")
                          : status == 405 ? SPAN("Allow: GET, HEAD, PUT, DELETE\r\n")
                                          : SPAN_EMPTY;
+    if (exchange_of(transaction))
+        exchange_stop_writing(exchange_of(transaction));
     return own_reply_send(transaction, status, fields, PLAIN_TEXT, body);
 }
 

@@ -44,6 +44,9 @@ enum object_search exchange_find(struct transaction *transaction, struct span *r
 /* Call before a step that may have a view waits. */
 void exchange_pause(struct object_exchange *exchange);
 
+/* Call before a PUT is answered, so that the client's next one finds the room that this one held. */
+void exchange_stop_writing(struct object_exchange *exchange);
+
 /* The lines that describe the found object, with room for extra_bytes more. */
 struct text exchange_describe(struct transaction *transaction, bool with_meta, size_t extra_bytes);
 

@@ -106,6 +106,7 @@ enum step_result put_acknowledge(struct transaction *transaction, struct span st
 {
     struct text fields = exchange_describe(transaction, false, stored_lines.length);
     text_add(&fields, stored_lines);
+    exchange_stop_writing(exchange_of(transaction));
     return own_reply_send(transaction, exchange_of(transaction)->put->has_created ? 201 : 200, text_span(&fields),
                           SPAN_EMPTY, SPAN_EMPTY);
 }
