@@ -195,8 +195,8 @@ static void evacuate(struct memory_tier *tier, uint64_t offset, uint64_t segment
 
     enum segment_log from = log_of(segment_state);
     unsigned weight = memory_word_weight(word);
-    bool survives = (mercy == SPARE_WEIGHTED && weight > 0) ||
-                    (mercy != SPARE_NOTHING && spares_for_pin(tier, &record.item, pins));
+    bool survives =
+        (mercy == SPARE_WEIGHTED && weight > 0) || (mercy != SPARE_NOTHING && spares_for_pin(tier, &record.item, pins));
     uint64_t moved_to, replacement = 0;
     if (survives && memory_segments_append(tier, LOG_MAIN, &record, &moved_to))
         replacement = memory_word(id, eviction_weight_after_move(from, weight), moved_to);
