@@ -6,8 +6,6 @@
 #include <stdio.h>
 #include <sys/mman.h>
 
-#define HUGE_PAGE_BYTES (2 * MIB)
-
 void *heap_checked(void *block)
 {
     if (!block)
@@ -32,9 +30,14 @@ void *heap_aligned(size_t alignment, size_t bytes)
 
 void *heap_huge(size_t bytes)
 {
-    void *block = heap_aligned(HUGE_PAGE_BYTES, bytes);
-    madvise(block, round_down(bytes, HUGE_PAGE_BYTES), MADV_HUGEPAGE);
+    void *block = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    madvise(heap_checked(block == MAP_FAILED ? NULL : block), bytes, MADV_HUGEPAGE);
     return block;
+}
+
+void heap_free_huge(void *block, size_t bytes)
+{
+    munmap(block, bytes);
 }
 
 void *heap_resize(void *block, size_t bytes)

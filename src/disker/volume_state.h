@@ -66,7 +66,8 @@ struct write_buffer {
 
 struct writes {
     TAILQ_HEAD(write_buffers, write_buffer) buffers, spare_buffers;
-    char *pool;                      /* the memory of the buffers of the log */
+    char *pool; /* the memory of the buffers of the log */
+    size_t pool_bytes;
     size_t full_bytes, log_capacity; /* of a buffer of the log */
     uint64_t buffered_bytes, buffered_bytes_max;
     uint64_t started;

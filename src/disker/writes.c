@@ -192,7 +192,8 @@ bool writes_read_back(const struct volume *volume, const struct device_operation
 static void fill_pool(struct writes *writes)
 {
     size_t count = divide_up(writes->buffered_bytes_max, writes->log_capacity);
-    writes->pool = heap_huge(count * writes->log_capacity);
+    writes->pool_bytes = count * writes->log_capacity;
+    writes->pool = heap_huge(writes->pool_bytes);
     for (size_t i = 0; i < count; i++) {
         struct write_buffer *buffer = heap_allocate(sizeof(*buffer));
         *buffer = (struct write_buffer){ .write.data = writes->pool + i * writes->log_capacity, .is_in_pool = true };
@@ -223,5 +224,5 @@ void writes_close(struct volume *volume)
         next = TAILQ_NEXT(buffer, link);
         free_buffer(buffer);
     }
-    free(writes->pool);
+    heap_free_huge(writes->pool, writes->pool_bytes);
 }

@@ -15,7 +15,6 @@
 
 #include <inttypes.h>
 #include <stdio.h>
-#include <sys/prctl.h>
 
 #define SEGMENT_BYTES (128 * KIB)
 #define MAP_AREA_BYTES (28 * KIB)
@@ -525,8 +524,6 @@ void unit_add_tests(TCase *tests)
     if (seeds && !(span_parse_number(span_cut(&rest, '-'), &first_seed) && span_parse_number(rest, &last_seed) &&
                    first_seed <= last_seed))
         diag_fatal("ROCKPOOL_SEEDS must read like 1-10000");
-    /* Thousands of volumes are opened, and a virtual machine may be slow to give each its huge pages. */
-    prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
     tcase_add_loop_test(tests, no_wrong_byte_no_return_and_no_leak, 0,
                         (int)divide_up(last_seed + 1 - first_seed, SEEDS_PER_TEST));
 }
