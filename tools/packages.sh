@@ -2,9 +2,10 @@
 # The Debian packages that each script needs, and the function that installs the missing ones.
 # shellcheck disable=SC2034 # the lists are used by the scripts that source this file
 
+# Check is here because Meson decides whether to build the unit tests when it sets a folder up, as tools/run does.
 build_packages=(gcc libc6-dev meson ninja-build pkg-config scdoc libevent-dev node-llhttp libssl-dev libc-ares-dev
-    libpcre2-dev libxxhash-dev liburing-dev libnghttp2-dev libjansson-dev libseccomp-dev)
-test_packages=(check clang libclang-rt-dev python3-pytest python3-pytest-xdist curl git iproute2 nftables procps openssl
+    libpcre2-dev libxxhash-dev liburing-dev libnghttp2-dev libjansson-dev libseccomp-dev check)
+test_packages=(clang libclang-rt-dev python3-pytest python3-pytest-xdist curl git iproute2 nftables procps openssl
     chromium squid-openssl haproxy nghttp2-client libnss3-tools util-linux-extra)
 # An npm from elsewhere serves as well, and Debian's may conflict with it.
 command -v npm >/dev/null || test_packages+=(npm)
