@@ -109,7 +109,7 @@ static bool survives(struct volume *volume, const struct listed *line, const str
     /* If whole turns of the store have freed nothing, everything claims to be needed, and something must go. */
     if (reclaimer->rounds_without_admission > (WEIGHT_MAX + 2) * volume->geometry.segment_count)
         return false;
-    if (place->has_newer_slices || pin_snapshot_has(&reclaimer->pins, line->version))
+    if (place->has_newer_slices || pin_snapshot_has(&reclaimer->pins, line->version, line->slice))
         return true;
     return place->weight > 0 && reclaimer->debt_bytes + line->record_bytes <= credit_limit(volume) &&
            (place->is_head || has_its_head(volume, line));

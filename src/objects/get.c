@@ -102,6 +102,7 @@ static enum step_result step_check_chunks(struct transaction *transaction)
     struct byte_range needed =
         object_chunks_around(get->set.parts[get->part], exchange->found.chunk_bytes, exchange->size);
     uint64_t start = get->offset = MAX(get->offset, needed.start);
+    store_reader_hold(&exchange->reader, needed.start, needed.end);
     if (!survey_run(transaction, &get->offset, needed.end))
         return STEP_WAIT;
     if (get->offset < needed.end)

@@ -168,7 +168,8 @@ static bool points_at(uint64_t word, uint64_t offset)
 static bool spares_for_pin(struct memory_tier *tier, const struct store_item *item, struct pin_snapshot *pins)
 {
     bool is_bare_head = item->data_bytes == 0; /* cheap to copy, and the entry goes with it */
-    if ((tier->pinned_debt_bytes >= PINNED_DEBT_BYTES_MAX && !is_bare_head) || !pin_snapshot_has(pins, item->version))
+    if ((tier->pinned_debt_bytes >= PINNED_DEBT_BYTES_MAX && !is_bare_head) ||
+        !pin_snapshot_has(pins, item->version, item->slice))
         return false;
     tier->pinned_debt_bytes += memory_record_bytes(item);
     return true;

@@ -1,8 +1,10 @@
-/* The versions whose slices are being read or written just now. Reclaim copies those forward instead of dropping
- * them, so a slow reader keeps its body and holds up nobody. Each worker writes only its own row. */
+/* The slices that are being read or written just now. Reclaim copies those forward instead of dropping them, so a slow
+ * reader keeps its body and holds up nobody. A pin also keeps its version's head. Each worker writes only its own row.
+ */
 #pragma once
 
 #include "ipc/shared.h"
+#include "store/item.h"
 
 enum {
     PINS_PER_WORKER = 16384
@@ -10,15 +12,26 @@ enum {
 
 #define PIN_NONE UINT32_MAX
 
+struct slice_range {
+    uint32_t first, end;
+};
+
+#define ALL_SLICES ((struct slice_range){ 0, STORE_HEAD })
+
 /* Lives in shared memory. */
 struct pin_row {
     alignas(CACHE_LINE_BYTES) _Atomic uint32_t used; /* no slot from here on is taken */
     uint32_t first_free;                             /* no slot before this one is free */
-    _Atomic uint64_t versions[PINS_PER_WORKER];
+    struct {
+        _Atomic uint64_t version; /* 0 if the slot is free */
+        _Atomic uint32_t first, end;
+    } slots[PINS_PER_WORKER];
 };
 
-/* Returns PIN_NONE if the row is full; the version then takes its chances. */
-uint32_t pins_add(struct pin_row *row, uint64_t version);
+/* Returns PIN_NONE if the row is full; the slices then take their chances. */
+uint32_t pins_add(struct pin_row *row, uint64_t version, struct slice_range slices);
+/* The pin comes to cover these slices too, and all between. */
+void pins_widen(struct pin_row *row, uint32_t pin, struct slice_range slices);
 void pins_remove(struct pin_row *row, uint32_t pin);
 
 /* For the row of a dead worker. */
@@ -29,11 +42,12 @@ struct pin_snapshot {
     const struct pin_row *rows;
     unsigned row_count;
     bool taken;
-    uint64_t *versions;
+    struct pinned_run *runs; /* sorted, and none overlaps another */
     size_t count;
 };
 
-bool pin_snapshot_has(struct pin_snapshot *snapshot, uint64_t version);
+/* slice may be STORE_HEAD. */
+bool pin_snapshot_has(struct pin_snapshot *snapshot, uint64_t version, uint32_t slice);
 
 /* Frees it; the next question takes a new one. */
 void pin_snapshot_reset(struct pin_snapshot *snapshot);

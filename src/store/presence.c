@@ -2,10 +2,17 @@
 
 #include "store/subscription.h"
 
-void presence_pin(struct store_reader *reader)
+void store_reader_hold(struct store_reader *reader, uint64_t offset, uint64_t end)
 {
+    uint64_t slice_bytes = reader->head.slice_bytes;
+    uint64_t end_slice = end / slice_bytes + (end % slice_bytes != 0); /* end may be UINT64_MAX */
+    struct slice_range slices = { (uint32_t)MIN(offset / slice_bytes, STORE_HEAD),
+                                  (uint32_t)MIN(end_slice, STORE_HEAD) };
+    struct pin_row *row = &reader->client->store->pins[reader->client->worker];
     if (reader->pin == PIN_NONE)
-        reader->pin = pins_add(&reader->client->store->pins[reader->client->worker], reader->head.version);
+        reader->pin = pins_add(row, reader->head.version, slices);
+    else
+        pins_widen(row, reader->pin, slices);
 }
 
 int presence_fastest(const struct store *store, uint64_t disks)
@@ -73,7 +80,6 @@ uint64_t store_reader_present_end(struct store_reader *reader, uint64_t offset, 
 {
     if (store_slice_count(&reader->head) == 0)
         return end;
-    presence_pin(reader);
     for (uint64_t border; offset < end && (border = next_border(reader, offset)) > offset;)
         offset = border;
     return MIN(offset, end);
@@ -83,13 +89,12 @@ uint64_t store_reader_gap_end(struct store_reader *reader, uint64_t offset, uint
 {
     if (store_slice_count(&reader->head) == 0)
         return offset;
-    presence_pin(reader);
     while (offset < end && next_border(reader, offset) == offset)
         offset = round_down(offset, reader->head.slice_bytes) + reader->head.slice_bytes;
     return MIN(offset, end);
 }
 
-bool store_reader_hold_body(struct store_reader *reader)
+bool store_reader_has_body(struct store_reader *reader)
 {
     return store_reader_present_end(reader, 0, reader->head.body_bytes) == reader->head.body_bytes;
 }

@@ -4,9 +4,6 @@
 
 #include "store/reader.h"
 
-/* Keeps the slices of the reader's version from being evicted until it is closed. */
-void presence_pin(struct store_reader *reader);
-
 /* Until its first slice has come, a reader's caller loses nothing by going to the origin instead. */
 static inline bool presence_is_patient(const struct store_reader *reader)
 {

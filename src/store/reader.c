@@ -176,7 +176,7 @@ static enum store_result head_from_leader(struct store_reader *reader, struct st
     if (leader->state == LEADER_ASKING)
         return STORE_WAIT;
     reader->head = leader->head;
-    presence_pin(reader);
+    store_reader_hold(reader, 0, reader->head.body_bytes);
     *head = (struct store_record){ leader->head, leader->metadata, "" };
     return STORE_READY;
 }
@@ -316,7 +316,7 @@ static enum store_result body_from_tiers(struct store_reader *reader, uint64_t o
 enum store_result store_reader_body(struct store_reader *reader, uint64_t offset, struct span *data)
 {
     store_reader_pause(reader);
-    presence_pin(reader);
+    store_reader_hold(reader, offset, MAX(reader->limit, offset + 1));
     const struct subscription *leader = reader->followed;
     if (leader && reader->head.body_bytes == STORE_SIZE_UNKNOWN)
         reader->head.body_bytes = leader->head.body_bytes;

@@ -43,18 +43,22 @@ void store_reader_close(struct store_reader *reader);
  * A follower waits for its leader's metadata without a time limit, and its body never rides in the head. */
 enum store_result store_reader_head(struct store_reader *reader, struct store_record *head);
 
-/* The next three are for a head with slices, and leave the view as it is. They keep the slices from being evicted, and
- * count as present what is queued to a disker or about to come from the reader's leader. Their cost goes with the
- * length of the run that they find, so give no larger an end than is needed. */
+/* Keeps these bytes from being evicted until the reader is closed, with all between them and those held before. Call it
+ * before asking whether they are present. Reading holds the body from there to the limit. */
+void store_reader_hold(struct store_reader *reader, uint64_t offset, uint64_t end);
+
+/* The next three are for a head with slices, and leave the view as it is. They count as present what is queued to a
+ * disker or about to come from the reader's leader. Their cost goes with the length of the run that they find, so give
+ * no larger an end than is needed. */
 
 /* Whether the whole body is there. */
-bool store_reader_hold_body(struct store_reader *reader);
+bool store_reader_has_body(struct store_reader *reader);
 
 /* Where the run of present bytes, or the gap, that starts at offset ends: offset if there is none, and at most end. */
 uint64_t store_reader_present_end(struct store_reader *reader, uint64_t offset, uint64_t end);
 uint64_t store_reader_gap_end(struct store_reader *reader, uint64_t offset, uint64_t end);
 
-/* Nothing from end on is read ahead. */
+/* Nothing from end on is read ahead or held. */
 static inline void store_reader_limit(struct store_reader *reader, uint64_t end)
 {
     reader->limit = end;

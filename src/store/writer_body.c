@@ -226,8 +226,9 @@ bool writer_end_slice(struct store_writer *writer)
     if (must_wait_for_disk(writer))
         return false;
     writer_stop_waiting(writer);
+    /* All of them, or a body that is written in parts could lose the early ones to the later ones. */
     if (writer->pin == PIN_NONE && writer_is_storing(writer))
-        writer->pin = pins_add(&store->pins[writer->client->worker], writer->head.version);
+        writer->pin = pins_add(&store->pins[writer->client->worker], writer->head.version, ALL_SLICES);
 
     uint64_t number = (writer->offset - 1) / writer->head.slice_bytes;
     struct held_slice page = { writer->data_page, writer->data_bytes };

@@ -314,6 +314,20 @@ def test_the_chunks_that_are_read_outlast_the_others(start_proxy):
     assert node.get("film").body == body
 
 
+@pytest.mark.parametrize("settings", [{"disk": 128, "memory": 0}, {"disk": 0, "memory": 128}], ids=str)
+def test_a_stalled_reader_keeps_its_range_and_no_other_chunks(start_proxy, settings):
+    node, body = Node(start_proxy, "maximum_object_size_in_memory 32 MB", **settings), noise(20 * MB)
+    assert node.put("film", body).status == 201
+    with node.connect() as wire:
+        wire.send_request(node.url("film"), {"Range": f"bytes={2 * MB}-{18 * MB - 1}"})
+        head = wire.read_head()
+        assert head.status == 206
+        for number in range(160):
+            assert node.put(f"other{number}", body[:MB]).status == 201
+        assert stored_ranges(node.head("film")) == [(2 * MB, 18 * MB - 1)]
+        assert wire.read_body(head).body == body[2 * MB:18 * MB]
+
+
 def test_objects_and_pages_live_apart(node, origin):
     cached, later = origin.serve("/cached", b"page"), origin.serve("/later", b"page")
     node.proxy.get(cached)

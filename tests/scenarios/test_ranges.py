@@ -235,3 +235,19 @@ def test_digest_of_a_message_goes_only_with_the_bytes_that_it_is_of(proxy, origi
         response = proxy.get(url, {"Range": asked})
         digest = None if asked or first_range else "all"
         assert [response[name] for name in ("Content-Digest", "Content-MD5", "Repr-Digest")] == [digest, digest, "all"]
+
+
+def test_stalled_reader_keeps_its_range_and_nothing_else_from_eviction(start_proxy, origin):
+    proxy, body, first, last = start_proxy(disk=128, memory=0), noise(160 * SLICE), 16 * SLICE, 144 * SLICE - 1
+    url = origin.serve("/film", body, ONE)
+    proxy.get(url)
+    with proxy.connect() as wire:
+        wire.send_request(url, {"Range": f"bytes={first}-{last}"})
+        head = wire.read_head()
+        for number in range(56):
+            proxy.get(origin.serve(f"/other{number}", BODY))
+        assert wire.read_body(head).body == body[first:last + 1]
+    assert len(origin.requests("/film")) == 1
+    assert proxy.get(url).body == body
+    assert [request["Range"] for request in origin.requests("/film")[1:]] == \
+        [f"bytes=0-{first - 1}", f"bytes={last + 1}-{len(body) - 1}"]

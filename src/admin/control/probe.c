@@ -61,7 +61,7 @@ static void note_entry(struct findings *findings, struct cache_use *cache, struc
     if (!cache->has_entry)
         return;
     findings->in_memory = cache->reader.from_memory;
-    findings->has_gaps = cache->reader.client && !cache->follows && !store_reader_hold_body(&cache->reader);
+    findings->has_gaps = cache->reader.client && !cache->follows && !store_reader_has_body(&cache->reader);
     findings->key = cache->key;
     findings->size = cache->size;
     findings->age_seconds = freshness_age(&cache->stored.freshness, clock_wall_ms());

@@ -344,7 +344,7 @@ static void store_sliced(void)
     struct store_item head = new_head((uint32_t)(1 + below(40000)));
     head.data_bytes = 0;
     head.slice_bytes = 4096U << below(2);
-    uint32_t pin = pins_add(run.pins, head.version);
+    uint32_t pin = pins_add(run.pins, head.version, ALL_SLICES);
     for (uint32_t number = 0; number < store_slice_count(&head); number++)
         if (below(8))
             write_item(rig_slice(&head, number));

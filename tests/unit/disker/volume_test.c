@@ -150,16 +150,16 @@ START_TEST(popular_objects_outlast_a_scan)
 }
 END_TEST
 
-START_TEST(a_pinned_body_outlasts_a_turn_of_the_store)
+START_TEST(only_the_pinned_slices_outlast_a_turn_of_the_store)
 {
     start(16);
     struct store_item head = rig_head(1, 7, 1000000);
-    pins_add(rig.pins, head.version);
+    pins_add(rig.pins, head.version, (struct slice_range){ 2, 6 });
     for (uint32_t number = 0; number < store_slice_count(&head); number++)
         rig_write(&rig, rig_slice(&head, number));
     rig_store_range(&rig, 100, 400, 100000);
     for (uint32_t number = 0; number < store_slice_count(&head); number++)
-        ck_assert(rig_read(&rig, rig_slice(&head, number), NULL));
+        ck_assert_int_eq(rig_read(&rig, rig_slice(&head, number), NULL), number >= 2 && number < 6);
 }
 END_TEST
 
@@ -209,7 +209,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, twelve_thousand_small_objects_fit_in_64_megabytes);
     tcase_add_test(tests, a_full_map_evicts_as_a_full_store_does);
     tcase_add_loop_test(tests, popular_objects_outlast_a_scan, 0, 2);
-    tcase_add_test(tests, a_pinned_body_outlasts_a_turn_of_the_store);
+    tcase_add_test(tests, only_the_pinned_slices_outlast_a_turn_of_the_store);
     tcase_add_test(tests, a_walk_meets_each_head_once);
     tcase_add_test(tests, creating_a_store_does_not_write_it_all);
 }

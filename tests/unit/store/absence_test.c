@@ -44,7 +44,7 @@ START_TEST(a_quick_restart_of_the_disker_costs_no_hit)
 {
     open_with_a_sliced_entry();
     rig_kill_disker(0);
-    ck_assert(store_client_awaits_a_map(rig_worker(1)) && store_reader_hold_body(&lookup.reader));
+    ck_assert(store_client_awaits_a_map(rig_worker(1)) && store_reader_has_body(&lookup.reader));
     rig_start_disker(0);
     ck_assert_uint_eq(read_body(&lookup, 0, UINT64_MAX), 2 * MIB);
     store_reader_close(&lookup.reader);

@@ -52,7 +52,7 @@ START_TEST(followers_get_each_byte_as_it_comes)
     gather();
     store_writer_begin(writer, LABEL(7), _i % 2 ? size : STORE_SIZE_UNKNOWN);
     await_heads(7);
-    ck_assert(store_reader_hold_body(&followers[1].reader));
+    ck_assert(store_reader_has_body(&followers[1].reader));
     for (uint64_t i = 0, offset = 0; i < COUNT_OF(pauses); offset = pauses[i++]) {
         write_body(writer, 7, offset, pauses[i]);
         expect_to_read(offset, pauses[i], pauses[i]);
@@ -128,7 +128,7 @@ START_TEST(a_revalidation_is_shared)
     refresh_with(writer, &leader, 5);
     ck_assert(finish(writer));
     await_heads(7);
-    ck_assert(followers[1].label.revision == 5 && store_reader_hold_body(&followers[1].reader));
+    ck_assert(followers[1].label.revision == 5 && store_reader_has_body(&followers[1].reader));
     expect_to_read(0, UINT64_MAX, size);
     disperse();
 }

@@ -218,7 +218,9 @@ START_TEST(a_slow_reader_keeps_its_body_while_the_disk_turns_over)
 {
     static struct lookup lookup;
     rig_open_simple(0, 32 * MIB);
-    ck_assert(put(0, 1, 1, 2 * MIB) && look_up(&lookup, 1, 1) && read_body(&lookup, 0, 100) == 100);
+    ck_assert(put(0, 1, 1, 2 * MIB) && look_up(&lookup, 1, 1));
+    store_reader_hold(&lookup.reader, 0, 2 * MIB);
+    ck_assert_uint_eq(read_body(&lookup, 0, 100), 100);
     for (uint64_t key = 2; key < 80; key++) {
         struct store_writer *writer = open_writer(0, key);
         store_writer_insist(writer);

@@ -117,7 +117,7 @@ uint64_t read_body(struct lookup *lookup, uint64_t offset, uint64_t end)
 uint64_t get(unsigned worker, uint64_t key)
 {
     static struct lookup lookup;
-    bool is_whole = look_up(&lookup, worker, key) && store_reader_hold_body(&lookup.reader) &&
+    bool is_whole = look_up(&lookup, worker, key) && store_reader_has_body(&lookup.reader) &&
                     read_body(&lookup, 0, UINT64_MAX) == lookup.reader.head.body_bytes;
     store_reader_close(&lookup.reader);
     return is_whole ? lookup.label.seed : 0;

@@ -33,7 +33,7 @@ static void churn(uint64_t pinned_count)
     static const char data[STORE_PAYLOAD_BYTES_MAX];
     for (uint64_t version = 1; version <= CHURN_SLICES; version++) {
         if (version <= pinned_count)
-            pins_add(&pins, version);
+            pins_add(&pins, version, ALL_SLICES);
         ck_assert(memory_tier_add(&tier, &(struct store_record){ slice_of(version), "", data }, 0));
     }
 }

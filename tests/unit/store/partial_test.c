@@ -17,7 +17,7 @@ START_TEST(ranges_from_several_workers_make_a_whole)
     const uint64_t unit = 4 * KIB, size = 40 * unit + 7;
     rig_open_simple(_i == 1 ? 0 : 16 * MIB, _i == 0 ? 0 : 64 * MIB);
     ck_assert(put_plan(0, 1, 1, (struct store_plan){ size, unit, true, 10 * unit - 1, 13 * unit - 1 }));
-    ck_assert(look_up(&lookup, 1, 1) && look_up(&other, 2, 1) && !store_reader_hold_body(&lookup.reader));
+    ck_assert(look_up(&lookup, 1, 1) && look_up(&other, 2, 1) && !store_reader_has_body(&lookup.reader));
     expect_run(0, 10 * unit, 12 * unit);
     ck_assert(add(&other, 39 * unit, size));
     expect_run(12 * unit, 39 * unit, size);

@@ -57,7 +57,7 @@ static void replace_head(struct memory_tier *tier, uint64_t number, uint64_t byt
 
 static void check_view(struct memory_tier *tier, const struct store_record *head)
 {
-    uint32_t pin = pins_add(&pins[tier->worker], head->item.version);
+    uint32_t pin = pins_add(&pins[tier->worker], head->item.version, ALL_SLICES);
     for (uint32_t offset = 0; offset < head->item.data_bytes; offset += 509)
         faults += head->data[offset] != (char)head->item.version;
     hits++;
