@@ -3,6 +3,7 @@ import re
 import socket
 import threading
 
+from .proxy import free_port
 from .wire import Cut, Wire, chunk
 
 FRESH = {"Cache-Control": "max-age=600"}
@@ -14,7 +15,7 @@ class Origin:
 
     def __init__(self, address="127.0.0.1", tls=None):
         family = socket.AF_INET6 if ":" in address else socket.AF_INET
-        self.listener = socket.create_server((address, 0), family=family, backlog=1024)
+        self.listener = socket.create_server((address, free_port()), family=family, backlog=1024)
         self.port = self.listener.getsockname()[1]
         self.authority = f"[{address}]:{self.port}" if ":" in address else f"{address}:{self.port}"
         self.tls = tls

@@ -22,10 +22,11 @@ _reservations = []
 
 
 def free_port():
-    """The port stays bound, though not listened on, so that the kernel gives it to no other test."""
-    reservation = socket.socket()
+    """The port stays bound on every address, though not listened on, so that the kernel gives it to no other test."""
+    reservation = socket.socket(socket.AF_INET6)
+    reservation.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
     reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    reservation.bind(("127.0.0.1", 0))
+    reservation.bind(("::", 0))
     _reservations.append(reservation)
     del _reservations[:-200]
     return reservation.getsockname()[1]
