@@ -188,7 +188,8 @@ def test_haproxy_example(start_proxy, origin, folder):
 
     def count(state):
         with socket.socket(socket.AF_UNIX) as console:
-            console.connect(str(admin))
+            if console.connect_ex(str(admin)):  # it opens after the port
+                return 0
             console.sendall(b"show stat\n")
             return console.makefile().read().count(state)
     with listening([installed("haproxy"), "-db", "-f", folder / "haproxy.cfg"], port):
