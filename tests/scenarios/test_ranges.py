@@ -5,6 +5,7 @@ import random
 import pytest
 
 from rig.crowd import Gate, answers, ask_together, in_parallel
+from rig.objects import Node
 from rig.origin import CLOSE, FRESH
 from rig.waiting import wait_until
 from rig.wire import Cut, chunk, noise
@@ -238,14 +239,15 @@ def test_digest_of_a_message_goes_only_with_the_bytes_that_it_is_of(proxy, origi
 
 
 def test_stalled_reader_keeps_its_range_and_nothing_else_from_eviction(start_proxy, origin):
-    proxy, body, first, last = start_proxy(disk=128, memory=0), noise(160 * SLICE), 16 * SLICE, 144 * SLICE - 1
+    node = Node(start_proxy, disk=128, memory=0)
+    proxy, body, first, last = node.proxy, noise(160 * SLICE), 16 * SLICE, 144 * SLICE - 1
     url = origin.serve("/film", body, ONE)
     proxy.get(url)
     with proxy.connect() as wire:
         wire.send_request(url, {"Range": f"bytes={first}-{last}"})
         head = wire.read_head()
-        for number in range(56):
-            proxy.get(origin.serve(f"/other{number}", BODY))
+        for number in range(56):  # objects, since a busy disk skips pages
+            assert node.put(number, BODY).status == 201
         assert wire.read_body(head).body == body[first:last + 1]
     assert len(origin.requests("/film")) == 1
     assert proxy.get(url).body == body
