@@ -5,9 +5,8 @@
 void store_reader_hold(struct store_reader *reader, uint64_t offset, uint64_t end)
 {
     uint64_t slice_bytes = reader->head.slice_bytes;
-    uint64_t end_slice = end / slice_bytes + (end % slice_bytes != 0); /* end may be UINT64_MAX */
     struct slice_range slices = { (uint32_t)MIN(offset / slice_bytes, STORE_HEAD),
-                                  (uint32_t)MIN(end_slice, STORE_HEAD) };
+                                  (uint32_t)MIN(divide_up(end, slice_bytes), STORE_HEAD) };
     struct pin_row *row = &reader->client->store->pins[reader->client->worker];
     if (reader->pin == PIN_NONE)
         reader->pin = pins_add(row, reader->head.version, slices);
