@@ -70,7 +70,7 @@ bool address_set_add(struct set_draft *draft, struct span text)
 static int compare_starts(const void *left, const void *right)
 {
     const struct address_range *a = left, *b = right;
-    return (a->first > b->first) - (a->first < b->first);
+    return COMPARE(a->first, b->first);
 }
 
 void address_set_compile(struct set_draft *draft)

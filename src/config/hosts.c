@@ -12,7 +12,7 @@ static int compare_entries(const void *left, const void *right)
 {
     const struct host_entry *a = left, *b = right;
     int order = span_compare(a->name, b->name);
-    return order ? order : (a->position > b->position) - (a->position < b->position);
+    return order ? order : COMPARE(a->position, b->position);
 }
 
 static void add_line(struct hosts *hosts, struct span line)

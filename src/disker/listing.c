@@ -44,7 +44,7 @@ static void add_encoded(struct listing *listing, const struct volume *volume, co
 static int compare_serials(const void *left, const void *right)
 {
     uint64_t a = ((const struct listed *)left)->serial, b = ((const struct listed *)right)->serial;
-    return (a > b) - (a < b);
+    return COMPARE(a, b);
 }
 
 /* Releases are recorded some time after they were made, and twice. */

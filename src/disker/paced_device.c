@@ -88,7 +88,7 @@ static int compare_offsets(const void *left, const void *right)
 {
     uint64_t a = (*(struct device_operation *const *)left)->offset;
     uint64_t b = (*(struct device_operation *const *)right)->offset;
-    return (a > b) - (a < b);
+    return COMPARE(a, b);
 }
 
 static struct device_operation *take_read(struct paced_device *self)

@@ -82,7 +82,7 @@ static int compare_sequences(const void *left, const void *right)
 {
     const struct segment *a = *(struct segment *const *)left, *b = *(struct segment *const *)right;
     uint64_t x = a->header.sequence, y = b->header.sequence;
-    return x != y ? (x > y) - (x < y) : (a > b) - (a < b);
+    return x != y ? COMPARE(x, y) : COMPARE(a, b);
 }
 
 static void enter(struct volume *volume, struct segment *segment, const struct finding *finding)

@@ -48,7 +48,7 @@ struct range_request range_parse(const struct http_head *request, struct arena *
 static int compare_starts(const void *a, const void *b)
 {
     const struct byte_range *first = a, *second = b;
-    return (first->start > second->start) - (first->start < second->start);
+    return COMPARE(first->start, second->start);
 }
 
 static void merge_overlaps(struct range_set *set, struct arena *arena)

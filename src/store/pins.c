@@ -52,15 +52,10 @@ void pins_clear(struct pin_row *row)
     row->first_free = 0;
 }
 
-static int compare(uint64_t a, uint64_t b)
-{
-    return (a > b) - (a < b);
-}
-
 static int compare_runs(const void *left, const void *right)
 {
     const struct pinned_run *a = left, *b = right;
-    return a->version != b->version ? compare(a->version, b->version) : compare(a->slices.first, b->slices.first);
+    return a->version != b->version ? COMPARE(a->version, b->version) : COMPARE(a->slices.first, b->slices.first);
 }
 
 static void sort_and_merge(struct pin_snapshot *snapshot)
@@ -100,7 +95,7 @@ static int compare_item_with_run(const void *left, const void *right)
     const struct store_item *item = left;
     const struct pinned_run *run = right;
     if (item->version != run->version || item->slice == STORE_HEAD)
-        return compare(item->version, run->version);
+        return COMPARE(item->version, run->version);
     return (item->slice >= run->slices.end) - (item->slice < run->slices.first);
 }
 

@@ -67,7 +67,7 @@ void offline_store_close(struct offline_store *store)
 static int compare_slots(const void *left, const void *right)
 {
     uint32_t a = ((const struct located *)left)->slot, b = ((const struct located *)right)->slot;
-    return (a > b) - (a < b);
+    return COMPARE(a, b);
 }
 
 static struct located *locate_items(const struct slot_map *map, bool heads_only, size_t *count)

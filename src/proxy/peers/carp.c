@@ -24,7 +24,7 @@ static uint32_t scatter(uint32_t hash)
 static int compare_members(const void *left, const void *right)
 {
     const struct peer *a = ((const struct carp_member *)left)->peer, *b = ((const struct carp_member *)right)->peer;
-    return a->weight != b->weight ? (a->weight > b->weight) - (a->weight < b->weight) : (a > b) - (a < b);
+    return a->weight != b->weight ? COMPARE(a->weight, b->weight) : COMPARE(a, b);
 }
 
 /* Section 3.3 of the draft: the factors with which each member wins its share of the keys. */
