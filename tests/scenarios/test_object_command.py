@@ -79,9 +79,11 @@ def test_two_parallel_puts_of_one_key_are_never_mixed(node, folder):
     for _ in range(10):
         puts = [subprocess.Popen([ROCKPOOLCTL, "object", "put", "a", folder / name, "--parallel=8", "--node",
                                   node.address, "--meta", json.dumps(name)]) for name in bodies]
-        assert 0 in [put.wait(PATIENCE_SECONDS) for put in puts]
+        succeeded = [name for name, put in zip(bodies, puts) if put.wait(PATIENCE_SECONDS) == 0]
         got = node.get("a")
-        assert got.status == 404 or got.body == bodies[json.loads(got["Rockpool-Meta"])]
+        assert got.status == 200
+        winner = json.loads(got["Rockpool-Meta"])
+        assert winner in succeeded and got.body == bodies[winner]
 
 
 def test_parts_are_put_from_a_file_or_a_pipe(node, folder):
