@@ -14,6 +14,9 @@ simulation = declare_dependency(
 foreach name, needs : { 'damage': simulated_device, 'device': simulated_clock, 'simulation': simulation, 'store_file': [], 'volume': [] }
   program = executable(name + '_test', name + '_test.c', dependencies: [disker_rig, needs])
   test(name, program, suite: 'disker', timeout: 600)
+  if name == 'store_file'
+    test('store_file_on_block_devices', program, args: 'block_devices', suite: 'disker', timeout: 600)
+  endif
 endforeach
 
 test('rockpoolctl',

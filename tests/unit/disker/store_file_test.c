@@ -211,19 +211,20 @@ END_TEST
 void unit_add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, set_up, finish);
+    if (unit_part_is("block_devices")) {
+        unit_skip_unless(access("/dev/loop-control", R_OK | W_OK) == 0 && access("/dev/loop0", R_OK | W_OK) == 0,
+                         "a user who can set up a loop device");
+        tcase_add_loop_test(tests, a_blank_device_becomes_a_store, 0, 2);
+        tcase_add_loop_test(tests, a_device_that_holds_something_else_is_refused, 0, 3);
+        tcase_add_test(tests, a_device_that_is_too_small_is_refused);
+        return;
+    }
     tcase_add_test(tests, a_foreign_file_is_refused);
     tcase_add_test(tests, a_changed_size_is_refused);
     tcase_add_test(tests, an_unknown_version_is_refused);
     tcase_add_test(tests, a_second_user_is_refused);
     tcase_add_loop_test(tests, a_file_that_was_cut_within_its_header_is_made_anew, 0, 3);
     tcase_add_test(tests, changed_options_keep_the_entries);
-    if (access("/dev/loop-control", R_OK | W_OK) != 0 || access("/dev/loop0", R_OK | W_OK) != 0) {
-        puts("Block devices are not tested: this user cannot set up a loop device.");
-        return;
-    }
-    tcase_add_loop_test(tests, a_blank_device_becomes_a_store, 0, 2);
-    tcase_add_loop_test(tests, a_device_that_holds_something_else_is_refused, 0, 3);
-    tcase_add_test(tests, a_device_that_is_too_small_is_refused);
     tcase_add_loop_test(tests, an_unknown_required_feature_or_size_is_refused, 0, 4);
     tcase_add_test(tests, an_unknown_optional_feature_is_cleared_and_the_entries_stay);
     tcase_add_loop_test(tests, no_folder_is_created_under_dev, 0, 2);

@@ -63,13 +63,17 @@ static int result_of_entry(struct io_uring *ring)
 static void as_disker(void)
 {
     pid_t parent = getppid();
-    int file = memfd_create("store", 0);
-    struct device *device = uring_device_open((struct device_files){ file, file }, 4);
     syscall_filter_apply(ROLE_DISKER);
     expect_common_refusals(parent);
     EXPECT_REFUSED(socket(AF_INET, SOCK_STREAM, 0));
-    if (!device)
-        return; /* io_uring is refused here altogether */
+}
+
+static void as_disker_with_a_ring(void)
+{
+    int file = memfd_create("store", 0);
+    struct device *device = uring_device_open((struct device_files){ file, file }, 4);
+    EXPECT(device);
+    syscall_filter_apply(ROLE_DISKER);
     struct io_uring *ring = &self_of(device)->ring;
     io_uring_prep_write(io_uring_get_sqe(ring), file, "tide", 4, 0);
     EXPECT(result_of_entry(ring) == 4);
@@ -83,14 +87,34 @@ START_TEST(a_worker_has_the_network_but_writes_no_file_and_runs_no_program)
 }
 END_TEST
 
-START_TEST(a_disker_opens_no_socket_even_through_its_ring)
+START_TEST(a_disker_opens_no_socket)
 {
     expect_in_child(as_disker);
 }
 END_TEST
 
+START_TEST(a_disker_opens_no_socket_even_through_its_ring)
+{
+    expect_in_child(as_disker_with_a_ring);
+}
+END_TEST
+
+/* Where no ring can, a refusal would prove nothing. */
+static bool rings_can_open_sockets(void)
+{
+    struct io_uring_probe *probe = io_uring_get_probe();
+    bool can = probe && io_uring_opcode_supported(probe, IORING_OP_SOCKET);
+    io_uring_free_probe(probe);
+    return can;
+}
+
 void unit_add_tests(TCase *tests)
 {
+    if (unit_part_is("ring")) {
+        unit_skip_unless(rings_can_open_sockets(), "io_uring, of Linux 5.19 or later");
+        tcase_add_test(tests, a_disker_opens_no_socket_even_through_its_ring);
+        return;
+    }
     tcase_add_test(tests, a_worker_has_the_network_but_writes_no_file_and_runs_no_program);
-    tcase_add_test(tests, a_disker_opens_no_socket_even_through_its_ring);
+    tcase_add_test(tests, a_disker_opens_no_socket);
 }

@@ -17,5 +17,9 @@ foreach name : [
   'socket_facts',
   'tls_clients',
 ]
-  test(name, executable(name + '_test', name + '_test.c', dependencies: loopback), suite: 'net', timeout: 600)
+  program = executable(name + '_test', name + '_test.c', dependencies: loopback)
+  test(name, program, suite: 'net', timeout: 600)
+  if name == 'socket_facts'
+    test('socket_facts_in_own_network', program, args: 'own_network', suite: 'net', timeout: 600)
+  endif
 endforeach

@@ -101,11 +101,11 @@ void unit_add_tests(TCase *tests)
 {
     loopback_add_fixture(tests);
     fixture_add(tests);
-    tcase_add_test(tests, the_local_endpoint_is_the_peers_peer);
-    if (!can_have_own_network()) {
-        fputs("SKIPPED: neighbours and NAT, because network namespaces are not allowed here\n", stderr);
+    if (!unit_part_is("own_network")) {
+        tcase_add_test(tests, the_local_endpoint_is_the_peers_peer);
         return;
     }
+    unit_skip_unless(can_have_own_network(), "a network namespace");
     tcase_add_test(tests, a_neighbour_has_a_mac_address);
     tcase_add_loop_test(tests, a_redirected_connection_knows_where_it_was_going, 0, 2);
 }
