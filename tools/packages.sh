@@ -6,7 +6,7 @@
 build_packages=(gcc libc6-dev meson ninja-build pkg-config scdoc libevent-dev node-llhttp libssl-dev libc-ares-dev
     libpcre2-dev libxxhash-dev liburing-dev libnghttp2-dev libjansson-dev libseccomp-dev check)
 test_packages=(clang libclang-rt-dev python3-pytest python3-pytest-xdist curl git iproute2 nftables procps openssl
-    chromium squid-openssl haproxy nghttp2-client libnss3-tools util-linux-extra)
+    chromium squid-openssl squidguard haproxy nghttp2-client libnss3-tools util-linux-extra)
 # An npm from elsewhere serves as well, and Debian's may conflict with it.
 command -v npm >/dev/null || test_packages+=(npm)
 lint_packages=(clang-format clang-tidy flake8 mypy shellcheck)

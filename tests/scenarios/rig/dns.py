@@ -4,11 +4,13 @@ import socket
 import struct
 import threading
 
-A, AAAA, NO_SUCH_NAME = 1, 28, 3
+A, PTR, AAAA, NO_SUCH_NAME = 1, 12, 28, 3
 
 
 class NameServer:
-    """names maps each name to its addresses; a name that maps to None is never answered."""
+    """names maps each name to its addresses; a name that maps to None is never answered.
+
+    A name under in-addr.arpa maps to host names."""
 
     def __init__(self, names):
         self.names, self.asked = names, []
@@ -32,8 +34,9 @@ class NameServer:
         self.asked.append((name, kind))
         if self.names.get(name, []) is None:
             return None
-        addresses = [ipaddress.ip_address(text).packed for text in self.names.get(name, [])]
-        records = [struct.pack("!HHHIH", 0xc00c, kind, 1, 300, len(address)) + address
-                   for address in addresses if len(address) == {A: 4, AAAA: 16}.get(kind)]
+        values = [b"".join(bytes([len(label)]) + label for label in f"{text}.".encode().split(b".")) if kind == PTR
+                  else ipaddress.ip_address(text).packed for text in self.names.get(name, [])]
+        records = [struct.pack("!HHHIH", 0xc00c, kind, 1, 300, len(value)) + value
+                   for value in values if kind == PTR or len(value) == {A: 4, AAAA: 16}.get(kind)]
         flags = 0x8180 | (0 if name in self.names else NO_SUCH_NAME)
         return query[:2] + struct.pack("!HHHHH", flags, 1, len(records), 0, 0) + query[12:at + 5] + b"".join(records)
