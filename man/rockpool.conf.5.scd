@@ -228,6 +228,16 @@ Helpers speak Squid's protocols. One that dies, or takes more than 30 seconds ov
 a reply, is replaced. If it fails, a login gets 407, an external ACL denies, a
 URL that was to be rewritten gets 500, and a store id is the URL itself.
 
+A reply starts with OK, ERR or BH. A request that gets BH is sent again, three
+times in all. In place of a verdict, a rewriter or a store id helper may give a
+URL or an empty line, and a Digest helper a hash. Any other line is a failure, and
+the helper is replaced unless it has *concurrency=*.
+
+In extras and for external ACLs, a user's name is sent as it is, except that spaces
+and control characters become %XX. Where extras have %>A, as the usual ones do, a
+request waits up to three seconds for the client's name. If that was not enough,
+the helper gets the address, and that client does not wait for the next five minutes.
+
 A reload forgets all answers and starts every helper anew. The old ones first
 answer what they have been asked.
 

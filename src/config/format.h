@@ -16,13 +16,15 @@ enum format_code {
 /* Every encoding keeps control characters out, so no value can start a line or a field of its own. */
 enum format_encoding {
     ENCODE_RAW,
-    ENCODE_ESCAPED,       /* what is unsafe in a URL becomes %XX */
-    ENCODE_URL,           /* and so does % */
-    ENCODE_URL_PART,      /* and so do the characters that divide a URL */
-    ENCODE_BRACKETS,      /* for between [ and ] */
-    ENCODE_BRACKETS_WORD, /* and without spaces */
-    ENCODE_QUOTED,        /* for between double quotes */
-    ENCODE_SHELL,         /* and with them, if it has spaces */
+    ENCODE_ESCAPED,        /* what is unsafe in a URL becomes %XX */
+    ENCODE_URL,            /* and so does % */
+    ENCODE_URL_PART,       /* and so do the characters that divide a URL */
+    ENCODE_BRACKETS,       /* for between [ and ] */
+    ENCODE_BRACKETS_WORD,  /* and without spaces */
+    ENCODE_QUOTED,         /* for between double quotes */
+    ENCODE_SHELL,          /* and with them, if it has spaces */
+    ENCODE_NAME,           /* a user's name for a helper: as it is, but for spaces of any kind */
+    ENCODE_NAME_TO_DECODE, /* and for a % that a helper would decode, making it another's name */
     ENCODE_HTML,
     ENCODE_JSON, /* a string with its quotes, a number, or null */
 };
@@ -56,6 +58,9 @@ struct page_constants {
 /* For an error page, or the URL of a redirect. What is no code stays as it is. */
 void format_compile_page(struct format *format, struct stash *stash, struct span text, bool is_url,
                          const struct page_constants *constants);
+
+/* For what follows the request to a helper: users' names are not escaped as they are in logs, unless it says so. */
+void format_leave_names_plain(struct format *format);
 
 bool format_uses(const struct format *format, enum format_code code);
 

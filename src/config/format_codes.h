@@ -3,38 +3,38 @@
 #pragma once
 
 /* The codes that format_write() answers from the facts, unless its source knows better. */
-#define FORMAT_FACT_CODES(CODE)                                                                        \
-    CODE(CLIENT_ADDRESS, ">a SRC", RAW, "The client's address.")                                       \
-    CODE(CLIENT_NAME, ">A", RAW, "The client's name if a rule has looked it up, or else its address.") \
-    CODE(CLIENT_PORT, ">p SRCPORT", NUMBER, "The client's port.")                                      \
-    CODE(CLIENT_MAC, ">eui SRCEUI48", RAW, "The MAC address of a client on the same link.")            \
-    CODE(LOCAL_ADDRESS, ">la la MYADDR", RAW, "The address that the client connected to.")             \
-    CODE(LOCAL_PORT, ">lp lp MYPORT", NUMBER, "The port that the client connected to.")                \
-    CODE(SECONDS, "ts", NUMBER, "Seconds since 1970.")                                                 \
-    CODE(MILLISECONDS, "tu", NUMBER, "Milliseconds within that second.")                               \
-    CODE(LOCAL_TIME, "tl", RAW, "The local time; takes a {strftime format}.")                          \
-    CODE(UNIVERSAL_TIME, "tg", RAW, "UTC; takes a {strftime format}.")                                 \
-    CODE(USER, "un", USER, "The login, or else the user that an external ACL named.")                  \
-    CODE(LOGIN, "ul LOGIN", USER, "The login. In external_acl_type, it makes the ACL ask for one.")    \
-    CODE(EXTERNAL_USER, "ue EXT_USER", USER, "The user that an external ACL named.")                   \
-    CODE(EXTERNAL_TAG, "et EXT_TAG", ESCAPED, "The tag that an external ACL gave.")                    \
-    CODE(IDENT, "ui", RAW, "Always a dash, since rockpool makes no ident lookups.")                    \
-    CODE(METHOD, "rm >rm <rm METHOD", ESCAPED, "The method.")                                          \
-    CODE(URL, "ru <ru", RAW, "The URL after rewriting; in logs, as strip_query_terms says.")           \
-    CODE(CLIENT_URL, ">ru URI", ESCAPED, "The whole URL as the client sent it.")                       \
-    CODE(SCHEME, ">rs <rs PROTO", ESCAPED, "The URL's scheme.")                                        \
-    CODE(HOST, ">rd <rd DST", ESCAPED, "The URL's host.")                                              \
-    CODE(PORT, ">rP <rP PORT", NUMBER, "The URL's port.")                                              \
-    CODE(PATH, "rp >rp <rp PATH", ESCAPED, "The URL's path and query.")                                \
-    CODE(HTTP_VERSION, "rv >rv <rv", RAW, "The request's HTTP version.")                               \
-    CODE(REQUEST_FIELD, ">h >ha", ESCAPED, "The request's {Field}, or without one all fields.")        \
-    CODE(RESPONSE_FIELD, "<h", ESCAPED, "The response's {Field}, or without one all fields.")          \
-    CODE(STATUS, ">Hs Hs", NUMBER, "The status sent to the client.")                                   \
-    CODE(CONTENT_TYPE, "mt", ESCAPED, "The response's media type.")                                    \
-    CODE(HIERARCHY, "Sh", RAW, "How the request was forwarded, such as HIER_DIRECT.")                  \
-    CODE(ERROR_NAME, "err_code", RAW, "The name of the error page, such as ERR_ACCESS_DENIED.")        \
-    CODE(SERVER_NAME_INDICATION, "ssl::>sni", ESCAPED, "The name in the client's TLS hello.")          \
-    CODE(ACL_NAME, "ACL", RAW, "The name of the external ACL being asked about.")                      \
+#define FORMAT_FACT_CODES(CODE)                                                                                \
+    CODE(CLIENT_ADDRESS, ">a SRC", RAW, "The client's address.")                                               \
+    CODE(CLIENT_NAME, ">A", RAW, "The client's name, or else its address; only rules and helpers look it up.") \
+    CODE(CLIENT_PORT, ">p SRCPORT", NUMBER, "The client's port.")                                              \
+    CODE(CLIENT_MAC, ">eui SRCEUI48", RAW, "The MAC address of a client on the same link.")                    \
+    CODE(LOCAL_ADDRESS, ">la la MYADDR", RAW, "The address that the client connected to.")                     \
+    CODE(LOCAL_PORT, ">lp lp MYPORT", NUMBER, "The port that the client connected to.")                        \
+    CODE(SECONDS, "ts", NUMBER, "Seconds since 1970.")                                                         \
+    CODE(MILLISECONDS, "tu", NUMBER, "Milliseconds within that second.")                                       \
+    CODE(LOCAL_TIME, "tl", RAW, "The local time; takes a {strftime format}.")                                  \
+    CODE(UNIVERSAL_TIME, "tg", RAW, "UTC; takes a {strftime format}.")                                         \
+    CODE(USER, "un", USER, "The login, or else the user that an external ACL named.")                          \
+    CODE(LOGIN, "ul LOGIN", USER, "The login. In external_acl_type, it makes the ACL ask for one.")            \
+    CODE(EXTERNAL_USER, "ue EXT_USER", USER, "The user that an external ACL named.")                           \
+    CODE(EXTERNAL_TAG, "et EXT_TAG", ESCAPED, "The tag that an external ACL gave.")                            \
+    CODE(IDENT, "ui", RAW, "Always a dash, since rockpool makes no ident lookups.")                            \
+    CODE(METHOD, "rm >rm <rm METHOD", ESCAPED, "The method.")                                                  \
+    CODE(URL, "ru <ru", RAW, "The URL after rewriting; in logs, as strip_query_terms says.")                   \
+    CODE(CLIENT_URL, ">ru URI", ESCAPED, "The whole URL as the client sent it.")                               \
+    CODE(SCHEME, ">rs <rs PROTO", ESCAPED, "The URL's scheme.")                                                \
+    CODE(HOST, ">rd <rd DST", ESCAPED, "The URL's host.")                                                      \
+    CODE(PORT, ">rP <rP PORT", NUMBER, "The URL's port.")                                                      \
+    CODE(PATH, "rp >rp <rp PATH", ESCAPED, "The URL's path and query.")                                        \
+    CODE(HTTP_VERSION, "rv >rv <rv", RAW, "The request's HTTP version.")                                       \
+    CODE(REQUEST_FIELD, ">h >ha", ESCAPED, "The request's {Field}, or without one all fields.")                \
+    CODE(RESPONSE_FIELD, "<h", ESCAPED, "The response's {Field}, or without one all fields.")                  \
+    CODE(STATUS, ">Hs Hs", NUMBER, "The status sent to the client.")                                           \
+    CODE(CONTENT_TYPE, "mt", ESCAPED, "The response's media type.")                                            \
+    CODE(HIERARCHY, "Sh", RAW, "How the request was forwarded, such as HIER_DIRECT.")                          \
+    CODE(ERROR_NAME, "err_code", RAW, "The name of the error page, such as ERR_ACCESS_DENIED.")                \
+    CODE(SERVER_NAME_INDICATION, "ssl::>sni", ESCAPED, "The name in the client's TLS hello.")                  \
+    CODE(ACL_NAME, "ACL", RAW, "The name of the external ACL being asked about.")                              \
     CODE(ACL_DATA, "DATA", RAW, "Its values. They are added at the end of a format that lacks this code.")
 
 /* The codes that only the source can answer. */

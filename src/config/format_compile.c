@@ -96,8 +96,8 @@ static enum format_encoding default_encoding(const struct code_row *row, enum fo
 {
     if (row->code == FORMAT_ACL_DATA)
         return ENCODE_RAW;
-    if (around == ENCODE_URL && row->kind != KIND_USER)
-        return ENCODE_ESCAPED; /* helpers expect a URL's own %XX as it is */
+    if (around == ENCODE_URL) /* helpers expect a URL's own %XX as it is */
+        return row->kind == KIND_USER ? ENCODE_NAME_TO_DECODE : ENCODE_ESCAPED;
     return around == ENCODE_RAW && row->kind >= KIND_ESCAPED ? ENCODE_ESCAPED : around;
 }
 
@@ -231,6 +231,16 @@ void format_compile_page(struct format *format, struct stash *stash, struct span
             text = span_skip(text, text.length > 1 && find_page_token(text.data[1], is_url, constants, &token) ? 2 : 1);
         }
         add_token(format, stash, token);
+    }
+}
+
+void format_leave_names_plain(struct format *format)
+{
+    for (size_t i = 0; i < format->count; i++) {
+        struct format_token *token = &format->tokens[i];
+        bool is_name = token->code == FORMAT_USER || token->code == FORMAT_LOGIN || token->code == FORMAT_EXTERNAL_USER;
+        if (is_name && token->encoding == ENCODE_ESCAPED)
+            token->encoding = ENCODE_NAME;
     }
 }
 

@@ -59,6 +59,33 @@ static void add_backslashed(struct text *out, struct span value, bool as_json)
     }
 }
 
+/* Helpers in languages that know Unicode split a line at any of these. A lone byte is taken as Latin-1. */
+static bool is_space(struct span character)
+{
+    static const char wide_spaces[] = "\u00a0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a"
+                                      "\u2028\u2029\u202f\u205f\u3000\ufeff";
+    unsigned char first = (unsigned char)character.data[0];
+    if (character.length == 1)
+        return first == ' ' || is_control(first) || first == 0x85 || first == 0xa0;
+    return span_equals(character, SPAN("\xc2\x85")) ||
+           memmem(wide_spaces, sizeof(wide_spaces) - 1, character.data, character.length);
+}
+
+static void add_name(struct text *out, struct span name, bool is_decoded)
+{
+    while (name.length) {
+        bool is_low_pair = name.length > 1 && name.data[0] == '\xc2' && (name.data[1] & 0xc0) == 0x80;
+        struct span character = span_first(name, is_low_pair ? 2 : MAX(format_utf8_length(name), 1));
+        bool is_escape = name.length > 2 && name.data[0] == '%' && ascii_hex_value(name.data[1]) >= 0 &&
+                         ascii_hex_value(name.data[2]) >= 0;
+        if (is_space(character) || (is_decoded && is_escape))
+            add_percent_encoded(out, character, SPAN(" %"), false);
+        else
+            text_add(out, character);
+        name = span_skip(name, character.length);
+    }
+}
+
 void format_encode(struct text *out, struct span value, enum format_encoding encoding)
 {
     static const struct span percent_encoded[] = {
@@ -71,6 +98,8 @@ void format_encode(struct text *out, struct span value, enum format_encoding enc
     };
     if (encoding < COUNT_OF(percent_encoded)) {
         add_percent_encoded(out, value, percent_encoded[encoding], encoding >= ENCODE_BRACKETS);
+    } else if (encoding == ENCODE_NAME || encoding == ENCODE_NAME_TO_DECODE) {
+        add_name(out, value, encoding == ENCODE_NAME_TO_DECODE);
     } else if (encoding == ENCODE_HTML) {
         text_add_html(out, value);
     } else {

@@ -98,6 +98,13 @@ static size_t scheme_length(struct span text)
     return 0;
 }
 
+bool url_is_absolute(struct span text)
+{
+    size_t length = scheme_length(text);
+    struct span rest = span_skip(text, length);
+    return length && span_take_prefix(&rest, SPAN("://")) && rest.length;
+}
+
 static const char *assemble(struct text *out, struct span scheme, struct span authority, struct span path,
                             struct url *url)
 {

@@ -31,6 +31,9 @@ const char *url_parse_origin(struct span scheme, struct span authority, struct s
 /* Where a reference, such as the value of Location, leads from base (RFC 3986 5.2). */
 const char *url_resolve(const struct url *base, struct span reference, struct arena *arena, struct url *url);
 
+/* Whether text is a scheme, "://" and anything more. */
+bool url_is_absolute(struct span text);
+
 static inline bool url_same_origin(const struct url *a, const struct url *b)
 {
     return span_equals(a->scheme, b->scheme) && span_equals(a->authority, b->authority);

@@ -2,6 +2,10 @@
 
 #include "http/url.h"
 
+enum {
+    HASH_DIGITS = 32
+};
+
 bool helper_line_is_valid(struct span text)
 {
     return text.length <= HELPER_LINE_BYTES_MAX && !span_contains(text, '\n') && !span_contains(text, '\r') &&
@@ -12,7 +16,7 @@ void helper_line_add_word(struct text *line, struct span word)
 {
     for (size_t i = 0; i < word.length; i++) {
         char byte = word.data[i];
-        if (byte > ' ' && byte < '\x7f' && !strchr("%\"'\\", byte))
+        if (byte > ' ' && byte < '\x7f' && !strchr("\"#%'<>[\\]^`{|}~", byte))
             text_add_byte(line, byte);
         else
             text_add_format(line, "%%%02X", (uint8_t)byte);
@@ -66,9 +70,44 @@ static bool take_quoted(struct span *rest, struct span *value)
     return false;
 }
 
-struct helper_reply helper_reply_parse(struct span line, struct arena *arena)
+static bool is_hash(struct span word)
 {
-    const struct helper_reply malformed = { HELPER_BROKEN, NULL, SPAN("the helper's reply is malformed") };
+    for (size_t i = 0; i < word.length; i++)
+        if (ascii_hex_value(word.data[i]) < 0)
+            return false;
+    return word.length == HASH_DIGITS;
+}
+
+static bool is_rewriters_word(struct span word, struct arena *arena)
+{
+    struct url target;
+    bool is_redirect = span_starts_with(word, SPAN("30")) && word.length > 4 && word.data[3] == ':';
+    return is_redirect || url_is_absolute(word) || !url_parse_authority(word, arena, &target);
+}
+
+/* Older rewriters may repeat the rest of the request after the URL, so only the first word counts. */
+static bool take_old_style(struct helper_reply *reply, enum helper_dialect dialect, struct arena *arena)
+{
+    struct span rest = reply->rest, word = span_next_word(&rest);
+    reply->rest = span_equals(word, SPAN("-")) ? SPAN_EMPTY : word;
+    if (reply->pairs)
+        return dialect == DIALECT_REWRITER &&
+               (helper_reply_value(reply, SPAN("url")).length || helper_reply_value(reply, SPAN("rewrite-url")).length);
+    switch (dialect) {
+    case DIALECT_DIGEST:
+        return is_hash(word) && !rest.length;
+    case DIALECT_STORE_ID:
+        return !reply->rest.length || url_is_absolute(word);
+    case DIALECT_REWRITER:
+        return !reply->rest.length || is_rewriters_word(word, arena);
+    default:
+        return false;
+    }
+}
+
+struct helper_reply helper_reply_parse(struct span line, enum helper_dialect dialect, struct arena *arena)
+{
+    const struct helper_reply malformed = { HELPER_BROKEN, NULL, SPAN("the helper's reply is malformed"), true };
     if (!helper_line_is_valid(line))
         return malformed;
     struct helper_reply reply = { .rest = arena_copy(arena, line) };
@@ -77,7 +116,7 @@ struct helper_reply helper_reply_parse(struct span line, struct arena *arena)
         reply.rest = span_trim(reply.rest);
         struct span key = leading_key(reply.rest), value = SPAN_EMPTY;
         if (key.length == 0)
-            return reply;
+            return reply.verdict != HELPER_OLD_STYLE || take_old_style(&reply, dialect, arena) ? reply : malformed;
         reply.rest = span_skip(reply.rest, key.length + 1);
         if (span_starts_with(reply.rest, SPAN("\""))) {
             if (!take_quoted(&reply.rest, &value))

@@ -8,6 +8,8 @@
 enum {
     DEFAULT_QUEUE_MAX = 1024,
     DEFAULT_TIMEOUT_MS = 30000,
+    TRIES_MAX = 3,
+    NONSENSE_SHOWN_BYTES_MAX = 100,
     BACKOFF_MS_MIN = 50,
     BACKOFF_MS_MAX = 10000,
     BACKOFF_MS_WORTH_WAITING = 200, /* with no child and a longer pause, requests fail at once */
@@ -21,7 +23,7 @@ struct helper_job {
     struct child *child; /* NULL while it is in the queue */
     uint64_t channel;
     int64_t deadline_ms;
-    bool is_retry;
+    unsigned tries;
     TAILQ_ENTRY(helper_job) link;
     size_t line_bytes;
     char line[];
@@ -38,6 +40,7 @@ struct child {
     pid_t process;
     struct jobs jobs;
     int64_t started_ms;
+    bool is_out_of_step;
     LIST_ENTRY(child) link;
 };
 
@@ -79,18 +82,20 @@ static void fail_request(struct helper_request *request, const char *problem)
     *request = (struct helper_request){ .done = true, .reply = { HELPER_BROKEN, NULL, span_of(problem) } };
 }
 
-/* Frees a job that has been taken. It has failed if there is a problem. */
-static void finish(struct helper_job *job, struct span reply, const char *problem)
+/* Frees a job that has been taken. */
+static void finish(struct helper_job *job, struct helper_reply reply)
 {
     if (job->request) {
-        if (problem)
-            fail_request(job->request, problem);
-        else
-            *job->request = (struct helper_request){ .done = true, .reply = helper_reply_parse(reply, job->arena) };
+        *job->request = (struct helper_request){ .done = true, .reply = reply };
         job->pool->request_count--;
         task_wake(job->owner);
     }
     free(job);
+}
+
+static void fail(struct helper_job *job, const char *problem)
+{
+    finish(job, (struct helper_reply){ HELPER_BROKEN, NULL, span_of(problem) });
 }
 
 static void note_failure(struct helper_pool *pool, const char *problem)
@@ -107,12 +112,10 @@ static void remove_child(struct helper_pool *pool, struct child *child, const ch
 {
     for (struct helper_job *job = TAILQ_FIRST(&child->jobs.list), *next; job; job = next) {
         next = TAILQ_NEXT(job, link);
-        if (!job->request || job->is_retry || clock_steady_ms() >= job->deadline_ms) {
-            finish(job, SPAN_EMPTY, problem);
-        } else {
-            job->is_retry = true;
+        if (!job->request || job->tries > 1 || clock_steady_ms() >= job->deadline_ms)
+            fail(job, problem);
+        else
             place(job, NULL);
-        }
     }
     LIST_REMOVE(child, link);
     pool->child_count--;
@@ -134,6 +137,23 @@ static struct helper_job *job_answered(const struct helper_pool *pool, struct ch
     return job;
 }
 
+/* Without channels, a line that is no reply may be followed by the real one, which the next request would get. */
+static void take_reply(struct child *child, struct helper_job *job, struct span line)
+{
+    struct helper_pool *pool = job->pool;
+    struct arena unwanted = { 0 };
+    struct helper_reply reply = helper_reply_parse(line, pool->settings.dialect, job->request ? job->arena : &unwanted);
+    if (reply.is_nonsense && diag_is_due(&pool->warned_ms))
+        diag_warning("%s: '%.*s' is no reply; have it answer OK, ERR or BH, and write all else to standard error",
+                     pool->settings.name, SPAN_ARGS(span_first(line, NONSENSE_SHOWN_BYTES_MAX)));
+    child->is_out_of_step = reply.is_nonsense && !pool->settings.concurrency;
+    if (job->request && reply.verdict == HELPER_BROKEN && !reply.is_nonsense && job->tries < TRIES_MAX)
+        place(job, NULL);
+    else
+        finish(job, reply);
+    arena_release(&unwanted);
+}
+
 /* Returns NULL, or why the child is of no more use. */
 static const char *read_replies(struct helper_pool *pool, struct child *child)
 {
@@ -146,9 +166,11 @@ static const char *read_replies(struct helper_pool *pool, struct child *child)
             struct helper_job *job = job_answered(pool, child, &line);
             if (!job)
                 return "the helper answered what it was not asked; check its concurrency= setting";
-            finish(take(&child->jobs, job), line, NULL);
+            take_reply(child, take(&child->jobs, job), line);
             buffer_consume(input, line_bytes);
             pool->backoff_ms = pool->next_start_ms = 0;
+            if (child->is_out_of_step)
+                return "the helper wrote a line that is no reply";
         }
         if (buffer_length(input) > (child->jobs.count ? HELPER_LINE_BYTES_MAX : 0))
             return "the helper wrote more than a reply can hold";
@@ -168,7 +190,8 @@ static void tend_children(struct helper_pool *pool)
             continue;
         if (!child->jobs.count && clock_steady_ms() - child->started_ms > BACKOFF_MS_MAX)
             pool->backoff_ms = 0;
-        note_failure(pool, problem);
+        if (!child->is_out_of_step) /* or one client with an odd request could make all others wait */
+            note_failure(pool, problem);
         if (!child->connection->input_ended && pool->settings.dismiss)
             pool->settings.dismiss(child->process);
         remove_child(pool, child, problem);
@@ -194,6 +217,7 @@ static void hand_out(struct helper_pool *pool)
     for (struct child *child; pool->queue.count && (child = least_busy_child(pool));) {
         struct helper_job *job = take(&pool->queue, TAILQ_FIRST(&pool->queue.list));
         place(job, child);
+        job->tries++;
         char storage[sizeof("18446744073709551615 ")];
         struct text channel = TEXT_IN(storage);
         job->channel = pool->next_channel++; /* never used again, so a repeated reply cannot answer another request */
@@ -231,7 +255,7 @@ static void fail_hopeless_jobs(struct helper_pool *pool)
         if (!hopeless && clock_steady_ms() < job->deadline_ms)
             return;
         next = TAILQ_NEXT(job, link);
-        finish(take(&pool->queue, job), SPAN_EMPTY, hopeless ? "the helper is not running" : "all helpers stayed busy");
+        fail(take(&pool->queue, job), hopeless ? "the helper is not running" : "all helpers stayed busy");
     }
 }
 
@@ -256,7 +280,7 @@ static void destroy(struct helper_pool *pool)
 {
     for (struct child *child = LIST_FIRST(&pool->children), *next; child; child = next) {
         next = LIST_NEXT(child, link);
-        remove_child(pool, child, NULL);
+        remove_child(pool, child, "the helper has been stopped");
     }
     alarm_close(&pool->alarm);
     task_cancel(&pool->task);

@@ -17,6 +17,7 @@ struct helper_pool_settings {
     unsigned concurrency;      /* requests at once for each child, with channel ids; 0 for one, without */
     unsigned queue_max;        /* requests that may wait for a child; 0 for 1024 */
     int64_t timeout_ms;        /* for the wait for a child, and again for its reply; 0 for 30 seconds */
+    enum helper_dialect dialect;
 
     /* Asks for one more child. Answer each call with helper_pool_adopt(), at once or later. */
     void (*spawn)(struct helper_pool *pool, void *context);
@@ -42,7 +43,8 @@ void helper_pool_adopt(struct helper_pool *pool, int descriptor, pid_t process);
 void helper_pool_release(struct helper_pool *pool);
 
 /* Either it is done on return, or owner is woken when it is. line has no channel id and no line end, and is copied.
- * The reply is put in arena. If the child dies first, the request is tried once more. */
+ * The reply is put in arena.
+ * A request is sent at most three times: again after BH, and again if the child that first had it dies. */
 void helper_ask(struct helper_pool *pool, struct helper_request *request, struct span line, struct arena *arena,
                 struct task *owner);
 

@@ -1,12 +1,13 @@
 """External ACLs, and the programs that rewrite URLs and store ids."""
 import concurrent.futures
 import os
+import re
 import signal
 
 import pytest
 
 from rig.dns import NameServer
-from rig.helpers import ScriptedHelper
+from rig.helpers import ScriptedHelper, basic, digest, md5
 from rig.operating import reload
 from rig.proxy import process_is_alive
 from rig.waiting import wait_until
@@ -160,3 +161,120 @@ def test_reload_and_stop_while_helpers_are_being_asked(start_proxy, origin, fold
         reload(proxy.configure(workers=1))
         proxy.finish()
     wait_until(lambda: not any(map(process_is_alive, helper.processes())))
+
+
+NONSENSE = ["ERR: no match", "ERROR", "Traceback (most recent call last):", "ok", "OK:", "302:", "store-id=shared",
+            "message=oops", "/shared", "://shared"]
+
+
+@pytest.mark.parametrize("reply", [*NONSENSE, "302:http://shared.test/", "shared.test:80", "ERR store-id=shared",
+                                   "BH store-id=shared", "OK shared", "-", ""])
+def test_only_ok_or_a_url_names_an_entry(start_proxy, origin, folder, reply):
+    helper = ScriptedHelper(folder / "ids", {"/bare. ": "http://shared.test/bare more words",
+                                             "/named. ": "OK store-id=named", "": reply})
+    proxy = start_proxy(f"store_id_program {helper}", workers=1, disk=0)
+    names = "one", "two", "bare1", "bare2", "named1", "named2", "one"
+    assert [proxy.get(origin.serve(f"/{name}", name.encode())).body.decode() for name in names] == \
+        ["one", "two", "bare1", "bare1", "named1", "named1", "one"]
+    assert len(origin.requests()) == 4
+
+
+def test_nonsense_from_a_rewriter_lets_nothing_through(start_proxy, origin, folder):
+    helper = ScriptedHelper(folder / "rewriter", {})
+    proxy, url = start_proxy(f"url_rewrite_program {helper}", workers=1, disk=0), origin.serve("/")
+    for reply in NONSENSE:
+        helper.reply({"": reply})
+        assert (reply, proxy.get(url).status, proxy.get(origin.authority, method="CONNECT").status) == (reply, 500, 500)
+    assert origin.connections == 0
+    for reply, status in ("", 200), ("-", 200), (f"{url} 127.0.0.1/- - GET", 200), ("url=http://away.test/", 302):
+        helper.reply({"": reply})
+        assert proxy.get(url).status == status
+
+
+@pytest.mark.parametrize("kind", ["store id", "external", "basic"])
+def test_stray_line_does_not_shift_later_replies(start_proxy, origin, folder, kind):
+    """The reply that follows the stray line is held back until the next request has been sent."""
+    program = folder / "chatty"
+    program.write_text("""#!/bin/sh
+while read -r first rest; do
+    [ -z "$late" ] || echo "$late"
+    case $first in
+    *noisy) echo "Warning: slow disk"; late="OK store-id=http://ids.test/shared" ;;
+    *shared) echo "OK store-id=http://ids.test/shared" ;;
+    *) echo ERR ;;
+    esac
+done
+""")
+    program.chmod(0o755)
+    lines = {"store id": [f"store_id_program {program}", "store_id_children 1"],
+             "external": [f"external_acl_type judge children-max=1 %PATH {program}", "acl asked external judge",
+                          "http_access deny !asked"],
+             "basic": [f"auth_param basic program {program}", "auth_param basic children 1",
+                       "acl known proxy_auth REQUIRED", "http_access deny !known"]}[kind]
+    proxy = start_proxy(*lines, workers=1, disk=0)
+    *_, last = [proxy.get(origin.serve(f"/{name}", name.encode()), basic(name, "word"))
+                for name in ("shared", "noisy", "other")]
+    assert last.body == b"other" if kind == "store id" else last.status in (403, 407)
+    wait_until(lambda: "'Warning: slow disk'" in proxy.cache_log(), "the warning")
+
+
+@pytest.mark.parametrize("failures", [2, 3])
+@pytest.mark.parametrize("kind", ["rewriter", "store id", "external", "basic", "digest"])
+def test_bh_is_tried_three_times_in_all(start_proxy, origin, folder, kind, failures):
+    known = "acl known proxy_auth REQUIRED\nhttp_access deny !known"
+    lines, reply, when_answered, when_failed = {
+        "rewriter": ("url_rewrite_program {}", "OK", 200, 500),
+        "store id": ("store_id_program {}", "OK", 200, 200),
+        "external": (f"external_acl_type judge %PATH {{}}\n{ASKED}", "OK", 200, 403),
+        "basic": (f"auth_param basic program {{}}\n{known}", "OK", 200, 407),
+        "digest": (f"auth_param digest program {{}}\nauth_param digest realm pool\n{known}",
+                   md5("ann", "pool", "word"), 200, 407)}[kind]
+    helper = ScriptedHelper(folder / "shaky", {"": "BH message=busy THEN " * failures + reply})
+    proxy, url = start_proxy(lines.format(helper), workers=1, disk=0), origin.serve("/")
+    fields = digest(proxy.get(url), "ann", "word", url) if kind == "digest" else basic("ann", "word")
+    assert proxy.get(url, fields).status == (when_answered if failures < 3 else when_failed)
+    assert len(helper.lines()) == 3 and len(set(helper.lines())) == 1
+
+
+def test_helpers_get_the_name_that_reverse_dns_confirms(start_proxy, origin, folder):
+    dns = NameServer({"2.0.0.127.in-addr.arpa": ["kiosk.lab.test"], "kiosk.lab.test": ["127.0.0.2"],
+                      "3.0.0.127.in-addr.arpa": ["kiosk.lab.test"]})
+    helper, url = ScriptedHelper(folder / "helper", {"": "OK"}), origin.serve("/")
+    for lines in [f"url_rewrite_program {helper}"], [f"store_id_program {helper}"], \
+            [f"external_acl_type judge %>a/%>A {helper}", ASKED], \
+            [f"auth_param basic program {helper}", 'auth_param basic key_extras "%>a/%>A"',
+             "acl known proxy_auth REQUIRED", "http_access deny !known"]:
+        proxy, before = start_proxy(dns.directive, *lines, workers=1, disk=0), len(helper.lines())
+        for source in "127.0.0.2", "127.0.0.3", "127.0.0.4":
+            with proxy.connect(source) as client:
+                assert client.request(url, basic("ann", "word")).status == 200
+        assert [re.search(r"127\.0\.0\.[234]/(\S+)", line)[1] for line in helper.lines()[before:]] == \
+            ["kiosk.lab.test", "127.0.0.3", "127.0.0.4"], lines
+
+
+def test_silent_reverse_dns_holds_up_no_rewriter_for_long(start_proxy, origin, folder):
+    dns, helper = NameServer({"1.0.0.127.in-addr.arpa": None}), ScriptedHelper(folder / "rewriter", {})
+    proxy = start_proxy(dns.directive, "dns_timeout 1 hour", f"url_rewrite_program {helper}", workers=1, disk=0)
+    with proxy.connect() as client:  # a wait for each would outlast the rig's patience
+        for _ in range(30):
+            client.send_request(origin.serve("/"))
+        wait_until(lambda: len(helper.lines()) == 30)
+    assert dns.asked and {line.split()[1] for line in helper.lines()} == {"127.0.0.1/127.0.0.1"}
+
+
+def test_users_name_starts_no_field(start_proxy, origin, folder):
+    logins, helper = ScriptedHelper(folder / "logins", {"": "OK"}), ScriptedHelper(folder / "helper", {"": "OK"})
+    proxy = start_proxy(f"auth_param basic program {logins}", 'auth_param basic key_extras "%un"',
+                        f"external_acl_type judge %LOGIN {helper}", f"url_rewrite_program {helper}",
+                        f"store_id_program {helper}", rules=ASKED, workers=1, disk=0)
+    assert proxy.get(origin.serve("/"), basic("a b\u00a0c\u2028d", "word")).status == 200
+    fields = [line.split() for line in logins.lines() + helper.lines()]
+    assert [len(words) for words in fields] == [3, 2, 6, 6]
+    assert {fields[0][2], fields[1][0], fields[2][2], fields[3][2]} == {"a%20b%C2%A0c%E2%80%A8d"}
+
+
+def test_external_acl_cannot_decode_a_name_into_anothers(start_proxy, origin, folder):
+    logins, helper = ScriptedHelper(folder / "logins", {"": "OK"}), ScriptedHelper(folder / "judge", {"": "OK"})
+    proxy = start_proxy(f"auth_param basic program {logins}", f"external_acl_type judge %LOGIN {helper}", rules=ASKED)
+    assert proxy.get(origin.serve("/"), basic("%61nn", "word")).status == 200
+    assert helper.lines() == ["%2561nn -"]

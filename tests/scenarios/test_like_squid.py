@@ -154,3 +154,64 @@ def test_logins_and_helpers(start_both, origin, folder):
             ['Basic realm="The pool"', 'Digest realm="The pool"']
         assert proxy.get(url("/"), digest(challenge, "cat", "high tide", "/")).status == 200
         assert proxy.get(url("/"), digest(proxy.get(url("/")), "cat", "wrong", "/")).status == 407
+
+
+def test_every_helper_gets_the_same_names(start_both, origin, folder):
+    helpers = logins, groups, rewriter, ids = [ScriptedHelper(folder / name, {"": "OK"})
+                                               for name in ("logins", "groups", "rewriter", "ids")]
+    proxies = start_both(
+        f"auth_param basic program {logins}", 'auth_param basic key_extras "%un %>A"',
+        f"external_acl_type group %LOGIN %un %#un %>A {groups}", "acl staff external group",
+        f"url_rewrite_program {rewriter}", 'url_rewrite_extras "%>a/%>A %un %ul %#un %>rm"',
+        f"store_id_program {ids}", 'store_id_extras "%>a/%>A %un"', "http_access allow staff")
+    url, names = origin.serve("/", fields={}), ["jürgen", "site\\carol", "o'neil", "a@b.test", '#<[{~^|`"}]>', "5%"]
+    for proxy in proxies:
+        for name in names:
+            with proxy.connect("127.0.0.3") as client:
+                assert client.request(url, basic(name, name)).status == 200
+    assert [helper.lines()[len(names):] for helper in helpers] == [helper.lines()[:len(names)] for helper in helpers]
+    assert " 127.0.0.3/kiosk.lab.test jürgen jürgen j%C3%BCrgen GET" in rewriter.lines()[-len(names)]
+
+
+@pytest.fixture
+def squidguard(folder):
+    home = folder / "squidguard"
+    home.mkdir()
+    home.chmod(0o777)
+    (home / "users").write_text("jürgen\nsite\\carol\nann%20lee\n")
+    (home / "domains").write_text("ads.test\n")
+    (home / "urls").write_text("site.test/secret\n")
+    (home / "conf").write_text("\n".join([
+        f"dbhome {home}", f"logdir {home}", "src listed {", "userlist users", "}", "src lab {", "domain lab.test", "}",
+        "dest bad {", "domainlist domains", "urllist urls", "}", "acl {",
+        "listed {", "pass none", "redirect 302:http://blocked.test/user", "}",
+        "lab {", "pass none", "redirect 302:http://blocked.test/lab", "}",
+        "default {", "pass !bad all", "redirect {blocked}", "}", "}", ""]))
+
+    def lines(blocked):
+        (home / "conf").write_text((home / "conf").read_text().replace("{blocked}", blocked))
+        return (f"auth_param basic program {ScriptedHelper(folder / 'logins', {'': 'OK'})}",
+                "acl known proxy_auth REQUIRED", "http_access allow known",
+                f"url_rewrite_program /usr/bin/squidGuard -c {home}/conf")
+    return lines
+
+
+def test_squidguard_blocks_the_same(start_both, squidguard, origin):
+    proxies = start_both(*squidguard(origin.serve("/blocked", b"blocked", {})))
+    origin.serve("*", b"page", {})
+    site, ads, bob = f"http://site.test:{origin.port}", f"ads.test:{origin.port}", basic("bob", "word")
+    for proxy in proxies:
+        def outcome(url, fields, source="127.0.0.1"):
+            with proxy.connect(source) as client:
+                response = client.request(url, fields)
+            return response["Location"] or response.body.decode()
+        assert [outcome(site + "/", basic(name, "word")) for name in ("bob", "jürgen", "site\\carol")] == \
+            ["page", "http://blocked.test/user", "http://blocked.test/user"]
+        assert [outcome(site + "/", bob, source) for source in ("127.0.0.2", "127.0.0.3")] == \
+            ["page", "http://blocked.test/lab"]
+        assert outcome(f"http://{ads}/", bob) == outcome(site + "/secret", bob) == "blocked"
+        assert proxy.get(f"site.test:{origin.port}", bob, method="CONNECT").status == 200
+    ours = proxies[1]
+    assert ours.get(ads, bob, method="CONNECT").status == 403
+    wait_until(lambda: "TCP_DENIED/403" in ours.results(1))
+    assert ours.get(site + "/", basic("ann lee", "word"))["Location"] == "http://blocked.test/user"

@@ -62,6 +62,7 @@ static void parse_concurrency(struct parser *parser, void *field)
 static void parse_extras(struct parser *parser, void *field)
 {
     parser_format(parser, parser_rest(parser), ENCODE_RAW, false, field);
+    format_leave_names_plain(field);
 }
 
 static void parse_realm(struct parser *parser, void *field)

@@ -32,6 +32,11 @@ static void spawn(struct helper_pool *pool, void *context)
     master_link_spawn_helper(pool, (void *)helper->program);
 }
 
+static const enum helper_dialect dialects[] = {
+    [ROLE_BASIC] = DIALECT_VERDICTS,    [ROLE_DIGEST] = DIALECT_DIGEST,         [ROLE_URL_REWRITE] = DIALECT_REWRITER,
+    [ROLE_STORE_ID] = DIALECT_STORE_ID, [ROLE_EXTERNAL_ACL] = DIALECT_VERDICTS,
+};
+
 static void open_helper(struct helper wanted, uint64_t answers_max)
 {
     if (!wanted.program->arguments)
@@ -47,6 +52,7 @@ static void open_helper(struct helper wanted, uint64_t answers_max)
         .concurrency = (unsigned)program->concurrency,
         .queue_max = (unsigned)program->queue_size,
         .timeout_ms = MAX(helper->timeout_ms, REPLY_TIMEOUT_MS),
+        .dialect = dialects[helper->role],
         .spawn = spawn,
         .context = helper,
         .dismiss = master_link_dismiss_helper,

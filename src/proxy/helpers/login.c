@@ -2,6 +2,7 @@
 
 #include "proxy/helpers/nonces.h"
 #include "proxy/policy/checks.h"
+#include "proxy/report/format_source.h"
 
 enum {
     CHALLENGE_FIXED_BYTES_MAX = 192
@@ -58,7 +59,10 @@ static void ask(struct login *login, struct transaction *transaction, bool may_u
     }
     if (login->scheme->key_extras.count) {
         text_add_byte(&line, ' ');
-        checks_write_format(transaction, &login->scheme->key_extras, &line);
+        struct acl_facts claimed = *checks_facts(transaction);
+        claimed.login = LOGIN_VALID; /* this helper alone is shown a name that is not proven yet */
+        struct format_source source = format_source_of(transaction);
+        format_write(&login->scheme->key_extras, &claimed, &source, &line);
     }
     struct helper *helper = helpers_find((enum helper_role)credentials->kind, "");
     question_ask(&login->question, transaction, helper, &line, may_use_cache);
@@ -76,10 +80,13 @@ bool login_check(struct login *login, struct transaction *transaction)
 {
     struct question *question = &login->question;
     if (!question->asked) {
-        if (!read_credentials(login, transaction)) {
+        login->has_credentials = login->has_credentials || read_credentials(login, transaction);
+        if (!login->has_credentials) {
             transaction->facts.login = LOGIN_MISSING;
             return true;
         }
+        if (!checks_prepare_extras(transaction, &login->scheme->key_extras))
+            return false;
         ask(login, transaction, true);
     }
     if (!question->done)

@@ -6,7 +6,6 @@
 struct flight {
     struct task task;
     struct helper *helper; /* NULL after a reload */
-    enum helper_role role;
     struct fingerprint fingerprint;
     struct helper_request request;
     struct arena arena;
@@ -14,7 +13,7 @@ struct flight {
     LIST_ENTRY(flight) link; /* while it has a helper */
 };
 
-static struct answer answer_of(const struct helper_reply *reply, enum helper_role role)
+static struct answer answer_of(const struct helper_reply *reply)
 {
     static const char *const keys[] = {
         [ANSWER_USER] = "user",       [ANSWER_TAG] = "tag", [ANSWER_LOG] = "log",
@@ -24,7 +23,7 @@ static struct answer answer_of(const struct helper_reply *reply, enum helper_rol
     for (size_t i = 0; i < ANSWER_VALUE_COUNT; i++)
         answer.values[i] = helper_reply_value(reply, span_of(keys[i]));
     if (reply->verdict == HELPER_OLD_STYLE) { /* older Digest helpers give the bare hash */
-        answer.verdict = role == ROLE_DIGEST ? HELPER_OK : HELPER_BROKEN;
+        answer.verdict = HELPER_OK;
         answer.values[ANSWER_HA1] = reply->rest;
     } else if (reply->verdict == HELPER_ERR && !answer.values[ANSWER_MESSAGE].length) {
         answer.values[ANSWER_MESSAGE] = reply->rest;
@@ -56,7 +55,7 @@ static void hand_out_answer(struct task *task)
     struct flight *flight = CONTAINER_OF(task, struct flight, task);
     if (!flight->request.done)
         return;
-    struct answer answer = answer_of(&flight->request.reply, flight->role);
+    struct answer answer = answer_of(&flight->request.reply);
     struct helper *helper = flight->helper;
     if (helper && answer.verdict != HELPER_BROKEN)
         answer_cache_put(&helper->answers, &flight->fingerprint, &answer,
@@ -78,7 +77,7 @@ static struct flight *flight_for(struct helper *helper, const struct fingerprint
             if (memcmp(&flight->fingerprint, fingerprint, sizeof(*fingerprint)) == 0)
                 return flight;
     flight = heap_allocate(sizeof(*flight));
-    *flight = (struct flight){ { .run = hand_out_answer }, helper, helper->role, *fingerprint };
+    *flight = (struct flight){ { .run = hand_out_answer }, helper, *fingerprint };
     LIST_INSERT_HEAD(&helper->flights, flight, link);
     helper_ask(helper->pool, &flight->request, line, &flight->arena, &flight->task);
     if (flight->request.done)

@@ -28,6 +28,12 @@ static enum step_result fail(struct transaction *transaction, const char *why)
     return error_page_send(transaction, FAILURE_HELPER, 500, "A program that checks this proxy's requests has failed.");
 }
 
+static enum step_result refuse(struct transaction *transaction, const char *why)
+{
+    transaction->outcome.code = LOG_TCP_DENIED;
+    return error_page_send(transaction, FAILURE_DENIED, 403, why);
+}
+
 static enum step_result go_on(struct transaction *transaction)
 {
     return transaction_go(transaction, transaction->rewriting->next);
@@ -63,6 +69,8 @@ static enum step_result replace_url(struct transaction *transaction, struct span
     text_add_word(&target, text);
     struct url url;
     bool is_connect = transaction_method_is(transaction, SPAN("CONNECT"));
+    if (is_connect && url_is_absolute(text)) /* a filter's page about the block, which a tunnel cannot show */
+        return refuse(transaction, "This proxy's filter does not allow the site.");
     const char *problem = (is_connect ? url_parse_authority : url_parse_absolute)(text_span(&target), arena, &url);
     if (problem)
         return fail(transaction, problem);
@@ -82,11 +90,10 @@ static enum step_result replace_url(struct transaction *transaction, struct span
     return go_on(transaction);
 }
 
-/* Before Squid 3.4, a reply was the URL, perhaps after a status and a colon, and anything might follow it. */
+/* Before Squid 3.4, a reply was the URL, perhaps after a status and a colon. */
 static struct span old_style_url(const struct helper_reply *reply)
 {
-    struct span rest = reply->verdict == HELPER_OLD_STYLE ? reply->rest : SPAN_EMPTY, word = span_next_word(&rest);
-    return span_equals(word, SPAN("-")) ? SPAN_EMPTY : word;
+    return reply->verdict == HELPER_OLD_STYLE ? reply->rest : SPAN_EMPTY;
 }
 
 static enum step_result obey_url_rewrite(struct transaction *transaction, const struct helper_reply *reply)
@@ -126,7 +133,8 @@ static enum step_result after_timeout(struct transaction *transaction)
         return transaction_go(transaction, step_ask);
     if (settings->on_timeout != ON_TIMEOUT_RESPOND)
         return fail(transaction, "the helper did not reply within url_rewrite_timeout");
-    struct helper_reply reply = helper_reply_parse(span_of(settings->timeout_response), &transaction->arena);
+    struct helper_reply reply =
+        helper_reply_parse(span_of(settings->timeout_response), DIALECT_REWRITER, &transaction->arena);
     return obey_url_rewrite(transaction, &reply);
 }
 
@@ -143,6 +151,8 @@ static enum step_result step_await_reply(struct transaction *transaction)
 static enum step_result step_ask(struct transaction *transaction)
 {
     struct rewriting *rewriting = transaction->rewriting;
+    if (!checks_prepare_extras(transaction, &rewriting->settings->extras))
+        return STEP_WAIT;
     struct helper *helper = helpers_find(rewriting->role, "");
     if (!helper) /* a reload has just said that it is not wanted */
         return go_on(transaction);

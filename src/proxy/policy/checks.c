@@ -1,10 +1,24 @@
 #include "proxy/policy/checks.h"
 
 #include "acl/acl.h"
+#include "base/clock.h"
+#include "base/hash.h"
 #include "net/socket_facts.h"
 #include "proxy/helpers/login.h"
 #include "proxy/master_link.h"
 #include "proxy/report/format_source.h"
+
+enum {
+    EXTRAS_NAME_WAIT_MS = 3000,
+    SLOW_CLIENTS_MAX = 1024,
+    SLOW_CLIENT_MS = 300000,
+};
+
+/* Clients whose names did not come in time for a helper's extras, and are not waited for again for a while. */
+static struct slow_client {
+    struct ip_address address;
+    int64_t until_ms;
+} slow_clients[SLOW_CLIENTS_MAX];
 
 /* The lookups under way. A time ACL or a new answer can change what a waiting check needs, so each says what it is
  * for. */
@@ -96,7 +110,8 @@ static bool find_destination(struct transaction *transaction)
     return true;
 }
 
-static bool find_name(struct transaction *transaction, const struct ip_address *address, struct looked_up *name)
+/* Returns whether the lookup is done. */
+static bool start_reverse(struct transaction *transaction, const struct ip_address *address, struct looked_up *name)
 {
     struct checks *checks = checks_of(transaction);
     if (checks->reverse_for != name) {
@@ -104,12 +119,39 @@ static bool find_name(struct transaction *transaction, const struct ip_address *
         checks->reverse_for = name;
         resolver_start_reverse(&checks->reverse, address, transaction_task(transaction));
     }
-    if (!checks->reverse.done && !alarm_times_out(&transaction->alarm, transaction->config->dns_timeout_ms))
+    return checks->reverse.done;
+}
+
+static bool find_name(struct transaction *transaction, const struct ip_address *address, struct looked_up *name)
+{
+    if (!start_reverse(transaction, address, name) &&
+        !alarm_times_out(&transaction->alarm, transaction->config->dns_timeout_ms))
         return false;
+    struct checks *checks = transaction->checks;
     alarm_clear(&transaction->alarm);
     struct span found = checks->reverse.done ? span_of(checks->reverse.name) : SPAN_EMPTY;
     *name = (struct looked_up){ true, arena_copy(&transaction->arena, found) };
     cancel_reverse(checks);
+    return true;
+}
+
+bool checks_prepare_extras(struct transaction *transaction, const struct format *extras)
+{
+    struct acl_facts *facts = &transaction->facts;
+    if (facts->client_name.known || !format_uses(extras, FORMAT_CLIENT_NAME))
+        return true;
+    if (start_reverse(transaction, &facts->client, &facts->client_name))
+        return find_name(transaction, &facts->client, &facts->client_name);
+    uint64_t hash = hash64((struct span){ (const char *)facts->client.bytes, sizeof(facts->client.bytes) }, 0);
+    struct slow_client *slow = &slow_clients[hash_to_range(hash, SLOW_CLIENTS_MAX)];
+    if (clock_steady_ms() >= slow->until_ms || address_compare(&slow->address, &facts->client) != 0) {
+        if (!alarm_times_out(&transaction->alarm, MIN(EXTRAS_NAME_WAIT_MS, transaction->config->dns_timeout_ms)))
+            return false;
+        *slow = (struct slow_client){ facts->client, clock_steady_ms() + SLOW_CLIENT_MS };
+    }
+    /* The name stays unknown, so a later rule about it still waits in full. */
+    alarm_clear(&transaction->alarm);
+    cancel_reverse(transaction->checks);
     return true;
 }
 

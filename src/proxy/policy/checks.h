@@ -17,6 +17,10 @@ struct acl_facts *checks_facts(struct transaction *transaction);
 /* Begins to look up the destination if a fast rule is about it. A name that is known already is found at once. */
 void checks_look_ahead(struct transaction *transaction);
 
+/* Looks up the client's name if a helper's extras show it. The usual extras do, whether or not the helper cares, so the
+ * wait is short. Until it returns true, the step must wait and then call again. */
+bool checks_prepare_extras(struct transaction *transaction, const struct format *extras);
+
 void checks_write_format(struct transaction *transaction, const struct format *format, struct text *out);
 
 /* The Proxy-Authenticate lines that answer VERDICT_CHALLENGE. */

@@ -5,9 +5,9 @@ import json
 import re
 import subprocess
 
-SCRIPT = r'''#!/usr/bin/python3 -IS
+SCRIPT = r'''#!/usr/bin/python3 -ISXutf8
 import json, os, re, sys
-held = []
+held, count = [], 0
 for line in sys.stdin:
     line = line.rstrip("\n")
     channel, line = line.split(" ", 1) if "concurrent" in sys.argv else ("", line)
@@ -15,6 +15,8 @@ for line in sys.stdin:
         log.write(f"{os.getpid()} {line}\n")
     with open(sys.argv[0] + ".replies") as file:
         reply = next(found.expand(reply) for pattern, reply in json.load(file) if (found := re.search(pattern, line)))
+    turns, count = reply.split(" THEN "), count + 1
+    reply = turns[min(count, len(turns)) - 1]
     if reply == "DIE":
         sys.exit(1)
     held.append(f"{channel} {reply.removeprefix('HOLD ')}".strip())
@@ -24,7 +26,9 @@ for line in sys.stdin:
 
 
 class ScriptedHelper:
-    """Gives the reply of the first pattern that matches. "DIE" ends it, and "HOLD reply" waits for a later reply."""
+    """Gives the reply of the first pattern that matches. "DIE" ends it, and "HOLD reply" waits for a later reply.
+
+    "A THEN B" is A for the first line that a process gets, and B for all others."""
 
     def __init__(self, path, replies):
         self.path, self.log = path, path.with_suffix(".asked")
