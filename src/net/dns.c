@@ -5,11 +5,15 @@
 #include "base/loop.h"
 
 #include <ares.h>
+#include <limits.h>
 #include <netdb.h>
 
 enum {
     FIRST_TRY_MS = 1000, /* c-ares doubles the wait with each try */
-    TRIES = 4,
+    /* From 1.32 it starts as low as this instead, with a server that has been quick. */
+    SHORTEST_FIRST_TRY_MS = ARES_VERSION >= 0x012000 ? 250 : FIRST_TRY_MS,
+    TRIES_MIN = 4,
+    TRIES_MAX = 16,
     TICK_MS = 100,
     /* Some name servers never answer for IPv6. Once one family has addresses, the other has time for a second try. */
     OTHER_FAMILY_WAIT_MS = FIRST_TRY_MS * 3 / 2,
@@ -83,19 +87,38 @@ static int use_servers(const struct endpoint *servers, size_t count)
     return status;
 }
 
-void dns_open(const struct endpoint *servers, size_t server_count)
+/* c-ares limits tries, not time. Its jitter may halve every wait but the first, so n tries take at least 2^(n-1)
+ * times the first. To ask anew when it gives up would not do: a slow server needs the long waits. */
+static int tries_to_fill(int64_t timeout_ms)
+{
+    int tries = TRIES_MIN;
+    while (tries < TRIES_MAX && (int64_t)SHORTEST_FIRST_TRY_MS << (tries - 1) < timeout_ms)
+        tries++;
+    return tries;
+}
+
+void dns_open(const struct endpoint *servers, size_t server_count, int64_t timeout_ms)
 {
     char dns_only[] = "b"; /* otherwise c-ares reads /etc/hosts for every query */
     struct ares_options options = {
         .flags = ARES_FLAG_NOSEARCH | ARES_FLAG_NOALIASES,
         .timeout = FIRST_TRY_MS,
-        .tries = TRIES,
+        .tries = tries_to_fill(timeout_ms),
         .lookups = dns_only,
         .sock_state_cb = on_socket_state,
     };
-    int status = ares_init_options(&channel, &options,
-                                   ARES_OPT_FLAGS | ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_LOOKUPS |
-                                       ARES_OPT_DOMAINS | ARES_OPT_SOCK_STATE_CB);
+    int given = ARES_OPT_FLAGS | ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_LOOKUPS | ARES_OPT_DOMAINS |
+                ARES_OPT_SOCK_STATE_CB;
+#ifdef ARES_OPT_QUERY_CACHE
+    options.qcache_max_ttl = 0; /* its own cache would outlast positive_dns_ttl and negative_dns_ttl */
+    given |= ARES_OPT_QUERY_CACHE;
+#endif
+#ifdef ARES_OPT_MAXTIMEOUTMS
+    /* So that whoever joins an old query sees another try in time. */
+    options.maxtimeout = (int)MIN(MAX(timeout_ms, FIRST_TRY_MS << TRIES_MIN), INT_MAX);
+    given |= ARES_OPT_MAXTIMEOUTMS;
+#endif
+    int status = ares_init_options(&channel, &options, given);
     if (status == ARES_SUCCESS && server_count)
         status = use_servers(servers, server_count);
     if (status != ARES_SUCCESS)

@@ -21,8 +21,8 @@ struct dns_query {
     void (*on_name)(struct dns_query *query, const char *name); /* NULL if the address has none */
 };
 
-/* With no servers, uses those of /etc/resolv.conf. */
-void dns_open(const struct endpoint *servers, size_t server_count);
+/* With no servers, uses those of /etc/resolv.conf. A query that gets no reply is repeated for at least timeout_ms. */
+void dns_open(const struct endpoint *servers, size_t server_count, int64_t timeout_ms);
 
 /* Fails the queries that are under way. */
 void dns_close(void);

@@ -9,6 +9,7 @@ enum {
     LOOKUPS_MAX = 8192,
     DEFAULT_NEGATIVE_TTL_MS = 1000,
     DEFAULT_POSITIVE_TTL_MS = 6 * 3600 * 1000,
+    DEFAULT_TIMEOUT_MS = 30000,
 };
 
 struct question {
@@ -156,7 +157,9 @@ void resolver_configure(const struct resolver_settings *new_settings)
         settings.positive_ttl_ms = DEFAULT_POSITIVE_TTL_MS;
     if (!settings.negative_ttl_ms)
         settings.negative_ttl_ms = DEFAULT_NEGATIVE_TTL_MS;
-    dns_open(settings.servers, settings.server_count);
+    if (!settings.timeout_ms)
+        settings.timeout_ms = DEFAULT_TIMEOUT_MS;
+    dns_open(settings.servers, settings.server_count, settings.timeout_ms);
     is_open = true;
     for (struct lookup *lookup; (lookup = TAILQ_FIRST(&interrupted));) {
         TAILQ_REMOVE(&interrupted, lookup, link);

@@ -13,6 +13,7 @@ struct resolver_settings {
     const struct hosts *hosts; /* may be NULL */
     int64_t positive_ttl_ms;   /* the longest that an answer is kept; 0 for six hours */
     int64_t negative_ttl_ms;   /* how long a failure is kept, and the shortest for an answer; 0 for one second */
+    int64_t timeout_ms;        /* the longest that a caller waits; 0 for 30 seconds */
 };
 
 struct resolution {

@@ -53,7 +53,8 @@ static void apply_config(void)
                                                     .server_count = config->nameserver_count,
                                                     .hosts = &config->hosts,
                                                     .positive_ttl_ms = config->positive_dns_ttl_ms,
-                                                    .negative_ttl_ms = config->negative_dns_ttl_ms });
+                                                    .negative_ttl_ms = config->negative_dns_ttl_ms,
+                                                    .timeout_ms = config->dns_timeout_ms });
     for (const struct feature *const *feature = control.features; *feature; feature++)
         if ((*feature)->configure)
             (*feature)->configure(config);

@@ -11,6 +11,7 @@ static const struct record {
 } zone[] = {
     { "pool.test.", ns_t_a, SPAN_CONSTANT("\177\0\0\5") },
     { "pool.test.", ns_t_aaaa, SPAN_CONSTANT("\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\1") },
+    { "slow.test.", ns_t_a, SPAN_CONSTANT("\177\0\0\6") },
     { "5.0.0.127.in-addr.arpa.", ns_t_ptr, SPAN_CONSTANT("\4Pool\4test\0") },
     { "6.0.0.127.in-addr.arpa.", ns_t_ptr, SPAN_CONSTANT("\4pool\4test\0") },
     { "7.0.0.127.in-addr.arpa.", ns_t_ptr, SPAN_CONSTANT("\003127\0010\0010\0017\0") },
@@ -21,6 +22,7 @@ static struct event server_event;
 static struct resolver_settings settings = { .servers = &name_server, .server_count = 1, .negative_ttl_ms = 60000 };
 static unsigned queries;
 static char ignored_type;
+static unsigned tries_to_ignore; /* of questions for an IPv4 address */
 
 static void serve(evutil_socket_t descriptor, short events, void *context)
 {
@@ -36,6 +38,10 @@ static void serve(evutil_socket_t descriptor, short events, void *context)
     char type = packet[at + 2];
     if (type == ignored_type)
         return;
+    if (type == ns_t_a && tries_to_ignore) {
+        tries_to_ignore--;
+        return;
+    }
     reply.length = at + 1 + NS_QFIXEDSZ;
     span_copy(&packet[2], SPAN("\x81\x83\0\1\0\0\0\0\0\0")); /* no such name, one question, no records */
     for (const struct record *record = zone; record < zone + COUNT_OF(zone); record++) {
@@ -46,6 +52,12 @@ static void serve(evutil_socket_t descriptor, short events, void *context)
         char head[] = { '\xc0', NS_HFIXEDSZ, 0, type, 0, ns_c_in, 0, 0, 1, 0, 0, (char)record->data.length };
         text_add(&reply, (struct span){ head, sizeof(head) });
         text_add(&reply, record->data);
+    }
+    if (packet[7] == 0) { /* the zone's SOA record, which lets the failure be kept for an hour */
+        packet[9] = 1;
+        text_add(&reply, SPAN("\0\0\6\0\1\0\0\16\20\0\26\0\0"));
+        for (int number = 0; number < 5; number++)
+            text_add(&reply, SPAN("\0\0\16\20"));
     }
     sendto(descriptor, packet, reply.length, 0, &from.any, from_length);
 }
@@ -118,6 +130,23 @@ START_TEST(an_answer_is_kept_no_longer_than_the_setting)
     settings.positive_ttl_ms = settings.negative_ttl_ms = 10;
     resolver_configure(&settings);
     AWAIT(resolve("pool.test").count == 2 && queries >= 4);
+}
+END_TEST
+
+START_TEST(a_failure_is_kept_no_longer_than_the_setting)
+{
+    settings.negative_ttl_ms = 10;
+    resolver_configure(&settings);
+    AWAIT(resolve("absent.test").count == 0 && queries >= 4);
+}
+END_TEST
+
+/* Four tries take c-ares 15 seconds, or from 1.32 under 4 with a server that it knows to be quick. */
+START_TEST(a_question_is_repeated_for_as_long_as_the_timeout)
+{
+    ck_assert(resolve("pool.test").count == 2 && resolve("absent.test").count == 0);
+    tries_to_ignore = 4;
+    ck_assert(has(resolve("slow.test"), "127.0.0.6"));
 }
 END_TEST
 
@@ -201,6 +230,8 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, a_family_that_is_never_answered_is_not_waited_out);
     tcase_add_test(tests, a_failure_is_explained_and_remembered);
     tcase_add_test(tests, an_answer_is_kept_no_longer_than_the_setting);
+    tcase_add_test(tests, a_failure_is_kept_no_longer_than_the_setting);
+    tcase_add_test(tests, a_question_is_repeated_for_as_long_as_the_timeout);
     tcase_add_test(tests, addresses_and_the_hosts_file_need_no_query);
     tcase_add_test(tests, queries_under_way_move_to_new_servers);
     tcase_add_test(tests, closing_fails_queries_under_way);
