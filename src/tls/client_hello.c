@@ -6,7 +6,8 @@
 enum {
     RECORD_HEAD_BYTES = 5,
     RECORD_BYTES_MAX = 16384,
-    RECORDS_MAX = 512, /* bounds the work of parsing again as bytes trickle in */
+    /* Bounds the work of parsing again as bytes trickle in. A hello with a post-quantum key fits, a byte a record. */
+    RECORDS_MAX = 4096,
     RECORD_HANDSHAKE = 22,
     VERSION_MAJOR = 3,
     MESSAGE_HEAD_BYTES = 4,

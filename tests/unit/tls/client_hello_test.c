@@ -26,7 +26,7 @@ static struct span hello_for(const char *name, struct span protocols)
 START_TEST(it_is_incomplete_until_its_last_byte_however_records_cut_it)
 {
     static const size_t record_sizes[] = { 1, 3, 100, 4096 };
-    char storage[8192];
+    char storage[6 * sizeof(recorded)];
     struct text records = TEXT_IN(storage);
     for (struct span rest = span_skip(hello_for("WWW.Example.test.", SPAN("\2h2\10http/1.1")), 5); rest.length;) {
         struct span part = span_first(rest, record_sizes[_i]);
@@ -40,6 +40,20 @@ START_TEST(it_is_incomplete_until_its_last_byte_however_records_cut_it)
     ck_assert_int_eq(client_hello_parse(text_span(&records), &hello), CLIENT_HELLO_COMPLETE);
     ck_assert_str_eq(hello.server_name, "www.example.test");
     ck_assert(hello.offers_alpn && hello.offers_http1 && hello.offers_http2);
+}
+END_TEST
+
+START_TEST(records_are_limited_but_a_post_quantum_hello_fits_in_the_smallest)
+{
+    char storage[CLIENT_HELLO_BYTES_MAX];
+    struct text records = TEXT_IN(storage);
+    text_add(&records, SPAN("\26\3\1\0\4\1\0\100\0"));
+    for (int count = 1; count <= 5000; count++) {
+        text_add(&records, SPAN("\26\3\1\0\1x"));
+        if (count == 2500)
+            ck_assert_int_eq(client_hello_parse(text_span(&records), &hello), CLIENT_HELLO_INCOMPLETE);
+    }
+    ck_assert_int_eq(client_hello_parse(text_span(&records), &hello), CLIENT_HELLO_INVALID);
 }
 END_TEST
 
@@ -85,6 +99,7 @@ END_TEST
 void unit_add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, it_is_incomplete_until_its_last_byte_however_records_cut_it, 0, 4);
+    tcase_add_test(tests, records_are_limited_but_a_post_quantum_hello_fits_in_the_smallest);
     tcase_add_test(tests, name_and_protocols_are_optional);
     tcase_add_test(tests, other_bytes_are_named_at_once);
     tcase_add_test(tests, damage_never_yields_a_name_that_is_not_one);
