@@ -57,11 +57,32 @@ static const char *apply_options(SSL_CTX *ssl, const char *list)
     return problem;
 }
 
+static int (*judge_by_level)(const SSL *, const SSL_CTX *, int, int, int, void *, void *);
+
+/* OpenSSL 3 takes TLS 1.0 and 1.1 only at security level 0, since their handshakes are signed with SHA-1. That level
+ * would also let forged certificates and short keys pass, with every peer, so only what they need is excused. */
+static int judge_with_old_versions(const SSL *ssl, const SSL_CTX *context, int matter, int bits, int id, void *subject,
+                                   void *data)
+{
+    bool is_handshake_signature =
+        matter == SSL_SECOP_SIGALG_SUPPORTED || matter == SSL_SECOP_SIGALG_SHARED || matter == SSL_SECOP_SIGALG_CHECK;
+    if (matter == SSL_SECOP_VERSION && id >= TLS1_VERSION)
+        return 1;
+    if (is_handshake_signature && ssl && SSL_version(ssl) < TLS1_2_VERSION && (id == NID_md5_sha1 || id == NID_sha1))
+        return 1;
+    return judge_by_level(ssl, context, matter, bits, id, subject, data);
+}
+
 static const char *apply_min_version(SSL_CTX *ssl, const char *version)
 {
     if (strlen(version) != 3 || strcmp(version, "1.0") < 0 || strcmp(version, "1.3") > 0)
         return tls_problem("min-version=%s is not a TLS version; write 1.0, 1.1, 1.2 or 1.3", version);
-    SSL_CTX_set_min_proto_version(ssl, TLS1_VERSION + (version[2] - '0'));
+    int lowest = TLS1_VERSION + (version[2] - '0');
+    SSL_CTX_set_min_proto_version(ssl, lowest);
+    if (lowest < TLS1_2_VERSION) {
+        judge_by_level = SSL_CTX_get_security_callback(ssl);
+        SSL_CTX_set_security_callback(ssl, judge_with_old_versions);
+    }
     return NULL;
 }
 

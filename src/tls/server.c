@@ -80,7 +80,8 @@ static int choose_protocol(SSL *ssl, const unsigned char **choice, unsigned char
                            const unsigned char *offer, unsigned offer_length, void *unused)
 {
     const struct tls_session *session = SSL_get_app_data(ssl);
-    bool http2 = session->context->http2 && !session->withholds_http2;
+    /* RFC 9113 9.2: HTTP/2 needs TLS 1.2. */
+    bool http2 = session->context->http2 && !session->withholds_http2 && SSL_version(ssl) >= TLS1_2_VERSION;
     struct span ours = http2 ? SPAN("\2h2\10http/1.1") : SPAN("\10http/1.1");
     int outcome = SSL_select_next_proto((unsigned char **)choice, choice_length, (const unsigned char *)ours.data,
                                         (unsigned)ours.length, offer, offer_length);

@@ -4,8 +4,8 @@
 #include "base/span.h"
 
 /* Loads the system's certificates for all client contexts that are opened later, in place of any loaded before.
- * SSL_CERT_FILE and SSL_CERT_DIR say where they are, if set. Returns how many there are. It takes about a tenth of
- * a second: call it before forking, and workers share the memory. */
+ * They are those of a file and of a list of folders, which SSL_CERT_FILE and SSL_CERT_DIR name, if set. Returns how
+ * many there are. It takes about a tenth of a second: call it before forking, and workers share the memory. */
 size_t tls_trust_load_system(void);
 
 /* For this folder's own use. Loads them first if nobody has. */

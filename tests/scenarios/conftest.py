@@ -13,7 +13,7 @@ from rig.origin import Origin
 from rig.proxy import Proxy
 
 # No scenario meets a public certificate, and reading those that the system trusts would slow every start.
-os.environ["SSL_CERT_FILE"] = os.devnull
+os.environ["SSL_CERT_FILE"] = os.environ["SSL_CERT_DIR"] = os.devnull
 
 
 @pytest.fixture

@@ -1,9 +1,11 @@
 """https URLs are fetched over TLS, from servers that prove who they are."""
 import os
 import ssl
+import subprocess
 
 import pytest
 
+from rig.bumping import PEEK
 from rig.dns import NameServer
 from rig.farm import ONLY_PARENTS, carry_tunnel, parent_line
 from rig.issuer import Issuer
@@ -36,6 +38,44 @@ def test_system_store_is_trusted_unless_turned_off(new_proxy, new_origin, issuer
     environment = {**os.environ, "SSL_CERT_FILE": str(issuer.certificate)}
     assert new_proxy().start(env=environment).get(url).body == b"tide"
     assert new_proxy("tls_outgoing_options default-ca=off").start(env=environment).get(url).status == 503
+
+
+def test_a_folder_of_authorities_counts_beside_the_file(new_proxy, new_origin, issuer, folder):
+    other = Issuer(folder / "other")
+    subprocess.run(["openssl", "rehash", other.folder], check=True, capture_output=True)
+    proxy = new_proxy().start(env={**os.environ, "SSL_CERT_FILE": str(issuer.certificate),
+                                   "SSL_CERT_DIR": str(other.folder)})
+    for signer in issuer, other:
+        assert proxy.get(new_origin(tls=signer.server()).serve("/", b"tide")).body == b"tide"
+
+
+def only_tls_1_0(context):
+    context.set_ciphers("DEFAULT:@SECLEVEL=0")
+    context.minimum_version = context.maximum_version = ssl.TLSVersion.TLSv1
+    return context
+
+
+@pytest.mark.filterwarnings("ignore:ssl.TLSVersion")
+@pytest.mark.parametrize("option, status", [("", 503), ("min-version=1.1", 503), ("min-version=1.0", 200)])
+def test_old_origins_and_parents_need_min_version(start_proxy, new_origin, issuer, trust, option, status):
+    server = new_origin(tls=only_tls_1_0(issuer.server()))
+    server.serve("*", b"tide")
+    assert start_proxy(f"{trust} {option}").get(server.url("/")).status == status
+    proxy = start_proxy(parent_line(server, f"tls tls-cafile={issuer.certificate} {option}"), ONLY_PARENTS)
+    assert proxy.get("http://site.test/").status == status
+
+
+@pytest.mark.filterwarnings("ignore:ssl.TLSVersion")
+def test_old_clients_are_served_only_by_min_version_and_never_in_http_2(start_bumping, ours, site):
+    def connect(option):
+        proxy = start_bumping(*PEEK, "ssl_bump bump all", port_options=f"{ours.port_options} {option}")
+        return secure(connect_through(proxy, site.authority), only_tls_1_0(ours.client("h2", "http/1.1")), "127.0.0.1")
+    site.serve("/", b"tide")
+    with pytest.raises(ssl.SSLError):
+        connect("")
+    with connect("min-version=1.0") as client:
+        assert (client.socket.version(), client.socket.selected_alpn_protocol()) == ("TLSv1", "http/1.1")
+        assert ask(client, site.authority, "/").body == b"tide"
 
 
 def test_faulty_certificates_get_a_page_and_no_request(start_proxy, new_origin, issuer, trust, folder):

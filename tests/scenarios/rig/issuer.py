@@ -1,13 +1,29 @@
 """A certificate authority for origins and parents, made with the openssl command."""
 import ssl
 import subprocess
+import time
 
 NEW_KEY = "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes"
+# For 'openssl ca': of the commands that OpenSSL 3.0 and 3.5 share, only it can sign for a time in the past.
+SETTINGS = """[ca]
+default_ca = ca
+database = index
+new_certs_dir = .
+rand_serial = yes
+unique_subject = no
+default_md = sha256
+copy_extensions = copy
+policy = policy
+[policy]
+commonName = supplied
+"""
 
 
 class Issuer:
     def __init__(self, folder):
         folder.mkdir()
+        (folder / "settings").write_text(SETTINGS)
+        (folder / "index").touch()
         self.folder, self.certificate, self.issued = folder, folder / "ca.pem", 0
         self._openssl("req", "-x509", *NEW_KEY, "-subj", f"/CN={folder.name}", "-keyout", "ca.key", "-out", "ca.pem")
 
@@ -19,8 +35,9 @@ class Issuer:
         self.issued += 1
         self._openssl("req", *NEW_KEY, "-subj", "/CN=server", "-addext", f"subjectAltName={names}", "-keyout", "key",
                       "-out", "request")
-        self._openssl("x509", "-req", "-in", "request", "-CA", "ca.pem", "-CAkey", "ca.key", "-days", str(days),
-                      "-copy_extensions", "copy", "-out", "leaf")
+        start, end = (time.strftime("%y%m%d%H%M%SZ", time.gmtime(time.time() + 86400 * day)) for day in (-2, days))
+        self._openssl("ca", "-batch", "-notext", "-config", "settings", "-in", "request", "-cert", "ca.pem", "-keyfile",
+                      "ca.key", "-startdate", start, "-enddate", end, "-out", "leaf")
         both = self.folder / f"server{self.issued}.pem"
         both.write_text((self.folder / "key").read_text() + (self.folder / "leaf").read_text())
         return both

@@ -1,6 +1,7 @@
 /* Server and client contexts against each other, joined in memory. */
 #include "base/text.h"
 #include "fixtures.h"
+#include "tls/pem.h"
 #include "tls/trust.h"
 
 #include <stdlib.h>
@@ -66,10 +67,25 @@ START_TEST(the_name_or_address_must_match)
 }
 END_TEST
 
+/* The openssl command has no short way to do this that 3.0 and 3.5 share. */
+static void make_expired_copy(const char *self_signed, const char *name)
+{
+    struct tls_identity identity = fixture_identity(self_signed);
+    struct tls_credentials credentials;
+    ck_assert_pstr_eq(pem_read_credentials(&identity, &credentials), NULL);
+    X509_gmtime_adj(X509_getm_notBefore(credentials.certificate), -7200);
+    X509_gmtime_adj(X509_getm_notAfter(credentials.certificate), -3600);
+    ck_assert(X509_sign(credentials.certificate, credentials.key, EVP_sha256()));
+    char *text = pem_write_certificate(credentials.certificate);
+    ck_assert(fixture_run("cp %s.key %s.key && echo '%s' >%s.pem", self_signed, name, text, name));
+    free(text);
+    tls_credentials_free(&credentials);
+}
+
 START_TEST(every_fault_is_listed)
 {
     fixture_issue("self", NULL, LEAF);
-    ck_assert(fixture_run("cp self.key old.key && openssl x509 -in self.pem -key old.key -days -1 -out old.pem"));
+    make_expired_copy("self", "old");
     fixture_issue("stranger", NULL, "");
     fixture_issue("origin", "stranger", LEAF);
     struct tls_context *client = fixture_trusting_client("ca.pem");
@@ -107,6 +123,24 @@ START_TEST(system_trust_is_read_once_from_a_file_or_a_folder)
     ck_assert_str_eq(outcome(server, fixture_client((struct tls_client_settings){ 0 }), "a.test"), "");
     struct tls_context *wary = fixture_client((struct tls_client_settings){ .without_default_ca = true });
     ck_assert_str_ne(outcome(server, wary, "a.test"), "");
+}
+END_TEST
+
+START_TEST(system_trust_is_the_file_and_every_folder)
+{
+    fixture_issue("second", NULL, "-addext keyUsage=keyCertSign");
+    fixture_issue("third", NULL, "-addext keyUsage=keyCertSign");
+    ck_assert(fixture_run("mkdir a b && cp ca.pem second.pem a && cp third.pem b && openssl rehash a b &&"
+                          "head -n 3 ca.pem >a/0badf11e.0"));
+    setenv("SSL_CERT_FILE", "ca.pem", 1);
+    setenv("SSL_CERT_DIR", "a:absent::b:a", 1);
+    ck_assert_uint_eq(tls_trust_load_system(), 3);
+    struct tls_context *client = fixture_client((struct tls_client_settings){ 0 });
+    ck_assert_str_eq(outcome(fixture_bumping_server("ca"), client, "a.test"), "");
+    ck_assert_str_eq(outcome(fixture_bumping_server("second"), client, "a.test"), "");
+    ck_assert_str_eq(outcome(fixture_bumping_server("third"), client, "a.test"), "");
+    unsetenv("SSL_CERT_DIR");
+    ck_assert_uint_eq(tls_trust_load_system(), 1);
 }
 END_TEST
 
@@ -149,6 +183,41 @@ START_TEST(versions_and_ciphers_are_obeyed)
 }
 END_TEST
 
+START_TEST(old_versions_work_where_both_sides_ask_for_them)
+{
+    const char *version = _i % 2 ? "1.0" : "1.1";
+    struct tls_protocol_settings only_old = { version, .options = _i % 2 ? "NO_TLSv1_1,NO_TLSv1_2,NO_TLSv1_3"
+                                                                         : "NO_TLSv1_2,NO_TLSv1_3" };
+    fixture_issue("origin", "ca", _i / 2 ? LEAF " -newkey rsa:2048" : LEAF);
+    struct tls_server_settings server = { only_old, fixture_identity("origin"),
+                                          .client_authorities = fixture_read("ca.pem") };
+    struct tls_client_settings client = { .identity = server.identity,
+                                          .authorities = fixture_read("ca.pem"),
+                                          .without_default_ca = true };
+    ck_assert_str_ne(outcome(fixture_server(server), fixture_client(client), "origin.test"), "");
+    client.protocol.min_version = version;
+    ck_assert_str_eq(outcome(fixture_server(server), fixture_client(client), "origin.test"), "");
+    client.protocol = only_old;
+    ck_assert_str_ne(outcome(fixed_server("origin"), fixture_client(client), "origin.test"), "");
+}
+END_TEST
+
+START_TEST(old_versions_bring_no_weak_certificates_or_ciphers)
+{
+    fixture_issue("origin", "ca", LEAF " -sha1");
+    struct tls_server_settings server = { { .cipher = "DEFAULT:@SECLEVEL=0" }, fixture_identity("origin") };
+    struct tls_client_settings client = { { "1.0" },
+                                          .authorities = fixture_read("ca.pem"),
+                                          .without_default_ca = true };
+    ck_assert_str_eq(outcome(fixture_server(server), fixture_client(client), "origin.test"),
+                     "X509_V_ERR_CA_MD_TOO_WEAK");
+    server.protocol = (struct tls_protocol_settings){ .cipher = "eNULL:@SECLEVEL=0", .options = "NO_TLSv1_3" };
+    client.protocol.cipher = "ALL:eNULL";
+    ck_assert_ptr_nonnull(
+        strstr(outcome(fixture_server(server), fixture_client(client), "origin.test"), "handshake failure"));
+}
+END_TEST
+
 START_TEST(bad_settings_name_the_cause)
 {
     fixture_issue("origin", "ca", LEAF);
@@ -183,8 +252,11 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, every_fault_is_listed);
     tcase_add_test(tests, a_revoked_certificate_is_a_fault);
     tcase_add_loop_test(tests, system_trust_is_read_once_from_a_file_or_a_folder, 0, 2);
+    tcase_add_test(tests, system_trust_is_the_file_and_every_folder);
     tcase_add_loop_test(tests, any_kind_of_ca_signs_through_intermediates, 0, 3);
     tcase_add_test(tests, a_server_can_demand_a_client_certificate);
     tcase_add_test(tests, versions_and_ciphers_are_obeyed);
+    tcase_add_loop_test(tests, old_versions_work_where_both_sides_ask_for_them, 0, 4);
+    tcase_add_test(tests, old_versions_bring_no_weak_certificates_or_ciphers);
     tcase_add_test(tests, bad_settings_name_the_cause);
 }
