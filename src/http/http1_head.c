@@ -88,7 +88,11 @@ static int on_value(llhttp_t *parser, const char *data, size_t length)
     if (parse->value.data || !parse->name.length)
         return -1;
     const char *colon = parse->name.data + parse->name.length;
-    if (length && data - colon > 2 && memchr(colon, '\n', (size_t)(data - colon)))
+    const char *line_feed = data - colon > 2 ? memchr(colon, '\n', (size_t)(data - colon)) : NULL;
+    if (line_feed && (length || ascii_is_blank(line_feed[1]))) /* an empty value is reported from past its line */
+        return -1;
+    /* Only llhttp 9.4 and later take a tab after a length. */
+    if (length && memchr(data, '\t', length) && http_field_identify(parse->name) == HTTP_CONTENT_LENGTH)
         return -1;
     parse->value = (struct span){ data, length };
     return HPE_OK;
@@ -266,13 +270,23 @@ static bool is_reason_phrase(struct span reason)
     return true;
 }
 
+/* The versions of llhttp differ in which odd status lines and line ends they take, and in what they make of them.
+ * So none is shown any. */
+static bool has_plain_outline(struct span text)
+{
+    struct span rest = text, line = span_cut(&rest, '\r');
+    struct span status = span_skip(line, strlen("HTTP/1.1 "));
+    return span_cut(&status, ' ').length == 3 && !span_contains(line, '\n') && span_starts_with(rest, SPAN("\n")) &&
+           span_equals(span_skip(text, text.length - 4), SPAN("\r\n\r\n"));
+}
+
 bool http1_parse_response(struct span text, bool answers_head, struct arena *arena, struct http_head *head,
                           struct http1_framing *framing, struct http1_error *error)
 {
     text = skip_empty_lines(text);
     *framing = (struct http1_framing){ .body = HTTP1_BODY_UNTIL_CLOSE, .length = HTTP_LENGTH_UNKNOWN };
     *error = (struct http1_error){ 0 };
-    bool well_formed = parse_strictly(HTTP_RESPONSE, text, arena, head);
+    bool well_formed = has_plain_outline(text) && parse_strictly(HTTP_RESPONSE, text, arena, head);
     if (!well_formed && !http1_read_response_leniently(text, arena, head, error))
         return false;
     if (head->status < 100 || head->status > 999)

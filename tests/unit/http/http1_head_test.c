@@ -125,6 +125,14 @@ static const struct reading responses[] = {
     CASE("HTTP/1.1 20 -\r\n\r\n", "refused"),
     CASE("HTTP/1.1 2000 -\r\n\r\n", "refused"),
     CASE("HTTP/2.0 200 OK\r\n\r\n", "refused"),
+    /* The versions of llhttp disagree on these. */
+    CASE("HTTP/1.1 0200 OK\r\n" EMPTY, "refused"),
+    CASE("HTTP/1.1  200 OK\r\n" EMPTY, "200 OK 1.1 [Content-Length=0] none close"),
+    CASE("HTTP/1.1 200 OK\n" EMPTY, "200 OK 1.1 [Content-Length=0] none close"),
+    CASE("HTTP/1.1 200 OK\r\r" EMPTY, "200  1.1 [] until-close close"),
+    CASE(OK "Content-Length: 0\r\n\n", "200 OK 1.1 [Content-Length=0] none close"),
+    CASE(OK "A:\r\n \r\n" EMPTY, "200 OK 1.1 [A=|Content-Length=0] none close"),
+    CASE(OK "Content-Length: 0\t\r\n\r\n", "200 OK 1.1 [Content-Length=0] none close"),
 };
 
 START_TEST(responses_are_read_or_refused)
