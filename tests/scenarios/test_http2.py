@@ -1,4 +1,5 @@
 """HTTP/2 from clients: on a TLS proxy port, and with prior knowledge on an object port."""
+import ctypes
 import re
 import ssl
 import struct
@@ -17,6 +18,12 @@ from rig.waiting import PATIENCE_SECONDS, wait_until
 from rig.wire import Cut, chunk, noise
 
 MB = 1024 * 1024
+
+# RFC 9113 5.4.1 lets a stream's error end its connection, and the versions of nghttp2 choose differently.
+frames.nghttp2.nghttp2_version.restype = ctypes.POINTER(ctypes.c_int)
+NGHTTP2 = divmod(frames.nghttp2.nghttp2_version(0)[1] >> 8, 256)
+MALFORMED_ENDS_CONNECTION = NGHTTP2 in [(1, 67), (1, 68)]
+WINDOW_OVERFLOW_ENDS_CONNECTION = NGHTTP2 >= (1, 67)
 
 
 @pytest.fixture
@@ -42,6 +49,14 @@ def connect(start_port):
 
 def run(*command):
     return subprocess.run(list(map(str, command)), capture_output=True, check=True, timeout=PATIENCE_SECONDS).stdout
+
+
+def refusal(client, stream):
+    """The status that a malformed request gets, or else the error code."""
+    answer = client.answers[stream]
+    client.wait(lambda: answer.ended or answer.reset is not None or client.goaway)
+    assert MALFORMED_ENDS_CONNECTION or not client.goaway
+    return answer.status or answer.reset or client.goaway[1]
 
 
 def test_streams_share_a_connection_and_the_cache(connect, origin):
@@ -101,14 +116,36 @@ def test_nothing_ambiguous_reaches_the_origin(connect, origin):
         {"x": "a\r\nb: c"}, {"x": "a\0"}, {"x y": "z"}, {"x:y": "z"}, {"Upper": "case"}, {"connection": "close"},
         {"transfer-encoding": "chunked"}, {"te": "gzip"}, {"content-length": "5"}, {"content-length": "+0"},
     ]
+    for change in changes:
+        with connect() as client:
+            stream = client.open({**sound, **change}.items())
+            assert refusal(client, stream) in (400, frames.PROTOCOL_ERROR, frames.INTERNAL_ERROR), change
+            if not MALFORMED_ENDS_CONNECTION:
+                client.ping()
+                assert not client.goaway, change
     with connect() as client:
-        for change in changes:
-            answer = client.finish(client.open({**sound, **change}.items()))
-            assert answer.status == 400 or (answer.status is None and answer.reset), change
         assert client.get(url, [("x", "y" * 40_000), ("z", "y" * 40_000)]).status == 431
         assert client.get(url, [("x", "y")] * 1025).status == 431
         assert origin.requests() == []
         assert client.get(url, [("x", "y" * 60_000)]).body == b"fine"
+
+
+def test_a_malformed_request_spares_the_other_streams_or_cuts_them_visibly(connect, origin):
+    url = origin.serve("/", noise(5000))
+    with connect(window=1000) as client:
+        download = client.open(request_fields(url))
+        client.wait(lambda: client.answers[download].body)
+        for field in ("Upper", "case"), ("connection", "close"), ("content-length", 5):
+            if not client.goaway:
+                assert refusal(client, client.open(request_fields(url, "GET", [field]))) == frames.PROTOCOL_ERROR
+        if client.goaway:
+            client.read_to_end()
+            assert not client.answers[download].ended
+        else:
+            client.grant(download, 5000)
+            assert client.finish(download).body == noise(5000)
+    with connect() as client:
+        assert client.get(url).body == noise(5000)
 
 
 @pytest.mark.parametrize("sent, more", [(b"12345", b"6"), (b"1234", b"")])
@@ -126,7 +163,7 @@ def test_a_body_of_the_wrong_length_is_never_whole_at_the_origin(connect, origin
         client.send(stream, sent)
         wait_until(lambda: outcomes)
         client.send(stream, more, ends=True)
-        assert client.finish(stream).reset == frames.PROTOCOL_ERROR
+        assert refusal(client, stream) == frames.PROTOCOL_ERROR
     wait_until(lambda: outcomes == [b"1234", "cut"])
 
 
@@ -192,13 +229,18 @@ def test_streams_and_resets_are_limited(start_proxy):
         streams = [client.open(request_fields(node.url(n), "PUT"), ends=False) for n in range(client.settings[3] + 1)]
         client.wait(lambda: client.goaway or client.answers[streams[-1]].reset)
         assert not any(client.answers[stream].heads for stream in streams)
-    cancel = struct.pack("!I", frames.CANCEL)
-    for kind, payload in (frames.RST_STREAM, cancel), (frames.WINDOW_UPDATE, struct.pack("!I", frames.LARGEST_WINDOW)):
+
+    def request_and(kind, number):
+        return lambda stream: (frames.head_frames(stream, request_fields(node.url("a")), True) +
+                               frames.frame(kind, 0, stream, struct.pack("!I", number)))
+    causes = [request_and(frames.RST_STREAM, frames.CANCEL),
+              lambda stream: frames.head_frames(stream, request_fields(node.url("a"), "GET", [("x", "\0")]), True)]
+    if not WINDOW_OVERFLOW_ENDS_CONNECTION:
+        causes.append(request_and(frames.WINDOW_UPDATE, frames.LARGEST_WINDOW))
+    for cause in causes:
         with Frames(node.port) as client, pytest.raises((Cut, ConnectionError)):
             for first in range(1, 8000, 100):
-                client.wire.send(b"".join(frames.head_frames(stream, request_fields(node.url("a")), True) +
-                                          frames.frame(kind, 0, stream, payload)
-                                          for stream in range(first, first + 100, 2)))
+                client.wire.send(b"".join(map(cause, range(first, first + 100, 2))))
                 client.ping()
         assert first > 1800
 
