@@ -18,19 +18,22 @@ static const char common_calls[] =
     "read readv write writev close lseek _llseek fcntl fcntl64 fstat fstat64 newfstatat fstatat64 statx "
     "brk mmap mmap2 munmap mremap mprotect madvise "
     "poll ppoll ppoll_time64 futex futex_time64 sched_yield sched_getaffinity restart_syscall "
-    "clock_gettime clock_gettime64 clock_getres gettimeofday time nanosleep clock_nanosleep clock_nanosleep_time64 "
+    "clock_gettime clock_gettime64 clock_getres clock_getres_time64 gettimeofday time "
+    "nanosleep clock_nanosleep clock_nanosleep_time64 "
     "getpid gettid getuid geteuid getgid getegid getuid32 geteuid32 getgid32 getegid32 getrandom getrusage "
     "rt_sigaction rt_sigprocmask rt_sigreturn sigreturn sigaltstack rseq set_robust_list exit exit_group";
 
 static const char worker_calls[] =
     "accept accept4 connect bind shutdown getsockname getpeername getsockopt setsockopt "
-    "send sendto sendmsg sendmmsg recv recvfrom recvmsg recvmmsg sendfile splice vmsplice pipe2 dup eventfd2 "
+    "send sendto sendmsg sendmmsg recv recvfrom recvmsg recvmmsg recvmmsg_time64 "
+    "sendfile sendfile64 splice vmsplice pipe2 dup eventfd2 "
     "epoll_ctl epoll_wait epoll_pwait epoll_pwait2 timerfd_settime timerfd_settime64 "
-    "stat stat64 uname sysinfo getrlimit ugetrlimit";
+    "stat stat64 uname sysinfo getrlimit ugetrlimit "
+    "cacheflush riscv_flush_icache"; /* or 32-bit Arm, MIPS and RISC-V would run stale code from PCRE2's JIT */
 
 /* Its ring is made, and restricted to reads, writes and syncs, before the filter is. It cannot make another. */
 static const char disker_calls[] = "pread64 pwrite64 preadv pwritev preadv2 pwritev2 fsync fdatasync "
-                                   "fadvise64 fadvise64_64 io_uring_enter";
+                                   "fadvise64 fadvise64_64 arm_fadvise64_64 io_uring_enter";
 
 #ifdef __SANITIZE_ADDRESS__
 /* The leak check traces the process from a clone of it, and reports read the program's files. */
