@@ -38,7 +38,7 @@ if compiler.has_header('xxh_x86dispatch.h') and compiler.has_function('XXH3_64bi
 endif
 
 # Debian 12 has no shared llhttp, only its C sources in the package node-llhttp.
-llhttp = dependency('libllhttp', required: false)
+llhttp = dependency('libllhttp', required: not import('fs').exists('/usr/share/llhttp/llhttp.c'))
 if not llhttp.found()
   llhttp_headers = include_directories('/usr/share/include/llhttp', is_system: true)
   llhttp = declare_dependency(

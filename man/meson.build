@@ -1,4 +1,8 @@
-scdoc = find_program('scdoc')
+scdoc = find_program('scdoc', required: get_option('manual'))
+if not scdoc.found()
+  subdir_done()
+endif
+
 describe_directives = executable('describe_directives', 'describe_directives.c', dependencies: config)
 
 config_page = custom_target(
