@@ -62,6 +62,13 @@ Rules see a URL in one spelling: the host in lower case and without a final dot,
 an address in its usual form, and percent-encoding undone. A regular expression
 that needs too much backtracking for a request denies it.
 
+A path is forwarded as it was sent, but a rule that looks at it is also checked
+with unreserved characters decoded and . and .. resolved, and again as a server
+reads it that takes %2F or a backslash for a slash. The strictest result counts, so
+/open/../secret must be allowed as /secret too. External ACLs and rewriters are
+asked about each spelling. A path whose .. depends on the server, such as /a//../b,
+is denied by any list that looks at it.
+
 The flag *-i* makes the regular expressions after it, until *+i*, or an ACL's user
 names ignore letter case. With *-n*, an ACL looks no name or address up.
 

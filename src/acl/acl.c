@@ -102,6 +102,7 @@ static struct span decode_once(struct decoded_text *last, struct span text, stru
 
 static enum verdict match_url(const struct acl *acl, struct acl_facts *facts)
 {
+    facts->path_was_seen = true;
     return acl_match_patterns(acl, decode_once(&facts->decoded_url, facts->url->text, facts->arena));
 }
 
@@ -109,6 +110,7 @@ static enum verdict match_path(const struct acl *acl, struct acl_facts *facts)
 {
     if (facts->url->path.length == 0)
         return VERDICT_DENY;
+    facts->path_was_seen = true;
     return acl_match_patterns(acl, decode_once(&facts->decoded_path, facts->url->path, facts->arena));
 }
 
@@ -223,37 +225,27 @@ static enum verdict match_user(const struct acl *acl, struct acl_facts *facts)
     return verdict == VERDICT_ALLOW ? acl_match_user(acl, facts->user) : verdict;
 }
 
-struct external_answer {
-    struct external_answer *next;
-    const struct acl *acl;
-    enum external_result result;
-};
-
-void acl_facts_add_answer(struct acl_facts *facts, const struct acl *acl, enum external_result result)
-{
-    struct external_answer *answer = arena_allocate(facts->arena, sizeof(*answer));
-    *answer = (struct external_answer){ facts->answers, acl, result };
-    facts->answers = answer;
-}
-
 static enum verdict match_external(const struct acl *acl, struct acl_facts *facts)
 {
     enum verdict login = acl->needs_login ? require_login(facts) : VERDICT_ALLOW;
     if (login != VERDICT_ALLOW)
         return login;
-    for (const struct external_answer *answer = facts->answers; answer; answer = answer->next)
-        if (answer->acl == acl)
-            return answer->result == EXTERNAL_FAILED ? VERDICT_DOUBT : verdict_if(answer->result == EXTERNAL_OK);
-    return VERDICT_NEEDS_EXTERNAL;
+    facts->path_was_seen |= acl->shows_path;
+    const enum external_result *result = acl_facts_find_answer(facts, acl);
+    if (!result)
+        return VERDICT_NEEDS_EXTERNAL;
+    return *result == EXTERNAL_FAILED ? VERDICT_DOUBT : verdict_if(*result == EXTERNAL_OK);
 }
 
 static enum verdict match_external_user(const struct acl *acl, struct acl_facts *facts)
 {
+    facts->path_was_seen |= acl_facts_answers_depend_on_path(facts);
     return acl_match_user(acl, facts->external_user);
 }
 
 static enum verdict match_tag(const struct acl *acl, struct acl_facts *facts)
 {
+    facts->path_was_seen |= acl_facts_answers_depend_on_path(facts);
     return acl_match_word(acl, facts->external_tag);
 }
 

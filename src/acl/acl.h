@@ -24,6 +24,7 @@ struct acl {
     bool ignore_case; /* of user names, or of the patterns added from now on */
     bool no_lookups;
     bool needs_login;
+    bool shows_path; /* to the helper of an external ACL */
     bool values_are_known_good;
     enum server_name_source server_name_source;
     struct span field_name;

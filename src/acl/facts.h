@@ -4,7 +4,7 @@
 #pragma once
 
 #include "http/message.h"
-#include "http/url.h"
+#include "http/url_spellings.h"
 
 enum {
     MAC_BYTES = 6
@@ -39,6 +39,7 @@ enum bump_step {
 struct acl_trail {
     const struct rule *rule; /* that decided, or that waits for a fact; NULL if none matched */
     const struct acl *acl;   /* the last one looked at: it selects deny_info, or is the external ACL to ask about */
+    unsigned spelling;       /* of the URL, for which that was; see acl_facts_in_spelling() */
 };
 
 struct decoded_text {
@@ -85,7 +86,24 @@ struct acl_facts {
     /* Written by checks. */
     struct acl_trail trail;
     struct decoded_text decoded_url, decoded_path;
+    bool path_was_seen; /* so another spelling of it could change the verdict */
+    unsigned spelling;
+    struct span spelled; /* the URL that the next two are for */
+    const struct url_spellings *spellings;
+    struct decoded_spelling *decoded_spellings;
 };
 
-/* Answers VERDICT_NEEDS_EXTERNAL for acl. */
-void acl_facts_add_answer(struct acl_facts *facts, const struct acl *acl, enum external_result result);
+/* Answers VERDICT_NEEDS_EXTERNAL for acl, while the trail is as that check left it. */
+void acl_facts_add_answer(struct acl_facts *facts, const struct acl *acl, enum external_result result, struct span user,
+                          struct span tag);
+
+/* NULL if the helper has yet to be asked. */
+const enum external_result *acl_facts_find_answer(const struct acl_facts *facts, const struct acl *acl);
+
+bool acl_facts_answers_depend_on_path(const struct acl_facts *facts);
+
+/* The other spellings of the URL, of which there may be none. They are worked out once. */
+const struct url_spellings *acl_facts_spellings(struct acl_facts *facts);
+
+/* A copy for one check or format. Spelling 0 is the URL as it was sent, and the others count from 1. */
+struct acl_facts acl_facts_in_spelling(struct acl_facts *facts, unsigned spelling);

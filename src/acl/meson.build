@@ -4,6 +4,7 @@ acl = declare_dependency(
   link_with: static_library('acl',
     'acl.c',
     'address_set.c',
+    'facts.c',
     'name_set.c',
     'number_values.c',
     'pattern.c',

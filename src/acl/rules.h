@@ -1,6 +1,7 @@
 /* Lists of lines with ACLs, such as http_access. The first line whose ACLs all match decides.
  * Checks do no I/O. A caller that can wait uses rules_decide() or rules_choose(), finds the fact that the verdict asks
- * for, and asks again. One that cannot uses the _now() forms, which are Squid's "fast" checks. */
+ * for, and asks again. One that cannot uses the _now() forms, which are Squid's "fast" checks.
+ * A check that has looked at the URL's path is repeated for its other spellings, and the strictest result counts. */
 #pragma once
 
 #include "acl/facts.h"
@@ -51,12 +52,14 @@ enum verdict rules_decide(const struct rules *rules, struct acl_facts *facts);
 /* Without waiting: an ACL that lacks a lookup does not match, and one that lacks a login or an answer is in doubt. */
 bool rules_allow_now(const struct rules *rules, struct acl_facts *facts);
 
-/* For lines that give an action. VERDICT_ALLOW means that facts->trail.rule matched, VERDICT_DENY that none did.
+/* For lines that give an action on a CONNECT, which has no path.
+ * VERDICT_ALLOW means that facts->trail.rule matched, VERDICT_DENY that none did.
  * Lines are passed over if skipped_values has the bit 1 << value. */
 enum verdict rules_choose(const struct rules *rules, uint64_t skipped_values, struct acl_facts *facts);
 
-/* Without waiting: the value of the first line that matches, or else the fallback. */
+/* Without waiting: the value of the first line that matches, or else the fallback. Less is stricter. */
 uint64_t rules_value_now(const struct rules *rules, struct acl_facts *facts, uint64_t fallback);
 
-/* Without waiting: whether all ACLs of one line match. A line without any does. */
+/* Without waiting: whether all ACLs of one line match, for every spelling or for some. A line without any does. */
 bool rule_matches_now(const struct rule *rule, struct acl_facts *facts);
+bool rule_may_match_now(const struct rule *rule, struct acl_facts *facts);

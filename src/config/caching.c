@@ -48,6 +48,8 @@ struct span caching_key_url(const struct caching_settings *settings, struct span
         struct span groups[PATTERN_GROUPS_MAX];
         if (pattern_capture(rule->pattern, url, groups) != PATTERN_MATCH)
             continue;
+        if (rule->replacement.length && url_climbs(url)) /* out of what the pattern trusts, perhaps */
+            return url;
         struct span key =
             rule->replacement.length ? replace(rule->replacement, groups, arena) : drop_parameters(rule, url, arena);
         return key.length ? key : url;

@@ -15,6 +15,7 @@ http = declare_dependency(
     'status.c',
     'stored_response.c',
     'url.c',
+    'url_spellings.c',
     'validation.c',
     'vary.c',
     dependencies: http_needs,

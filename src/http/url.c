@@ -156,8 +156,7 @@ const char *url_parse_origin(struct span scheme, struct span authority, struct s
     return assemble(&out, scheme, authority, span_cut(&path, '#'), url);
 }
 
-/* RFC 3986 5.2.4, for a path that starts with a slash. The query stays as it is. */
-static struct span remove_dot_segments(struct span target, struct arena *arena)
+struct span url_remove_dot_segments(struct span target, struct arena *arena)
 {
     struct text out = text_in_arena(arena, target.length);
     struct span rest = target, path = span_cut(&rest, '?');
@@ -204,7 +203,7 @@ const char *url_resolve(const struct url *base, struct span reference, struct ar
     const char *problem = url_parse_absolute(text_span(&joined), arena, url);
     if (problem || reference.length == 0)
         return problem;
-    return url_parse_origin(url->scheme, url->authority, remove_dot_segments(url->path, arena), arena, url);
+    return url_parse_origin(url->scheme, url->authority, url_remove_dot_segments(url->path, arena), arena, url);
 }
 
 const char *url_parse_authority(struct span target, struct arena *arena, struct url *url)

@@ -31,6 +31,9 @@ const char *url_parse_origin(struct span scheme, struct span authority, struct s
 /* Where a reference, such as the value of Location, leads from base (RFC 3986 5.2). */
 const char *url_resolve(const struct url *base, struct span reference, struct arena *arena, struct url *url);
 
+/* RFC 3986 5.2.4, for a path that starts with a slash. The query stays as it is. */
+struct span url_remove_dot_segments(struct span target, struct arena *arena);
+
 /* Whether text is a scheme, "://" and anything more. */
 bool url_is_absolute(struct span text);
 

@@ -1,6 +1,7 @@
 /* The first line is a target, and the rest a reference from it. */
 #include "fuzz.h"
 #include "http/forwarding.h"
+#include "http/url_spellings.h"
 
 /* The canonical text must lead to the same place, or a key and a connection could disagree. */
 static void check_canonical(const struct url *url, struct arena *arena)
@@ -11,6 +12,28 @@ static void check_canonical(const struct url *url, struct arena *arena)
     assert(again.port == url->port && again.host_is_address == url->host_is_address && !again.userinfo.length);
     for (size_t i = 0; i < url->text.length; i++)
         assert((unsigned char)url->text.data[i] > ' ');
+}
+
+static bool has_dot_segment(struct span target)
+{
+    for (struct span path = span_cut(&target, '?'); path.length;) {
+        struct span segment = span_cut(&path, '/');
+        if (span_equals(segment, SPAN(".")) || span_equals(segment, SPAN("..")))
+            return true;
+    }
+    return false;
+}
+
+static void check_spellings(const struct url *url, struct arena *arena)
+{
+    const struct url_spellings *spellings = url_spellings_of(url, arena);
+    assert(spellings ? spellings->count > 0 : !has_dot_segment(url->path) && !url_climbs(url->path));
+    for (size_t i = 0; spellings && i < spellings->count; i++) {
+        const struct url *other = &spellings->urls[i];
+        check_canonical(other, arena);
+        assert(url_same_origin(url, other) && other->text.length < url->text.length);
+        assert(other->path.data[0] == '/' && !has_dot_segment(other->path));
+    }
 }
 
 void fuzz_one(struct span input, struct arena *arena)
@@ -25,6 +48,7 @@ void fuzz_one(struct span input, struct arena *arena)
     if (url_parse_absolute(target, arena, &url))
         return;
     check_canonical(&url, arena);
+    check_spellings(&url, arena);
 
     struct http_head request = { 0 };
     forwarding_add_url_credentials(&request, &url, arena);

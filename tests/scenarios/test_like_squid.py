@@ -214,4 +214,5 @@ def test_squidguard_blocks_the_same(start_both, squidguard, origin):
     ours = proxies[1]
     assert ours.get(ads, bob, method="CONNECT").status == 403
     wait_until(lambda: "TCP_DENIED/403" in ours.results(1))
+    assert ours.get(site + "/open/../secret", bob).body == b"blocked"
     assert ours.get(site + "/", basic("ann lee", "word"))["Location"] == "http://blocked.test/user"

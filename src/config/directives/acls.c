@@ -139,7 +139,11 @@ static bool read_helper_name(struct parser *parser, struct acl *acl)
     if (!acl->external)
         return parser_error(parser, "there is no external_acl_type named '%.*s'; define it above this line",
                             SHOWN(name));
-    acl->needs_login = format_uses(&acl->external->format, FORMAT_LOGIN);
+    const struct format *format = &acl->external->format;
+    acl->needs_login = format_uses(format, FORMAT_LOGIN);
+    acl->shows_path = format_uses(format, FORMAT_URL) || format_uses(format, FORMAT_CLIENT_URL) ||
+                      format_uses(format, FORMAT_PATH) ||
+                      format_uses(format, FORMAT_EXTERNAL_TAG); /* which another helper may have made of it */
     return true;
 }
 

@@ -16,6 +16,8 @@ struct rewriting {
     transaction_step *next;
     struct helper_request request;
     unsigned retries;
+    unsigned spelling;
+    struct span asked_url; /* in that spelling, as the helper got it */
 };
 
 static transaction_step step_ask;
@@ -37,6 +39,18 @@ static enum step_result refuse(struct transaction *transaction, const char *why)
 static enum step_result go_on(struct transaction *transaction)
 {
     return transaction_go(transaction, transaction->rewriting->next);
+}
+
+/* The helper may be a filter, so a URL that it lets pass is shown to it in its other spellings too. */
+static enum step_result leave_url(struct transaction *transaction)
+{
+    const struct url_spellings *spellings = acl_facts_spellings(checks_facts(transaction));
+    if (transaction->rewriting->spelling < spellings->count) {
+        transaction->rewriting->spelling++;
+        return transaction_go(transaction, step_ask);
+    }
+    return spellings->is_ambiguous ? refuse(transaction, "Servers differ on where the .. in this path leads.")
+                                   : go_on(transaction);
 }
 
 static enum step_result redirect(struct transaction *transaction, struct span status_text, struct span location)
@@ -74,8 +88,8 @@ static enum step_result replace_url(struct transaction *transaction, struct span
     const char *problem = (is_connect ? url_parse_authority : url_parse_absolute)(text_span(&target), arena, &url);
     if (problem)
         return fail(transaction, problem);
-    if (span_equals(url.text, transaction->url.text))
-        return go_on(transaction);
+    if (span_equals(url.text, transaction->url.text) || span_equals(url.text, transaction->rewriting->asked_url))
+        return leave_url(transaction);
     if (!transaction->config->helpers.url_rewrite_host_header &&
         !span_equals(url.authority, transaction->url.authority))
         keep_host(transaction, url.text);
@@ -101,7 +115,7 @@ static enum step_result obey_url_rewrite(struct transaction *transaction, const 
     if (reply->verdict == HELPER_BROKEN)
         return fail(transaction, reply->rest.length ? arena_copy(&transaction->arena, reply->rest).data : "it said BH");
     if (reply->verdict == HELPER_ERR)
-        return go_on(transaction);
+        return leave_url(transaction);
     struct span location = helper_reply_value(reply, SPAN("url"));
     if (location.length)
         return redirect(transaction, helper_reply_value(reply, SPAN("status")), location);
@@ -110,7 +124,7 @@ static enum step_result obey_url_rewrite(struct transaction *transaction, const 
         url = old_style_url(reply);
     if (span_starts_with(url, SPAN("30")) && url.length > 4 && url.data[3] == ':')
         return redirect(transaction, span_first(url, 3), span_skip(url, 4));
-    return url.length ? replace_url(transaction, url) : go_on(transaction);
+    return url.length ? replace_url(transaction, url) : leave_url(transaction);
 }
 
 /* Without an answer, the URL is its own name, which gives nobody anything more. */
@@ -158,9 +172,10 @@ static enum step_result step_ask(struct transaction *transaction)
         return go_on(transaction);
     char storage[HELPER_LINE_BYTES_MAX];
     struct text line = TEXT_IN(storage);
-    text_add_word(&line, transaction->url.text);
+    text_add_word(&line, acl_facts_in_spelling(checks_facts(transaction), rewriting->spelling).url->text);
+    rewriting->asked_url = arena_copy(&transaction->arena, text_span(&line));
     text_add(&line, rewriting->settings->extras.count ? SPAN(" ") : SPAN_EMPTY);
-    checks_write_format(transaction, &rewriting->settings->extras, &line);
+    checks_write_format_in_spelling(transaction, &rewriting->settings->extras, rewriting->spelling, &line);
     if (line.overflowed)
         return fail(transaction, "the line for the helper is longer than 120 KB");
     helper_ask(helper->pool, &rewriting->request, text_span(&line), &transaction->arena, transaction_task(transaction));
@@ -197,5 +212,7 @@ enum step_result rewrite_url(struct transaction *transaction, transaction_step *
 
 enum step_result rewrite_store_id(struct transaction *transaction, transaction_step *next)
 {
+    if (url_climbs(transaction->url.path)) /* out of what the helper's patterns trust, perhaps */
+        return transaction_go(transaction, next);
     return start(transaction, (struct rewriting){ ROLE_STORE_ID, &transaction->config->helpers.store_id, next });
 }

@@ -28,6 +28,7 @@ struct checks {
     struct login login;
     struct question external;
     const struct acl *external_for;
+    unsigned external_spelling;
 };
 
 static void cancel_reverse(struct checks *checks)
@@ -100,6 +101,14 @@ void checks_write_format(struct transaction *transaction, const struct format *f
     format_write(format, checks_facts(transaction), &source, out);
 }
 
+void checks_write_format_in_spelling(struct transaction *transaction, const struct format *format, unsigned spelling,
+                                     struct text *out)
+{
+    struct format_source source = format_source_of(transaction);
+    struct acl_facts view = acl_facts_in_spelling(checks_facts(transaction), spelling);
+    format_write(format, &view, &source, out);
+}
+
 static bool find_destination(struct transaction *transaction)
 {
     const struct dns_answer *destination = transaction_destination(transaction);
@@ -167,7 +176,7 @@ static void ask_external(struct transaction *transaction, const struct external_
 {
     char storage[HELPER_LINE_BYTES_MAX];
     struct text line = TEXT_IN(storage);
-    checks_write_format(transaction, &type->format, &line);
+    checks_write_format_in_spelling(transaction, &type->format, transaction->facts.trail.spelling, &line);
     struct helper *helper = helpers_find(ROLE_EXTERNAL_ACL, type->name);
     /* After a reload, the name may belong to a program that reads its line differently. */
     if (helper && helper->program != &type->program &&
@@ -180,14 +189,11 @@ static void take_external_answer(struct transaction *transaction, const struct a
 {
     struct acl_facts *facts = &transaction->facts;
     if (answer->verdict == HELPER_BROKEN) {
-        acl_facts_add_answer(facts, acl, EXTERNAL_FAILED);
+        acl_facts_add_answer(facts, acl, EXTERNAL_FAILED, SPAN_EMPTY, SPAN_EMPTY);
         return;
     }
-    acl_facts_add_answer(facts, acl, answer->verdict == HELPER_OK ? EXTERNAL_OK : EXTERNAL_ERR);
-    if (answer->values[ANSWER_USER].length)
-        facts->external_user = answer->values[ANSWER_USER];
-    if (!facts->external_tag.length) /* the first tag stays */
-        facts->external_tag = answer->values[ANSWER_TAG];
+    acl_facts_add_answer(facts, acl, answer->verdict == HELPER_OK ? EXTERNAL_OK : EXTERNAL_ERR,
+                         answer->values[ANSWER_USER], answer->values[ANSWER_TAG]);
     if (answer->values[ANSWER_LOG].length)
         transaction->helper_log = answer->values[ANSWER_LOG];
     if (answer->values[ANSWER_MESSAGE].length)
@@ -197,11 +203,12 @@ static void take_external_answer(struct transaction *transaction, const struct a
 static bool find_external(struct transaction *transaction, const struct acl *acl)
 {
     struct checks *checks = checks_of(transaction);
-    if (checks->external_for != acl) {
+    if (checks->external_for != acl || checks->external_spelling != transaction->facts.trail.spelling) {
         if (!find_what_format_shows(transaction, &acl->external->format))
             return false;
         question_drop(&checks->external);
         checks->external_for = acl;
+        checks->external_spelling = transaction->facts.trail.spelling;
         ask_external(transaction, acl->external);
     }
     if (!checks->external.done)

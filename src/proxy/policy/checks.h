@@ -23,6 +23,10 @@ bool checks_prepare_extras(struct transaction *transaction, const struct format 
 
 void checks_write_format(struct transaction *transaction, const struct format *format, struct text *out);
 
+/* The same with another spelling of the URL; see acl_facts_in_spelling(). */
+void checks_write_format_in_spelling(struct transaction *transaction, const struct format *format, unsigned spelling,
+                                     struct text *out);
+
 /* The Proxy-Authenticate lines that answer VERDICT_CHALLENGE. */
 struct span checks_challenge(struct transaction *transaction);
 

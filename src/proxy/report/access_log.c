@@ -88,7 +88,9 @@ void access_log_write(struct transaction *transaction)
     const struct log_settings *logs = &transaction->config->logs;
     for (size_t i = 0; i < logs->access_count; i++) {
         const struct access_log *log = &logs->access[i];
-        if (log->when.condition_count && !rule_matches_now(&log->when, facts_at_end(transaction)))
+        /* No spelling of a path keeps a request out of a log. */
+        if (log->when.condition_count && !(log->module == LOG_TO_NONE ? rule_matches_now : rule_may_match_now)(
+                                             &log->when, facts_at_end(transaction)))
             continue;
         if (log->module == LOG_TO_NONE)
             return;

@@ -145,7 +145,7 @@ static struct span plain_value(void *context, const struct format_token *token, 
     struct outcome *outcome = &transaction->outcome;
     switch (token->code) {
     case FORMAT_CLIENT_URL:
-        return transaction->client_url.length ? transaction->client_url : transaction->url.text;
+        return transaction->client_url.length ? transaction->client_url : LEFT_TO_FACTS;
     case FORMAT_STATUS:
         return outcome->status ? number(scratch, outcome->status) : LEFT_TO_FACTS;
     case FORMAT_CONTENT_TYPE:

@@ -276,11 +276,11 @@ START_TEST(a_failing_helper_lets_nobody_in)
     const struct acl *acl = facts->trail.acl;
     ck_assert_span_eq(written(&acl->external->format, facts), "a%20b%0AOK a.test - banned a%25b c");
     ck_assert(acl->external->negative_ttl_seconds == 5 && strcmp(acl->external->program.arguments[1], "-e") == 0);
-    acl_facts_add_answer(facts, acl, EXTERNAL_FAILED);
+    acl_facts_add_answer(facts, acl, EXTERNAL_FAILED, SPAN_EMPTY, SPAN_EMPTY);
     ck_assert_int_eq(rules_decide(rules, facts), VERDICT_DENY);
-    acl_facts_add_answer(facts, acl, EXTERNAL_ERR);
+    acl_facts_add_answer(facts, acl, EXTERNAL_ERR, SPAN_EMPTY, SPAN_EMPTY);
     ck_assert_int_eq(rules_decide(rules, facts), VERDICT_ALLOW);
-    acl_facts_add_answer(facts, acl, EXTERNAL_OK);
+    acl_facts_add_answer(facts, acl, EXTERNAL_OK, SPAN_EMPTY, SPAN_EMPTY);
     ck_assert_int_eq(rules_decide(rules, facts), VERDICT_CHALLENGE);
     expect_refusal("external_acl_type x %USER_CERT /bin/sh", "does not record");
 }

@@ -1,4 +1,5 @@
 #include "heads.h"
+#include "http/url_spellings.h"
 
 static const struct {
     const char *target, *canonical; /* NULL if it is refused */
@@ -83,8 +84,42 @@ START_TEST(decoding_keeps_line_ends_and_broken_escapes)
 }
 END_TEST
 
+static const struct {
+    const char *path, *others;
+    bool climbs, is_ambiguous;
+} spelled[] = {
+    { "/a/b.c/.d/..e/...?f=/../%2F", "" },
+    { "/a%2Fb//c;d\\e%20%00%zz%252e%252e/%", "" },
+    { "/%41%7e%2F?%2d%3D", "/A~%2F?-%3D " },
+    { "/a/./b/.", "/a/b/ " },
+    { "/a//./b", "/a//b /a/b " },
+    { "/a/b/%2E%2e/../../../c?d/..", "/c?d/.. ", true },
+    { "/a/..%2fb", "/b ", true },
+    { "/a\\..\\b", "/b ", true },
+    { "/a/..;b/c", "/c ", true },
+    { "/a//../b", "/a/b /b ", true, true },
+    { "/a\\b/..%2Fc", "/a/c ", true, true },
+};
+
+START_TEST(a_path_has_the_spellings_that_servers_see)
+{
+    struct arena scratch = { 0 };
+    struct url url;
+    ck_assert_ptr_null(url_parse_origin(SPAN("http"), SPAN("a.test"), span_of(spelled[_i].path), &scratch, &url));
+    const struct url_spellings *spellings = url_spellings_of(&url, &scratch);
+    struct text others = text_in_arena(&scratch, 256);
+    for (size_t i = 0; spellings && i < spellings->count; i++)
+        text_add_format(&others, "%.*s ", SPAN_ARGS(spellings->urls[i].path));
+    ck_assert_span_eq(text_span(&others), spelled[_i].others);
+    ck_assert_int_eq(spellings && spellings->is_ambiguous, spelled[_i].is_ambiguous);
+    ck_assert_int_eq(url_climbs(url.text), spelled[_i].climbs);
+    arena_release(&scratch);
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
+    tcase_add_loop_test(tests, a_path_has_the_spellings_that_servers_see, 0, COUNT_OF(spelled));
     ADD_TABLE_TEST(tests, targets_get_one_spelling, targets);
     tcase_add_test(tests, an_authority_is_only_host_and_port);
     ADD_TABLE_TEST(tests, references_resolve_against_a_base, references);

@@ -1,0 +1,157 @@
+#include "http/url_spellings.h"
+
+/* What a path has that servers treat in different ways. */
+enum oddity {
+    ODD_ESCAPED_SLASH = 1 << 0,
+    ODD_BACKSLASH = 1 << 1,
+    ODD_ESCAPED_BACKSLASH = 1 << 2,
+    ODD_EMPTY_SEGMENT = 1 << 3,
+    ODD_DOTS_WITH_PARAMETER = 1 << 4,
+    ODD_PLAIN_CLIMB = 1 << 5, /* which one server may resolve before it hands the rest to a laxer one */
+};
+
+/* A path's segments, as a lax server finds them. */
+struct segment {
+    struct span text;
+    unsigned dots;     /* 1 for ".", 2 for "..", else 0 */
+    unsigned oddities; /* of it and of the separator before it */
+};
+
+struct survey {
+    bool has_dots, climbs;
+    unsigned oddities;
+};
+
+/* The byte that the escape at the start of text stands for, or -1. */
+static int escaped_byte(struct span text)
+{
+    if (text.length < 3 || text.data[0] != '%')
+        return -1;
+    int high = ascii_hex_value(text.data[1]), low = ascii_hex_value(text.data[2]);
+    return high < 0 || low < 0 ? -1 : high * 16 + low;
+}
+
+static bool starts_with_unreserved_escape(struct span text)
+{
+    int byte = escaped_byte(text);
+    return byte > 0 && (ascii_is_letter((char)byte) || ascii_is_digit((char)byte) || strchr("-._~", byte));
+}
+
+/* Returns text itself if there is nothing to decode. */
+static struct span decode_unreserved(struct span text, struct arena *arena)
+{
+    size_t first = span_contains(text, '%') ? 0 : text.length;
+    while (first < text.length && !starts_with_unreserved_escape(span_skip(text, first)))
+        first++;
+    if (first == text.length)
+        return text;
+    struct text out = text_in_arena(arena, text.length);
+    while (text.length) {
+        bool is_decoded = starts_with_unreserved_escape(text);
+        text_add_byte(&out, (char)(is_decoded ? escaped_byte(text) : text.data[0]));
+        text = span_skip(text, is_decoded ? 3 : 1);
+    }
+    return text_span(&out);
+}
+
+/* The length of the separator that text starts with, or 0. */
+static size_t separator_length(struct span text)
+{
+    if (text.data[0] == '%')
+        return escaped_byte(text) == '/' || escaped_byte(text) == '\\' ? 3 : 0;
+    return text.data[0] == '/' || text.data[0] == '\\';
+}
+
+static unsigned separator_oddity(struct span text)
+{
+    if (text.data[0] == '%')
+        return escaped_byte(text) == '/' ? ODD_ESCAPED_SLASH : ODD_ESCAPED_BACKSLASH;
+    return text.data[0] == '\\' ? ODD_BACKSLASH : 0;
+}
+
+/* path is not empty. */
+static struct segment take_segment(struct span *path)
+{
+    size_t start = separator_length(*path), end = start;
+    struct segment segment = { .oddities = start ? separator_oddity(*path) : 0 };
+    while (end < path->length && !separator_length(span_skip(*path, end)))
+        end++;
+    segment.text = span_skip(span_first(*path, end), start);
+    *path = span_skip(*path, end);
+
+    struct span rest = segment.text;
+    unsigned dots = 0;
+    while (dots < 2 && (span_take_prefix(&rest, SPAN(".")) || span_take_prefix(&rest, SPAN("%2e"))))
+        dots++;
+    segment.dots = !rest.length || rest.data[0] == ';' ? dots : 0;
+    if (segment.dots && rest.length)
+        segment.oddities |= ODD_DOTS_WITH_PARAMETER;
+    if (!segment.text.length && path->length)
+        segment.oddities |= ODD_EMPTY_SEGMENT;
+    if (segment.dots == 2 && !segment.oddities && (!path->length || path->data[0] == '/'))
+        segment.oddities |= ODD_PLAIN_CLIMB;
+    return segment;
+}
+
+static struct survey survey_path(struct span target)
+{
+    struct span path = span_cut(&target, '?');
+    struct survey survey = { 0 };
+    if (!span_contains(path, '%') && !span_contains(path, '\\') && !memmem(path.data, path.length, "/.", 2))
+        return survey;
+    while (path.length) {
+        struct segment segment = take_segment(&path);
+        survey.has_dots |= segment.dots > 0;
+        survey.climbs |= segment.dots == 2;
+        survey.oddities |= segment.oddities;
+    }
+    return survey;
+}
+
+static struct span lax_path(struct span target, struct arena *arena)
+{
+    struct text out = text_in_arena(arena, target.length);
+    struct span rest = target, path = span_cut(&rest, '?'), query = span_skip(target, path.length);
+    while (path.length) {
+        struct segment segment = take_segment(&path);
+        if (segment.oddities & ODD_EMPTY_SEGMENT)
+            continue;
+        text_add_byte(&out, '/');
+        text_add(&out, segment.dots ? span_first(SPAN(".."), segment.dots) : segment.text);
+    }
+    text_add(&out, query);
+    return url_remove_dot_segments(text_span(&out), arena);
+}
+
+static void add_spelling(struct url_spellings *spellings, const struct url *url, struct span path, struct arena *arena)
+{
+    if (span_equals(path, url->path) || (spellings->count && span_equals(path, spellings->urls[0].path)))
+        return;
+    size_t origin_bytes = url->text.length - url->path.length;
+    struct text text = text_in_arena(arena, origin_bytes + path.length);
+    text_add(&text, span_first(url->text, origin_bytes));
+    text_add(&text, path);
+    struct url *other = &spellings->urls[spellings->count++];
+    *other = *url;
+    other->text = text_span(&text);
+    other->path = span_skip(other->text, origin_bytes);
+}
+
+const struct url_spellings *url_spellings_of(const struct url *url, struct arena *arena)
+{
+    struct span decoded = decode_unreserved(url->path, arena);
+    struct survey survey = survey_path(decoded);
+    if (decoded.length == url->path.length && !survey.has_dots)
+        return NULL;
+    struct url_spellings *spellings = arena_zeroed(arena, sizeof(*spellings));
+    add_spelling(spellings, url, url_remove_dot_segments(decoded, arena), arena);
+    if (survey.has_dots)
+        add_spelling(spellings, url, lax_path(decoded, arena), arena);
+    spellings->is_ambiguous = survey.climbs && __builtin_popcount(survey.oddities) > 1;
+    return spellings;
+}
+
+bool url_climbs(struct span text)
+{
+    return survey_path(text).climbs;
+}
