@@ -99,6 +99,8 @@ class Proxy:
             except subprocess.TimeoutExpired:
                 self.kill()
                 raise
+        ended_with = self.process.returncode if self.process else 0
+        assert ended_with >= 0 or ended_with == -signal.SIGKILL, f"the master was ended by signal {-ended_with}"
         assert not re.search("Sanitizer|runtime error|Assertion", self.stderr()), self.stderr()
         assert not re.search(r"ended by signal (?!9\b)|worker\d+ exited", self.cache_log()), self.cache_log()
 
