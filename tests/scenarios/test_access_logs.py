@@ -118,4 +118,4 @@ def test_logs_and_manager_pages_read_like_squids(pair, origin):
     assert shape(ours, "counters") == [line for line in shape(squid, "counters") if "select_loops" not in line]
     for name in "info", "service_times":
         theirs = iter(shape(squid, name))
-        assert [line for line in shape(ours, name) if line not in theirs] == []
+        assert [line for line in shape(ours, name) if line not in theirs] == [] and len(shape(ours, name)) > 20

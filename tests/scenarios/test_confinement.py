@@ -31,7 +31,8 @@ def test_children_leave_root_and_all_still_works_in_a_folder_closed_to_them(star
     proxy = start_proxy("cache_effective_user nobody", "logfile_rotate 0", memory=0)
     url = origin.serve("/", noise(9999))
     proxy.get(url)
-    proxy.restart()
+    proxy.stop()
+    proxy.start(extra_groups=[0])  # or there may be none to leave
     reload(proxy)
     (proxy.folder / "access.log").unlink()
     signal_and_await(proxy, signal.SIGUSR1, "rotated")

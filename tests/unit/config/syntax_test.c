@@ -241,6 +241,7 @@ START_TEST(shuffled_lines_load_or_say_why_not)
                                           "!", "\n", "9", "{",    "(", "[", ":", " none " };
     write_file("list", "a.test\n");
     uint64_t state = (uint64_t)_i;
+    unsigned loaded = 0;
     for (unsigned round = 0; round < 100; round++) {
         char storage[2048] = "";
         struct text text = TEXT_IN(storage);
@@ -263,7 +264,9 @@ START_TEST(shuffled_lines_load_or_say_why_not)
         ck_assert(caching_key_url(&config->caching, facts->url->text, facts->arena).length);
         ck_assert(header_rules_apply(&config->request_headers, facts->request, facts, NULL).field_count <= 4);
         config_free(config);
+        loaded++;
     }
+    ck_assert_uint_gt(loaded, 10);
 }
 END_TEST
 
