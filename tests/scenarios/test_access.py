@@ -28,6 +28,20 @@ def test_each_kind_of_acl_decides(start_proxy, origin, new_origin):
     assert proxy.get(url, method="DELETE").status == 403
 
 
+def test_what_no_line_matches_gets_the_opposite_of_the_last(start_proxy, origin):
+    lines = ["http_access allow puts", "http_access deny deletes"]
+    for rules, status in (lines, 200), (reversed(lines), 403):
+        proxy = start_proxy("acl puts method PUT", "acl deletes method DELETE", rules="\n".join(rules), disk=0)
+        assert proxy.get(origin.serve("/")).status == status
+
+
+def test_rules_may_be_told_to_judge_the_direct_client(start_proxy, origin):
+    for setting, status in ("on", 200), ("off", 403):
+        proxy = start_proxy("follow_x_forwarded_for allow localhost", f"acl_uses_indirect_client {setting}",
+                            "acl ann src 192.0.2.7", rules="http_access allow ann", disk=0)
+        assert proxy.get(origin.serve("/"), {"X-Forwarded-For": "192.0.2.7"}).status == status
+
+
 def test_log_has_squids_ten_fields(proxy, origin):
     url = origin.serve("/a?secret", b"x" * 1000, {"Cache-Control": "max-age=60", "Content-Type": "text/plain; a=b"})
     with proxy.connect() as client:

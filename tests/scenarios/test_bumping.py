@@ -112,6 +112,14 @@ def test_a_denied_name_gets_a_page_that_browsers_show(start_bumping, ours, site,
     assert proxy.results(2)[0].startswith("TCP_DENIED/") and proxy.results(2)[1] == "NONE_NONE/403"
 
 
+def test_an_external_acl_is_asked_again_about_the_server_name(start_bumping, ours, public, site, folder):
+    judge = ScriptedHelper(folder / "judge", {"^bank": "ERR", "": "OK"})
+    proxy = start_bumping(*PEEK, "ssl_bump splice all", f"external_acl_type judge %DST {judge}",
+                          "acl fine external judge", rules="http_access allow fine", workers=1)
+    assert get(proxy, site, public, "/a", "127.0.0.1", "site.test").status == 404
+    assert get(proxy, site, ours, "/a", "127.0.0.1", "bank.test").status == 403
+
+
 def test_the_login_of_a_connect_holds_inside_it(start_bumping, ours, site, folder):
     helper = folder / "helper"
     helper.write_text('#!/bin/sh\nwhile read -r line; do [ "$line" = "ann tide" ] && echo OK || echo ERR; done\n')
@@ -133,6 +141,12 @@ def test_the_login_of_a_connect_holds_inside_it(start_bumping, ours, site, folde
 def test_names_that_disagree_fetch_nothing(start_bumping, ours, site, target, name, host):
     assert get(start_bumping(*PEEK, "ssl_bump bump all"), site, ours, "/a", target, name, host).status == 421
     assert site.connections == 0
+
+
+def test_a_decrypted_request_cannot_choose_another_scheme(start_bumping, ours, site):
+    proxy = start_bumping("ssl_bump bump all")
+    assert get(proxy, site, ours, f"http://site.test:{site.port}/a").status == 400 and site.connections == 0
+    assert get(proxy, site, ours, f"https://site.test:{site.port}/a").status == 404
 
 
 def test_a_borrowed_name_earns_no_splice(start_bumping, ours, site):

@@ -91,6 +91,23 @@ def test_rewritten_url_goes_to_its_own_address(start_proxy, origin, new_origin, 
     assert origin.connections == 0 and other.requests()[0]["Host"] == f"new.test:{other.port}"
 
 
+def test_external_acl_is_asked_again_about_a_rewritten_url(start_proxy, origin, folder):
+    judge = ScriptedHelper(folder / "judge", {"^/open": "OK"})
+    rewriter = ScriptedHelper(folder / "rewriter", {"^(.*)/open/sneak ": r"OK rewrite-url=\1/closed"})
+    proxy = start_proxy(f"external_acl_type judge %PATH {judge}", f"url_rewrite_program {rewriter}",
+                        rules=f"{ASKED}\nadapted_http_access allow asked", workers=1)
+    origin.serve("*")
+    assert [proxy.get(origin.url(path)).status for path in ("/open", "/open/sneak")] == [200, 403]
+
+
+def test_rewriter_is_asked_when_the_rule_that_would_spare_it_fails(start_proxy, origin, folder):
+    judge = ScriptedHelper(folder / "judge", {"^/spared": "OK", "": "BH"})
+    rewriter = ScriptedHelper(folder / "rewriter", {"": "OK url=http://blocked.test/"})
+    proxy = start_proxy(f"external_acl_type judge %PATH {judge}", f"url_rewrite_program {rewriter}",
+                        "acl spared external judge", "url_rewrite_access deny spared", workers=1)
+    assert [proxy.get(origin.serve(path)).status for path in ("/spared", "/other")] == [200, 302]
+
+
 def test_sites_rewritten_to_one_server_keep_their_own_pages(start_proxy, origin, folder):
     url = origin.handle("/", lambda request, wire: origin.answer(request, wire, request["Host"].encode()))
     helper = ScriptedHelper(folder / "rewriter", {"": f"OK rewrite-url={url}"})

@@ -33,6 +33,15 @@ def test_basic_answers_are_shared_and_kept_but_refusals_are_not(start_proxy, ori
     assert helper.lines() == ["ann right", "ann new", "ann new"]
 
 
+def test_login_holds_only_with_the_key_extras_that_it_was_checked_with(start_proxy, origin, folder):
+    helper, url = ScriptedHelper(folder / "auth", {"^ann right(?! 127.0.0.2)": "OK"}), origin.serve("/")
+    proxy = start_proxy(f"auth_param basic program {helper}", 'auth_param basic key_extras "%>a"', rules=MEMBERS_ONLY,
+                        workers=1)
+    for source, status in ("127.0.0.1", 200), ("127.0.0.2", 407):
+        with proxy.connect(source) as client:
+            assert client.request(url, basic("ann", "right")).status == status
+
+
 def test_basic_login_ends_with_its_ttl(start_proxy, origin, folder):
     helper, url = ScriptedHelper(folder / "auth", {"": "OK"}), origin.serve("/")
     proxy = start_proxy(f"auth_param basic program {helper}", "auth_param basic credentialsttl 100 milliseconds",

@@ -79,6 +79,16 @@ def test_body_limit_holds_for_hits_ranges_and_unknown_lengths(start_proxy, origi
     assert as_pupil(origin.serve("/fits", fits, chunked=True)).body == fits
 
 
+def test_rule_on_the_length_holds_for_hits(start_proxy, origin):
+    proxy = start_proxy("acl pupils src 127.0.0.2", "acl long rep_header Content-Length ^.....",
+                        "http_reply_access deny pupils long")
+    for size, status in (9999, 200), (10_000, 403):
+        url = origin.serve(f"/{size}", bytes(size))
+        assert [proxy.get(url).hit for _ in range(2)] == [False, True]
+        with proxy.connect("127.0.0.2") as pupil:
+            assert pupil.request(url).status == status
+
+
 def test_reply_header_rules_depend_on_the_client_and_are_not_stored(start_proxy, origin):
     proxy = start_proxy("acl guests src 127.0.0.2", "reply_header_access X-Private deny guests",
                         "reply_header_access Server deny all", "reply_header_replace Server hidden",
