@@ -156,6 +156,21 @@ def test_client_cannot_name_an_old_owner(start_front, nodes, origin, new_origin)
         assert other_front.request(origin.url("/allowed"), both).body == b"planted"
 
 
+def test_forwarded_for_does_not_make_a_client_a_front(start_proxy, origin, new_origin):
+    node, planter = start_proxy(*FRONTS, "follow_x_forwarded_for allow localhost"), new_origin()
+    fields = {"Rockpool-Old-Owner": planter.authority, "Connection": "Rockpool-Old-Owner"}
+    assert node.get(origin.serve("/", b"tide"), {**fields, "X-Forwarded-For": "127.0.0.9"}).body == b"tide"
+    assert (node.access_log(1)[0].client, planter.connections) == ("127.0.0.9", 0)
+
+
+def test_https_objects_are_not_taken_from_an_old_owner_without_tls(start_proxy, new_origin, folder):
+    issuer, plain = Issuer(folder / "issuer"), new_origin()
+    url = new_origin(tls=issuer.server()).serve("/", b"tide")
+    with start_proxy(*FRONTS, f"tls_outgoing_options cafile={issuer.certificate}").connect("127.0.0.9") as front:
+        response = front.request(url, {"Rockpool-Old-Owner": plain.authority, "Connection": "Rockpool-Old-Owner"})
+    assert (response.body, plain.connections) == (b"tide", 0)
+
+
 def check_that_a_death_costs_only_its_share(get, origin, victim, notice=lambda: None):
     origin.serve("*", b"tide")
     owners = {path: get(origin.url(path))["Via"] for path in (f"/{n}" for n in range(60))}

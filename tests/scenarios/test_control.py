@@ -54,6 +54,20 @@ def test_another_local_user_is_refused(proxy):
         assert b"only root" in link.recv(1000)
 
 
+@pytest.mark.skipif(os.geteuid() != 0, reason="needs to be another user")
+def test_a_service_of_another_local_user_is_not_believed(new_proxy):
+    proxy = new_proxy()
+    with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as other:
+        other.bind(f"\0rockpool/127.0.0.1:{proxy.port}")
+        os.seteuid(54321)
+        try:
+            other.listen()
+        finally:
+            os.seteuid(0)
+        result = control(proxy, "purge", "http://tides.test/")
+    assert result.returncode == 1 and "belongs to user 54321" in result.stderr
+
+
 def test_purging_a_url_takes_its_variants(start_proxy, origin):
     proxy = start_proxy(rules="acl purge method PURGE\nhttp_access deny purge\nhttp_access allow all")
     url, other = origin.serve("/tides", b"low", VARIES), origin.serve("/tides2", b"high")

@@ -131,6 +131,17 @@ def test_cachemgr_passwd_guards_or_disables_a_page(start_proxy):
     assert page(proxy, "/metrics", {"Content-Length": 0}, method="POST").status == 405
 
 
+def test_the_health_check_fails_while_it_stops(start_proxy):
+    proxy, start = start_proxy(workers=1, disk=0), "GET /healthz HTTP/1.1\r\nHost: proxy\r\n"
+    with proxy.connect() as checker, proxy.connect() as idle:
+        checker.send(f"{start}\r\n{start}")
+        assert checker.read_message().status == idle.request(f"{proxy.url}/healthz").status == 200
+        proxy.process.terminate()
+        assert idle.read_to_end() == b""
+        checker.send("\r\n")
+        assert checker.read_message().status == 503
+
+
 def test_the_auto_config_names_the_proxy_as_the_client_did(proxy):
     def named(host):
         return re.fullmatch(r'function FindProxyForURL\(url, host\) \{\s+return "PROXY (.*)";\s+\}\s+',

@@ -1,5 +1,6 @@
 """rockpoolctl object, with one node and with a cluster."""
 import collections
+import contextlib
 import hashlib
 import json
 import re
@@ -7,9 +8,11 @@ import select
 import signal
 import socket
 import subprocess
+import threading
 
 import pytest
 
+from rig.farm import pump
 from rig.objects import Node, make_certificate
 from rig.proxy import ROCKPOOLCTL, ROOT, free_port
 from rig.waiting import PATIENCE_SECONDS, wait_until
@@ -84,6 +87,41 @@ def test_two_parallel_puts_of_one_key_are_never_mixed(node, folder):
         assert got.status == 200
         winner = json.loads(got["Rockpool-Meta"])
         assert winner in succeeded and got.body == bodies[winner]
+
+
+@contextlib.contextmanager
+def overtaken(node, at, interfere):
+    """Yields options that lead to the node, and calls interfere() before the connection with that number does.
+
+    rockpoolctl opens one for each step of its work."""
+    def relay():
+        for number in range(1, at + 1):
+            client = listener.accept()[0]
+            if number == at:
+                interfere()
+            with client, socket.create_connection(("127.0.0.1", node.port)) as server:
+                threading.Thread(target=pump, args=[server, client], daemon=True).start()
+                pump(client, server)
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=relay, daemon=True).start()
+        yield "--node", f"127.0.0.1:{listener.getsockname()[1]}"
+
+
+def test_a_parallel_put_adds_nothing_to_the_object_of_a_later_writer(node, folder):
+    def start_another():
+        node.delete("a")
+        node.put_range("a", noise(MB, 2), 0, 1)
+    (folder / "in").write_bytes(noise(MB))
+    with overtaken(node, 3, start_another) as there:
+        assert "409" in run("put", "a", folder / "in", "--parallel=4", *there, status=1)
+    assert node.head("a")["Rockpool-Stored"] == ""
+
+
+def test_a_parallel_get_of_an_object_that_is_replaced_leaves_no_file(node, folder):
+    node.put("a", noise(MB))
+    with overtaken(node, 2, lambda: node.put("a", noise(2 * MB))) as there:
+        assert "was replaced" in run("get", "a", folder / "out", "--parallel=4", *there, status=1)
+    assert not list(folder.glob("out*"))
 
 
 def test_parts_are_put_from_a_file_or_a_pipe(node, folder):

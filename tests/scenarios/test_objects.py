@@ -196,6 +196,14 @@ def test_bad_requests_name_the_cause_and_change_nothing(node):
     assert node.get("k" * 4096)["Rockpool-Meta"] == largest
 
 
+def test_no_condition_is_taken_as_met(node):
+    node.put("a", b"kept")
+    for name, value in ("If-Match", '"other"'), ("If-None-Match", "*"):
+        assert node.put("a", b"lost", {name: value}).status == node.ask("DELETE", "a", {name: value}).status == 501
+    resumed = node.ask("GET", "a", {"Range": "bytes=2-", "If-Range": '"other"'})
+    assert (resumed.status, resumed.body) == (200, b"kept")
+
+
 def test_curl_sees_why_an_upload_by_http2_is_refused(node, folder):
     (folder / "body").write_bytes(bytes(5 * MB))
     curl = subprocess.run(["curl", "--noproxy", "*", "--http2-prior-knowledge", "-sH", "Rockpool-Meta: {", "-T",
@@ -245,6 +253,17 @@ def test_unfinished_puts_cannot_fill_the_disk(start_proxy):
     assert [node.put(key, body).status for key in "abc"] == [201] * 3
 
 
+def test_the_unfinished_puts_of_a_dead_worker_count_no_longer(start_proxy):
+    node, body = Node(start_proxy, disk=16, memory=0, workers=1), noise(4 * MB)
+    with node.connect() as first, node.connect() as second:
+        for key, wire in enumerate([first, second]):
+            start_put(node, wire, key, len(body))
+            wire.send(body[:-1])
+        wait_until(lambda: status(node.proxy)["stores"][0]["admitted_bytes"] > 7 * MB)
+        node.proxy.kill_children("worker")
+    assert node.put("third", body).status == 201
+
+
 @pytest.mark.parametrize("fields", [{}, {"Content-Range": f"bytes 0-{2 * MB - 1}/{2 * MB}"}], ids=["whole", "ranged"])
 def test_a_put_whose_chunks_were_evicted_meanwhile_is_not_acknowledged(start_proxy, fields):
     node, body = Node(start_proxy, "maximum_object_size_in_memory 2 MB", disk=0, memory=8), noise(2 * MB)
@@ -268,6 +287,7 @@ def test_a_slow_put_keeps_its_chunks_while_others_turn_the_disk_over(start_proxy
         assert set(pool.map(lambda number: node.put(number % 4, other).status, range(120))) == {200, 201}
         wire.send(body[-1:])
         assert wire.read_message().status == 201
+    assert node.get("slow").body == body
 
 
 @pytest.mark.parametrize("crashes", [False, True])
@@ -300,6 +320,20 @@ def test_a_disk_that_does_not_answer_is_not_a_404(start_proxy):
     finally:
         os.kill(disker, signal.SIGCONT)
     wait_until(lambda: node.get("a").body == b"there")
+
+
+def test_neither_a_delete_nor_a_purge_is_acknowledged_before_the_disk_has_it(start_proxy, origin):
+    node, url = Node(start_proxy, "acl purge method PURGE"), origin.serve("/", b"page")
+    node.proxy.get(url)
+    node.put("a", b"there")
+    disker, = node.proxy.children("disker")
+    os.kill(disker, signal.SIGSTOP)
+    try:
+        with node.proxy.connect() as purger:
+            purger.send_request(url, method="PURGE")
+            assert (node.delete("a").status, purger.read_message().status) == (503, 503)
+    finally:
+        os.kill(disker, signal.SIGCONT)
 
 
 def test_the_chunks_that_are_read_outlast_the_others(start_proxy):

@@ -59,7 +59,8 @@ def test_miss_access_leaves_only_hits(start_proxy, origin):
             assert guest.request(target, method=method).status == status
 
 
-def test_connection_that_was_logged_in_stays_with_its_client(start_proxy, origin):
+@pytest.mark.parametrize("scheme", ["NTLM", "Negotiate"])
+def test_connection_that_was_logged_in_stays_with_its_client(start_proxy, origin, scheme):
     logged_in = set()
 
     def answer(request, wire):
@@ -70,7 +71,7 @@ def test_connection_that_was_logged_in_stays_with_its_client(start_proxy, origin
     origin.handle("*", answer)
     proxy = start_proxy(workers=1)
     with proxy.connect() as client:
-        assert client.request(origin.url("/login"), {"Authorization": "NTLM abcd"}).status == 200
+        assert client.request(origin.url("/login"), {"Authorization": f"{scheme} abcd"}).status == 200
         assert proxy.get(origin.url("/other")).status == 401
         assert client.request(origin.url("/form"), method="POST", body=b"x").status == 200
         assert client.request(origin.url("/private")).status == 200

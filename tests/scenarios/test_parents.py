@@ -6,6 +6,7 @@ import threading
 import pytest
 
 from rig.farm import ONLY_PARENTS, parent_line
+from rig.helpers import ScriptedHelper, basic
 from rig.origin import CLOSE, FRESH
 from rig.proxy import free_port
 from rig.waiting import wait_until
@@ -78,13 +79,13 @@ def test_proxy_only_is_not_stored(start_proxy, new_parent):
     ("", None, 502), ("login=me:50%%", b"me:50%", 502), ("login=*:pw", b"-:pw", 502),
     ("login=PASS", b"client:own", 407), ("login=PASSTHRU", b"client:own", 407)])
 def test_logins(start_proxy, new_parent, option, sent, status):
-    def basic(plain):
+    def encoded(plain):
         return plain and f"Basic {base64.b64encode(plain).decode()}"
     parent = new_parent(b"", {"Proxy-Authenticate": "Basic realm=parent"}, 407)
     proxy = start_proxy(parent_line(parent, option), ONLY_PARENTS, disk=0)
     for target, method in (URL, "GET"), ("site.test:443", "CONNECT"):
-        response = proxy.get(target, {"Proxy-Authorization": basic(b"client:own")}, method=method)
-        assert parent.log[-1]["Proxy-Authorization"] == basic(sent)
+        response = proxy.get(target, {"Proxy-Authorization": encoded(b"client:own")}, method=method)
+        assert parent.log[-1]["Proxy-Authorization"] == encoded(sent)
         assert response.status == status
         assert response["Proxy-Authenticate"] == ("Basic realm=parent" if status == 407 else None)
 
@@ -146,6 +147,15 @@ def test_login_picks_the_parent_and_is_named_to_it(start_proxy, new_parent, fold
     seen = [{base64.b64decode(request["Proxy-Authorization"][6:]) for request in parent.log} for parent in parents]
     assert all(seen) and sorted(login for logins in seen for login in logins) == sorted(
         b"user%d:pw" % n for n in range(20))
+
+
+def test_unproven_name_is_not_vouched_for_to_a_parent(start_proxy, new_parent, folder):
+    parent, helper = new_parent(), ScriptedHelper(folder / "auth", {"^ann right$": "OK"})
+    proxy = start_proxy(parent_line(parent, "login=*:pw"), f"auth_param basic program {helper}",
+                        "acl known proxy_auth REQUIRED", "always_direct deny known", ONLY_PARENTS)
+    assert [proxy.get(URL, basic("ann", password)).status for password in ("right", "wrong")] == [200, 200]
+    assert [request["Proxy-Authorization"] for request in parent.log] == [
+        basic(name, "pw")["Proxy-Authorization"] for name in ("ann", "-")]
 
 
 def test_reload_changes_the_parent_under_a_waiting_request(start_proxy, new_parent):

@@ -80,6 +80,15 @@ def test_early_refusal_of_a_large_upload_reaches_the_client(proxy, origin):
     assert proxy.get(origin.handle("/", refuse), method="PUT", body=bytes(20_000_000)).body == b"too large"
 
 
+def test_next_request_does_not_become_the_rest_of_an_unfinished_upload(start_proxy, origin):
+    proxy = start_proxy(workers=1)
+    with proxy.connect() as client:
+        client.send_request(origin.handle("/", lambda _, wire: wire.respond(413)), {"Content-Length": 1000}, "PUT")
+        assert client.read_message().status == 413
+        proxy.access_log(1)
+        assert (proxy.get(origin.serve("/next", b"good")).body, origin.connections) == (b"good", 2)
+
+
 def test_upload_to_an_origin_that_pauses_is_intact(proxy, origin):
     gate, body = Gate(), noise(50_000_000)
     url = origin.handle("/", gate.before(lambda *asked: origin.answer(*asked, b"", PRIVATE)))
@@ -120,6 +129,13 @@ def test_flood_of_interim_responses_is_a_502(proxy, origin):
     with proxy.connect() as client:
         client.send_request(origin.serve_bytes("/", (b"HTTP/1.1 103 Hints\r\nX: " + b"x" * 40_000 + b"\r\n\r\n") * 3))
         assert [client.read_message().status for _ in range(2)] == [103, 502]
+
+
+def test_only_a_hundred_interim_responses_pass(proxy, origin):
+    url = origin.serve_bytes("/", b"HTTP/1.1 103 Hints\r\n\r\n" * 101 + b"HTTP/1.1 204 Done\r\n\r\n")
+    with proxy.connect() as client:
+        client.send_request(url)
+        assert [client.read_message().status for _ in range(101)] == [103] * 100 + [502]
 
 
 def test_origin_that_closes_inside_its_head_is_a_502(proxy, origin):

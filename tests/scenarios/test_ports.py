@@ -1,11 +1,15 @@
 """What comes before HTTP on a port: the PROXY protocol, TLS, and the limits on connections."""
 import socket
+import ssl
 import struct
 import subprocess
 
 import pytest
 
+from rig.monitoring import page
+from rig.objects import Node
 from rig.proxy import free_port
+from rig.secure import ask, secure
 from rig.waiting import wait_until
 from rig.wire import Cut
 
@@ -109,6 +113,16 @@ def test_an_object_port_speaks_both_versions(start_proxy, ours, scheme, option, 
                                     f"{scheme}://127.0.0.1:{port}/objects/absent"]) == version + b" 404"
 
 
+def test_min_version_keeps_older_clients_out(start_proxy, ours):
+    port, context = free_port(), ours.client()
+    start_proxy(f"https_port 127.0.0.1:{port} tls-cert={ours.issue('127.0.0.1')} min-version=1.3", disk=0)
+    with secure(socket.create_connection(("127.0.0.1", port)), context, "127.0.0.1") as wire:
+        assert ask(wire, "127.0.0.1", "/healthz").status == 200
+    context.maximum_version = ssl.TLSVersion.TLSv1_2
+    with pytest.raises(ssl.SSLError, match="PROTOCOL_VERSION"):
+        secure(socket.create_connection(("127.0.0.1", port)), context, "127.0.0.1")
+
+
 def test_clientca_admits_only_clients_with_a_certificate(start_proxy, origin, ours):
     port = free_port()
     start_proxy(f"https_port 127.0.0.1:{port} tls-cert={ours.issue('127.0.0.1')} clientca={ours.certificate}", disk=0)
@@ -125,3 +139,12 @@ def test_nobody_passes_for_localhost_by_going_through_the_proxy(start_proxy):
         for method, target in ("GET", f"http://{authority}/metrics"), ("CONNECT", authority):
             with proxy.connect("127.0.0.2") as wire:
                 assert wire.request(target, method=method).status == 403
+
+
+def test_a_request_that_has_come_round_by_another_proxy_does_not_pass_for_localhost(start_proxy, origin):
+    node = Node(start_proxy)
+    node.put("a", b"tide")
+    own_via = node.proxy.get(origin.serve("/"))["Via"]
+    for via, status in ("1.1 other", 200), (f"{own_via}, 1.1 other", 403):
+        assert page(node.proxy, "/metrics", {"Via": via}).status == status
+        assert node.ask("GET", "a", {"Via": via}).status == status

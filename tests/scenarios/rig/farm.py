@@ -18,13 +18,15 @@ def parent_line(parent, options=""):
     return f"cache_peer 127.0.0.1 parent {port} 0 no-query no-digest no-netdb-exchange {name} {options}"
 
 
+def pump(source, sink):
+    with contextlib.suppress(OSError):
+        while data := source.recv(65536):
+            sink.sendall(data)
+        sink.shutdown(socket.SHUT_WR)
+
+
 def carry_tunnel(request, wire):
     """A handler with which an Origin answers CONNECT as a parent would."""
-    def pump(source, sink):
-        with contextlib.suppress(OSError):
-            while data := source.recv(65536):
-                sink.sendall(data)
-            sink.shutdown(socket.SHUT_WR)
     with socket.create_connection(("127.0.0.1", int(request.target.rpartition(":")[2]))) as server:
         wire.send_head(200)
         threading.Thread(target=pump, args=[server, wire.socket], daemon=True).start()
