@@ -66,6 +66,18 @@ START_TEST(a_damaged_record_costs_that_entry)
 }
 END_TEST
 
+START_TEST(a_sound_record_of_another_slice_counts_as_damage)
+{
+    struct store_item head = rig_head(ENTRIES, 1, MIB), first = rig_slice(&head, 0), second = rig_slice(&head, 1);
+    struct place place;
+    ck_assert(rig_write(&rig, first) == VOLUME_STORED && rig_write(&rig, second) == VOLUME_STORED);
+    ck_assert(slot_map_get(&rig.map, store_item_id(&second), &place));
+    slot_map_set(&rig.map, store_item_id(&first), &place);
+    ck_assert(!rig_read(&rig, first, NULL) && rig_read(&rig, second, NULL));
+    ck_assert_uint_eq(volume_statistics(rig.volume).damaged_records, 1);
+}
+END_TEST
+
 START_TEST(a_damaged_header_or_directory_costs_nothing)
 {
     release_first();
@@ -212,6 +224,7 @@ void unit_add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, fill, finish);
     tcase_add_test(tests, a_damaged_record_costs_that_entry);
+    tcase_add_test(tests, a_sound_record_of_another_slice_counts_as_damage);
     tcase_add_loop_test(tests, a_damaged_header_or_directory_costs_nothing, 0, 3);
     tcase_add_test(tests, a_lost_segment_costs_its_own_entries);
     tcase_add_test(tests, a_lost_segment_that_may_hold_releases_fails_the_load);

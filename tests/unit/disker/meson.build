@@ -19,6 +19,8 @@ foreach name, needs : { 'damage': simulated_device, 'device': simulated_clock, '
   endif
 endforeach
 
+test('sync', executable('sync_test', 'sync_test.c', dependencies: [disker, unit]), suite: 'disker')
+
 test('rockpoolctl',
   executable('rockpoolctl_test', 'rockpoolctl_test.c', dependencies: [disker_rig, http, jansson]),
   env: { 'ROCKPOOLCTL': rockpoolctl.full_path() },

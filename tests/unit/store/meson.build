@@ -1,7 +1,7 @@
 # The worker's side of the store is tested against real diskers.
 rig = static_library('rig', 'entries.c', 'rig.c', dependencies: [disker, unit])
 
-foreach name : ['absence', 'collapse', 'disks', 'entry', 'kill', 'memory', 'model', 'overlap', 'partial', 'pins']
+foreach name : ['absence', 'collapse', 'disks', 'entry', 'kill', 'memory', 'model', 'overlap', 'partial', 'pins', 'purge']
   test(name, executable(name + '_test', name + '_test.c', dependencies: [disker, unit], link_with: rig),
     suite: 'store', timeout: 600)
 endforeach
