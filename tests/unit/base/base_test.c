@@ -100,6 +100,20 @@ START_TEST(file_reads_the_same_however_it_was_saved)
 }
 END_TEST
 
+START_TEST(a_file_with_a_nul_is_refused_and_not_cut_short)
+{
+    char path[] = "/tmp/rockpool-test-XXXXXX";
+    int file = mkstemp(path);
+    ck_assert_int_eq(dprintf(file, "allow\n%cdeny\n", '\0'), 12);
+    close(file);
+    const char *problem;
+    char *text = files_read_text(path, &problem);
+    unlink(path);
+    ck_assert_ptr_null(text);
+    ck_assert_ptr_nonnull(strstr(problem, "NUL"));
+}
+END_TEST
+
 void unit_add_tests(TCase *tests)
 {
     tcase_add_test(tests, users_text_stays_text);
@@ -108,4 +122,5 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, every_spelling_of_an_address_is_one_value);
     tcase_add_loop_test(tests, buffer_is_a_queue_of_bytes, 0, 10);
     tcase_add_loop_test(tests, file_reads_the_same_however_it_was_saved, 0, 5);
+    tcase_add_test(tests, a_file_with_a_nul_is_refused_and_not_cut_short);
 }

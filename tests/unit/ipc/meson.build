@@ -1,4 +1,6 @@
-test('page_pool', executable('page_pool_test', 'page_pool_test.c', dependencies: [ipc, unit]), suite: 'ipc')
+foreach name : ['log_channel', 'page_pool']
+  test(name, executable(name + '_test', name + '_test.c', dependencies: [ipc, unit]), suite: 'ipc')
+endforeach
 
 # ThreadSanitizer goes with no other sanitizer, and older ones fail where addresses are much randomised.
 has_thread_tests = get_option('b_sanitize') == 'none'

@@ -1,6 +1,8 @@
 #include "loopback.h"
 #include "net/pool.h"
 
+#include <stdio.h>
+
 static struct connection *client, *server;
 static struct endpoint origin;
 
@@ -28,6 +30,20 @@ START_TEST(a_connection_is_found_by_its_peer_and_tag)
     ck_assert_ptr_null(pool_take(&origin, SPAN("a.example"), NULL));
     pool_put(client, SPAN_EMPTY);
     ck_assert_ptr_eq(pool_take(&origin, SPAN_EMPTY, NULL), client);
+    connection_close(client);
+}
+END_TEST
+
+START_TEST(no_other_tag_finds_it_even_in_the_same_bucket)
+{
+    pool_put(client, SPAN("tag"));
+    for (unsigned number = 0; number < 50000; number++) {
+        char other[16];
+        snprintf(other, sizeof(other), "tag%u", number);
+        if (pool_take(&origin, span_of(other), NULL))
+            ck_abort_msg("%s found it", other);
+    }
+    ck_assert_ptr_eq(pool_take(&origin, SPAN("tag"), NULL), client);
     connection_close(client);
 }
 END_TEST
@@ -61,5 +77,6 @@ void unit_add_tests(TCase *tests)
     loopback_add_fixture(tests);
     tcase_add_checked_fixture(tests, open_pool, close_pool);
     tcase_add_test(tests, a_connection_is_found_by_its_peer_and_tag);
+    tcase_add_test(tests, no_other_tag_finds_it_even_in_the_same_bucket);
     tcase_add_loop_test(tests, an_idle_connection_is_closed, 0, CAUSE_COUNT);
 }

@@ -67,6 +67,25 @@ START_TEST(the_name_or_address_must_match)
 }
 END_TEST
 
+START_TEST(a_wildcard_stands_only_for_a_whole_label)
+{
+    fixture_issue("origin", "ca", "-addext basicConstraints=CA:FALSE -addext subjectAltName=DNS:w*.origin.test");
+    ck_assert_str_eq(outcome(fixed_server("origin"), fixture_trusting_client("ca.pem"), "www.origin.test"), MISMATCH);
+}
+END_TEST
+
+START_TEST(an_anonymous_cipher_does_not_spare_a_server_the_check)
+{
+    struct tls_server_settings server = { { .options = "NO_TLSv1_3", .cipher = "aNULL:@SECLEVEL=0" },
+                                          fixture_identity("ca") };
+    struct tls_client_settings client = { .protocol = server.protocol,
+                                          .authorities = fixture_read("ca.pem"),
+                                          .without_default_ca = true };
+    ck_assert_str_eq(outcome(fixture_server(server), fixture_client(client), "origin.test"),
+                     "the server showed no certificate");
+}
+END_TEST
+
 /* The openssl command has no short way to do this that 3.0 and 3.5 share. */
 static void make_expired_copy(const char *self_signed, const char *name)
 {
@@ -249,6 +268,8 @@ void unit_add_tests(TCase *tests)
 {
     fixture_add(tests);
     tcase_add_test(tests, the_name_or_address_must_match);
+    tcase_add_test(tests, a_wildcard_stands_only_for_a_whole_label);
+    tcase_add_test(tests, an_anonymous_cipher_does_not_spare_a_server_the_check);
     tcase_add_test(tests, every_fault_is_listed);
     tcase_add_test(tests, a_revoked_certificate_is_a_fault);
     tcase_add_loop_test(tests, system_trust_is_read_once_from_a_file_or_a_folder, 0, 2);
