@@ -117,6 +117,11 @@ names ignore letter case. With *-n*, an ACL looks no name or address up.
 *req\_header* FIELD, *browser*, *referer\_regex*, *req\_mime\_type*
 	A regular expression on any line of FIELD, User-Agent, Referer or Content-Type.
 
+*req\_headers\_only*
+	The request has no header fields but these. A final \* in a name stands for
+	anything. With *cache*, it keeps out what was fetched with a key in a field of
+	unknown name. Squid does not have this type.
+
 ## The response and the route
 
 *rep\_header* FIELD, *rep\_mime\_type*, *http\_status*
@@ -305,6 +310,7 @@ and at most MAX minutes. The options of *refresh\_pattern* break HTTP's rules:
 
 *override-expire*, *override-lastmod*
 	MIN applies even if the origin gave a shorter lifetime, or the object changed lately.
+	With or without them, MIN never applies to an error, or to a 302, 303 or 307.
 
 *ignore-reload*, *reload-into-ims*
 	A client's no-cache is ignored, or becomes a conditional request.
@@ -320,6 +326,14 @@ and at most MAX minutes. The options of *refresh\_pattern* break HTTP's rules:
 
 *max-stale=*
 	Takes the place of *max\_stale*, in seconds.
+
+One more option is rockpool's own, and breaks no rule:
+
+*always-revalidate*
+	Whatever lifetime a response has, each request for it goes to the origin with
+	the client's own URL and fields, and the stored body is sent only after a 304.
+	So the origin decides who gets it. Such clients share no download that is under
+	way, and get nothing stale, even in *offline\_mode*.
 
 ignore-no-cache, ignore-must-revalidate and ignore-auth have no effect, as in Squid 4 and later.
 

@@ -148,6 +148,28 @@ static enum verdict match_request_field(const struct acl *acl, struct acl_facts 
     return match_field(acl, facts->request, acl->field_name);
 }
 
+static bool names_field(const struct acl *acl, struct span name)
+{
+    for (size_t i = 0; i < acl->word_count; i++) {
+        struct span wanted = acl->words[i];
+        bool is_prefix = wanted.data[wanted.length - 1] == '*';
+        wanted.length -= is_prefix;
+        if (span_equals_nocase(is_prefix ? span_first(name, wanted.length) : name, wanted))
+            return true;
+    }
+    return false;
+}
+
+static enum verdict match_only_fields(const struct acl *acl, struct acl_facts *facts)
+{
+    if (!facts->request)
+        return VERDICT_DENY;
+    HTTP_EACH_FIELD (field, facts->request)
+        if (!names_field(acl, field->name))
+            return VERDICT_DENY;
+    return VERDICT_ALLOW;
+}
+
 static enum verdict match_browser(const struct acl *acl, struct acl_facts *facts)
 {
     return match_field(acl, facts->request, SPAN("User-Agent"));
@@ -315,6 +337,7 @@ static const struct acl_type types[] = {
     { "urlpath_regex", &pattern_values, match_path, ACL_ON_URL | ACL_WHOLE_LINES },
 
     { "req_header", &pattern_values, match_request_field, ACL_WHOLE_LINES | ACL_NAMES_FIELD },
+    { "req_headers_only", &field_name_values, match_only_fields },
     { "browser", &pattern_values, match_browser, ACL_WHOLE_LINES },
     { "referer_regex", &pattern_values, match_referer, ACL_WHOLE_LINES },
     { "req_mime_type", &pattern_values, match_request_type, ACL_WHOLE_LINES },

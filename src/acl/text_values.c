@@ -136,6 +136,13 @@ static const char *add_method(struct acl *acl, struct span value)
 
 const struct acl_values method_values = { add_method };
 
+static const char *add_field_name(struct acl *acl, struct span value)
+{
+    return http_is_token(value) ? add_word(acl, value) : "write the name of a header field, without a colon or comma";
+}
+
+const struct acl_values field_name_values = { add_field_name };
+
 enum verdict acl_match_word(const struct acl *acl, struct span word)
 {
     for (size_t i = 0; i < acl->word_count; i++)

@@ -7,6 +7,7 @@ extern const struct acl_values address_values, mac_values;                 /* se
 extern const struct acl_values domain_values, user_values;                 /* sets, for acl_match_host() and _user() */
 extern const struct acl_values pattern_values, host_pattern_values;        /* for acl_match_patterns() */
 extern const struct acl_values word_values, method_values;                 /* for acl_match_word() */
+extern const struct acl_values field_name_values;                          /* likewise */
 extern const struct acl_values port_values, status_values, limit_values;   /* for acl_match_number() */
 extern const struct acl_values time_values, step_values, ssl_error_values; /* likewise */
 extern const struct acl_values component_values, initiator_values;         /* likewise */

@@ -57,6 +57,7 @@ struct freshness freshness_of(const struct http_head *response, const struct cac
         .has_strong_validator = is_success && validation_strong_validator(response, now).length > 0,
         .immutable = control->immutable,
         .is_error = response->status >= 400,
+        .is_temporary_redirect = freshness_is_temporary_redirect(response->status),
         .never_guessed = !control->public && !http_status_is(response->status, STATUS_GUESSABLE),
     };
 }
@@ -75,12 +76,18 @@ int64_t freshness_age(const struct freshness *freshness, int64_t now_ms)
     return MIN(freshness->initial_age + MAX(now_ms - freshness->received_ms, 0) / 1000, HTTP_SECONDS_MAX);
 }
 
-/* RFC 9111 4.2.2. A rule's minimum is meant for content, so errors do not get it. */
+/* A rule's minimum is meant for content: not for an error, or a redirect whose target may be signed for a minute. */
+static int64_t least_lifetime(const struct freshness *freshness, const struct refresh_rule *rule)
+{
+    return freshness->is_error || freshness->is_temporary_redirect ? 0 : rule->min_seconds;
+}
+
+/* RFC 9111 4.2.2. */
 static int64_t guess_lifetime(const struct freshness *freshness, const struct refresh_rule *rule)
 {
     if (freshness->never_guessed)
         return 0;
-    int64_t minimum = freshness->is_error ? 0 : rule->min_seconds, guess = minimum;
+    int64_t minimum = least_lifetime(freshness, rule), guess = minimum;
     if (freshness->last_modified != HTTP_DATE_NONE && freshness->last_modified < freshness->date) {
         guess = MIN(freshness->date - freshness->last_modified, HTTP_SECONDS_MAX) * rule->percent / 100;
         if (rule->override_lastmod)
@@ -91,9 +98,10 @@ static int64_t guess_lifetime(const struct freshness *freshness, const struct re
 
 int64_t freshness_lifetime(const struct freshness *freshness, const struct refresh_rule *rule)
 {
+    if (rule->always_revalidate)
+        return 0;
     if (freshness->lifetime != HTTP_SECONDS_NONE)
-        return rule->override_expire && !freshness->is_error ? MAX(freshness->lifetime, rule->min_seconds)
-                                                             : freshness->lifetime;
+        return rule->override_expire ? MAX(freshness->lifetime, least_lifetime(freshness, rule)) : freshness->lifetime;
     int64_t guess = guess_lifetime(freshness, rule);
     if (freshness->is_error)
         return MAX(MIN(guess, FRESHNESS_ERROR_GUESS_SECONDS_MAX), rule->negative_ttl_seconds);
@@ -121,14 +129,14 @@ enum reuse caching_judge_reuse(const struct freshness *freshness, const struct h
                                const struct cache_control *request_control, const struct refresh_rule *rule,
                                int64_t now_ms)
 {
-    if (rule->offline)
+    if (rule->offline && !rule->always_revalidate)
         return REUSE_FRESH;
     if (request_control->no_cache && !rule->ignore_reload)
         return rule->reload_into_ims ? REUSE_CLIENT_CHECK : REUSE_CLIENT_RELOAD;
 
     int64_t age = freshness_age(freshness, now_ms), lifetime = freshness_lifetime(freshness, rule);
     bool stale_will_do = !freshness->must_revalidate && age - lifetime <= request_control->max_stale;
-    if (freshness->no_cache || (age >= lifetime && !stale_will_do))
+    if (freshness->no_cache || rule->always_revalidate || (age >= lifetime && !stale_will_do))
         return REUSE_STALE;
     if (rule->refresh_ims && http_head_has(request, HTTP_IF_MODIFIED_SINCE))
         return REUSE_CLIENT_CHECK;
@@ -147,7 +155,8 @@ bool caching_may_serve_stale(const struct freshness *freshness, const struct cac
 {
     int64_t staleness = freshness_age(freshness, now_ms) - freshness_lifetime(freshness, rule);
     bool guessed_error = freshness->is_error && freshness->lifetime == HTTP_SECONDS_NONE;
-    if (guessed_error || freshness->no_cache || (staleness >= 0 && freshness->must_revalidate))
+    if (guessed_error || freshness->no_cache || rule->always_revalidate ||
+        (staleness >= 0 && freshness->must_revalidate))
         return false;
     if (occasion == STALE_WHILE_REVALIDATING)
         return !client_refuses_stale(request_control, rule) && staleness >= 0 &&

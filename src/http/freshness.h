@@ -13,6 +13,7 @@ struct refresh_rule {
     bool override_expire, override_lastmod;
     bool ignore_reload, reload_into_ims, refresh_ims;
     bool ignore_no_store, ignore_private, store_stale;
+    bool always_revalidate;       /* no client is served before the origin has agreed to its own request */
     int64_t max_stale_seconds;    /* the most staleness served when the origin fails */
     int64_t negative_ttl_seconds; /* the lifetime of an error that states none */
     bool offline;                 /* whatever is stored is served */
@@ -31,9 +32,15 @@ struct freshness {
     bool has_validator;
     bool has_strong_validator; /* parts of it may be fetched separately and put together */
     bool immutable;
-    bool is_error;      /* the status is 400 or more */
+    bool is_error; /* the status is 400 or more */
+    bool is_temporary_redirect;
     bool never_guessed; /* neither its status nor "public" allows a guessed lifetime */
 };
+
+static inline bool freshness_is_temporary_redirect(unsigned status)
+{
+    return status == 302 || status == 303 || status == 307;
+}
 
 struct freshness freshness_of(const struct http_head *response, const struct cache_control *control,
                               int64_t requested_ms, int64_t received_ms);

@@ -183,6 +183,7 @@ bool stored_response_decode(struct span metadata, struct stored_response *stored
         .has_strong_validator = flags & FLAG_HAS_STRONG_VALIDATOR,
         .immutable = flags & FLAG_IMMUTABLE,
         .is_error = stored->status >= 400,
+        .is_temporary_redirect = freshness_is_temporary_redirect(stored->status),
         .never_guessed = flags & FLAG_NEVER_GUESSED,
     };
     struct span rest = span_skip(metadata, get_le16(in + AT_FIXED_BYTES));

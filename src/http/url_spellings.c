@@ -37,13 +37,20 @@ static bool starts_with_unreserved_escape(struct span text)
     return byte > 0 && (ascii_is_letter((char)byte) || ascii_is_digit((char)byte) || strchr("-._~", byte));
 }
 
+static bool has_unreserved_escape(struct span text)
+{
+    for (const char *at; text.length && (at = memchr(text.data, '%', text.length)); text = span_skip(text, 1)) {
+        text = span_skip(text, (size_t)(at - text.data));
+        if (starts_with_unreserved_escape(text))
+            return true;
+    }
+    return false;
+}
+
 /* Returns text itself if there is nothing to decode. */
 static struct span decode_unreserved(struct span text, struct arena *arena)
 {
-    size_t first = span_contains(text, '%') ? 0 : text.length;
-    while (first < text.length && !starts_with_unreserved_escape(span_skip(text, first)))
-        first++;
-    if (first == text.length)
+    if (!has_unreserved_escape(text))
         return text;
     struct text out = text_in_arena(arena, text.length);
     while (text.length) {

@@ -49,3 +49,12 @@ def test_quick_abort_min_finishes_an_abandoned_download(start_proxy, origin):
     proxy.access_log(1)
     gate.open()
     assert proxy.get(origin.url("/")).body == body and len(origin.log) == 1
+
+
+def test_no_rule_lengthens_a_temporary_redirect(start_proxy, origin):
+    proxy = start_proxy("refresh_pattern . 1440 0% 1440 override-expire override-lastmod")
+    for status in 301, 302, 303, 307, 308:
+        for number, control in enumerate(["max-age=0", "public", "max-age=600"]):
+            url = origin.serve(f"/{status}/{number}", b"", {"Cache-Control": control, "Location": "/new"}, status)
+            is_kept = status in (301, 308) or control == "max-age=600"
+            assert [proxy.get(url).hit for _ in range(2)] == [False, is_kept], (status, control)

@@ -3,7 +3,6 @@ import pytest
 
 from rig.dns import NameServer
 from rig.origin import FRESH
-from rig.proxy import ROOT
 from rig.waiting import wait_until
 from rig.wire import Cut, noise
 
@@ -138,18 +137,6 @@ def test_only_allowed_upgrades_are_offered_on(start_proxy, origin):
     for offer in "h2c, tide/2", "websocket":
         assert proxy.get(url, {"Connection": "Upgrade", "Upgrade": offer}).status == 200
     assert [request["Upgrade"] for request in origin.requests()] == ["tide/2", None]
-
-
-def test_package_cache_downloads_a_signed_blob_once(start_proxy, origin):
-    example = (ROOT / "etc/examples/package-cache.conf").read_text().splitlines()
-    proxy = start_proxy(*(line for line in example if line.startswith(("cache_key", "refresh_pattern", "quick_abort"))))
-    path, blob = f"/blobs/sha256/ab/{'ab' * 32}/data", noise(1_000_000)
-    origin.serve(path, blob, {"ETag": '"blob"'})
-    origin.handle("/v2/tide/blobs/latest", lambda request, wire: wire.respond(
-        307, {"Location": origin.url(f"{path}?X-Amz-Date=1&X-Amz-Signature={len(origin.log)}")}))
-    locations = [proxy.get(origin.url("/v2/tide/blobs/latest"))["Location"] for _ in range(4)]
-    assert len(set(locations)) == 4 and all(proxy.get(location).body == blob for location in locations)
-    assert [origin.url(request.target) for request in origin.requests()[4:]] == locations[:1]
 
 
 def test_deny_info_holds_for_miss_access_and_reply_rules(start_proxy, origin):

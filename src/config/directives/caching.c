@@ -37,6 +37,7 @@ static const struct line_option refresh_options[] = {
     { "ignore-no-store", option_switch, IN_RULE(ignore_no_store) },
     { "ignore-private", option_switch, IN_RULE(ignore_private) },
     { "store-stale", option_switch, IN_RULE(store_stale) },
+    { "always-revalidate", option_switch, IN_RULE(always_revalidate) },
     { "max-stale", option_number, IN_RULE(max_stale_seconds), 0, INT32_MAX },
     /* Squid skips these too, as of version 4. */
     { "ignore-no-cache ignore-must-revalidate ignore-auth ignore-no-private ignore-stale-while-revalidate "
@@ -139,7 +140,8 @@ static const struct directive directives[] = {
       "next." },
     { "cache_key_drop_query", "[-i] REGEX PARAMETER...", parse_key_drop_query, AT(caching), NULL,
       "Stores URLs that match without these query parameters, such as a signature that changes every time. "
-      "A final * in a name stands for anything. The origin still gets the whole URL, but a hit checks no signature." },
+      "A final * in a name stands for anything. The origin still gets the whole URL, "
+      "but a hit checks no signature unless its refresh_pattern has always-revalidate." },
     { "cache_key_rewrite", "[-i] REGEX KEY", parse_key_rewrite, AT(caching), NULL,
       "Stores URLs that match under KEY, in which $1 to $9 are the groups of REGEX. Every server that REGEX matches "
       "can decide what the others' clients get. Of the lines of this and cache_key_drop_query, the first that matches "

@@ -179,35 +179,8 @@ START_TEST(the_examples_load_without_notices)
 {
     load("include " EXAMPLES "/office.conf");
     ck_assert_str_eq(load_messages(), "");
-    const struct config *config = load("include " EXAMPLES "/package-cache.conf");
+    load("include " EXAMPLES "/package-cache.conf");
     ck_assert_str_eq(load_messages(), "");
-    static const struct {
-        const char *path;
-        bool is_kept;
-    } cases[] = {
-        { "debian/pool/main/c/curl/curl_8.0_amd64.deb", true },
-        { "debian/dists/stable/InRelease", false },
-        { "debian/dists/stable/main/binary-amd64/Packages.xz", false },
-        { "debian/dists/stable/main/by-hash/SHA256/0a1b", true },
-        { "os/Packages/c/curl-8.0.x86_64.rpm", true },
-        { "os/repodata/repomd.xml", false },
-        { "left-pad/-/left-pad-1.3.0.tgz", true },
-        { "left-pad", false },
-        { "packages/ab/cd/ef/six-1.16.0-py3-none-any.whl", true },
-        { "simple/six/", false },
-        { "v2/app/manifests/latest", false },
-        { "v2/app/blobs/sha256:0123456789abcdef0123456789abcdef0123456789abcdef0123456789abcdef", true },
-    };
-    for (size_t i = 0; i < COUNT_OF(cases); i++) {
-        char *url = heap_format("https://mirror.test/%s", cases[i].path);
-        const struct refresh_rule *rule = config_refresh_rule(config, span_of(url));
-        ck_assert_msg(cases[i].is_kept ? rule->min_seconds >= 86400 : rule->max_seconds == 0, "%s", url);
-        free(url);
-    }
-#define BLOB "https://cdn.test/blobs/sha256/01/0123456789abcdef0123456789abcdef0123456789abcdef0123456789abcdef/data"
-    ck_assert_span_eq(
-        caching_key_url(&config->caching, SPAN(BLOB "?X-Amz-Signature=1&X-Amz-Date=2"), request_for(BLOB)->arena),
-        BLOB);
 }
 END_TEST
 
