@@ -106,6 +106,7 @@ names ignore letter case. With *-n*, an ACL looks no name or address up.
 *dstdomain*, *dstdom\_regex*
 	The host in the URL; with a leading dot, also every name below it. An address
 	that does not match is looked up in reverse, and is none if it has no name.
+	See also DOMAIN LISTS.
 
 *port*, *proto*, *method*
 	The URL's port or a range such as 1025-65535, its scheme, and the method. PURGE
@@ -159,6 +160,31 @@ names ignore letter case. With *-n*, an ACL looks no name or address up.
 
 *any-of*, *all-of*
 	Other ACLs, each perhaps after a !.
+
+# DOMAIN LISTS
+
+*dstdomain*, *srcdomain* and *ssl::server\_name* also read the forms in which lists
+are published. A name may end with a dot.
+
+The one host
+	example.org, also in quotes or among commas; http://example.org/; and
+	0.0.0.0 example.org. In a file whose lines are all like the last, the addresses
+	and names such as localhost are left out.
+
+The domain and all below it
+	.example.org, \*.example.org and +.example.org; Adblock's ||example.org^, perhaps
+	with the option important or all; dnsmasq's address=, server= and
+	local=/example.org/; and Unbound's local-zone: of a type that blocks.
+
+Skipped
+	Lines that start with #, ! or a semicolon, Adblock's header, and its rules that
+	hide parts of a page.
+
+Anything else cannot be obeyed: an exception such as @@||example.org^, other
+options, a path or port, a wildcard within a name, or a name that is not in ASCII.
+A file with such a line is refused, with the first of them and what to do. But if
+the file has plain names too and no Adblock header, it loads as it does in Squid,
+with a notice, and those lines match nothing.
 
 # PORT OPTIONS
 

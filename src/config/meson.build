@@ -8,6 +8,7 @@ config = declare_dependency(
     'directives/acl_values.c',
     'directives/acls.c',
     'directives/caching.c',
+    'directives/domain_lists.c',
     'directives/foreign.c',
     'directives/forwarding.c',
     'directives/headers.c',

@@ -3,6 +3,7 @@
 #include "config/directives/acl_values.h"
 
 #include "acl/values.h"
+#include "config/directives/domain_lists.h"
 #include "config/format_encode.h"
 #include "config/reading/typography.h"
 
@@ -41,16 +42,9 @@ static bool is_utf8(struct span text)
 /* Squid loads these too. The words leave the value out, so that a list with many gets one notice. */
 static void notice_likely_mistake(const struct parser *parser, const struct acl *acl, struct span value)
 {
-    struct ip_address address;
     if (is_set(acl) && value.data[0] == '*')
-        parser_notice(parser, "a * in %s is no wildcard; write .example.org for a domain and all below it",
-                      acl->type->name);
-    else if (acl->type->values == &domain_values && !has_only_host_bytes(value) && !address_parse(value, &address))
-        parser_notice(parser,
-                      "a value of ACL %s is no host name, so it matches nothing; write a name without http://, a path "
-                      "or a comma, an international one in its xn-- form, and a list's file in double quotes",
-                      acl->name);
-    else if (acl->type->values != &domain_values && !is_utf8(value))
+        parser_notice(parser, "a * in %s is no wildcard", acl->type->name);
+    else if (!is_utf8(value))
         parser_notice(parser, "a value of ACL %s is not UTF-8, which clients send; save the file as UTF-8", acl->name);
     else if (acl->patterns.member_count && memmem(value.data, value.length, "\\d", 2))
         parser_notice(parser, "\\d in a regular expression is the letter d, as in Squid; write [0-9] for a digit");
@@ -70,6 +64,16 @@ static void add_host(struct parser *parser, struct acl *acl, struct span host)
     free(addresses);
 }
 
+static bool takes_patterns(const struct acl *acl)
+{
+    return acl->type->values == &pattern_values || acl->type->values == &host_pattern_values;
+}
+
+static bool is_adblock_rule(const struct acl *acl, struct span value)
+{
+    return takes_patterns(acl) && (span_starts_with(value, SPAN("||")) || span_starts_with(value, SPAN("@@||")));
+}
+
 static void add_value(struct parser *parser, struct acl *acl, struct span value)
 {
     if (!value.length || (is_set(acl) && parser->bundle->is_replay))
@@ -78,7 +82,14 @@ static void add_value(struct parser *parser, struct acl *acl, struct span value)
         acl->ignore_case = value.data[0] == '-';
         return;
     }
-    const char *advice = acl->type->values->add(acl, value);
+    if (acl->type->values == &domain_values) {
+        domain_lists_add_value(parser, acl, value);
+        return;
+    }
+    const char *advice =
+        is_adblock_rule(acl, value)
+            ? "as a regular expression, an Adblock rule matches everything; read the list with dstdomain"
+            : acl->type->values->add(acl, value);
     if (advice && (acl->type->traits & ACL_TAKES_HOSTS) && looks_like_host_name(value) &&
         parser->report->error_count < FAILED_LOOKUPS_MAX && parser->resolved_hosts++ < HOSTS_MAX)
         add_host(parser, acl, value);
@@ -117,8 +128,12 @@ static void add_list_file(struct parser *parser, struct acl *acl, const char *pa
 
     struct line_place place = parser->place;
     struct span rest = parser->rest;
-    for (parser->place = (struct line_place){ path, 1 }; text.length; parser->place.line++)
-        add_list_line(parser, acl, span_cut(&text, '\n'));
+    parser->place = (struct line_place){ path, 1 };
+    if (acl->type->values == &domain_values)
+        domain_lists_add_file(parser, acl, text);
+    else
+        for (; text.length; parser->place.line++)
+            add_list_line(parser, acl, span_cut(&text, '\n'));
     parser->place = place;
     parser->rest = rest;
     free(unrecorded);
@@ -162,8 +177,7 @@ static void read_value(struct parser *parser, struct acl *acl)
         else
             add_list_file(parser, acl, stash_string(parser->stash, value));
     } else if (typography_check(parser, value)) {
-        bool is_pattern = acl->type->values == &pattern_values || acl->type->values == &host_pattern_values;
-        add_value(parser, acl, is_pattern ? parser_pattern_word(parser) : parser_word(parser));
+        add_value(parser, acl, takes_patterns(acl) ? parser_pattern_word(parser) : parser_word(parser));
     }
 }
 

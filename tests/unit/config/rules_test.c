@@ -68,8 +68,8 @@ END_TEST
 
 START_TEST(values_that_cannot_match_get_a_notice)
 {
-    static const char *const no_hosts[] = { "dstdomain /etc/list", "dstdomain http://a.test",
-                                            "dstdomain a.test, b.test", "ssl::server_name b\u00fccher.test" };
+    static const char *const no_hosts[] = { "dstdomain /etc/list", "dstdomain http://a.test/b", "dstdomain a*.test",
+                                            "ssl::server_name b\u00fccher.test" };
     for (size_t i = 0; i < COUNT_OF(no_hosts); i++) {
         expect_no_match(no_hosts[i], request_for("http://a.test/"));
         ck_assert(strstr(load_messages(), "test.conf:2: notice: a value of ACL a is no host name"));
@@ -106,7 +106,10 @@ START_TEST(flags_and_list_files_give_values)
     expect_notice("acl a src \"list\"", "the list list is empty");
     expect_refusal("acl a src \"absent\"", "cannot read the list absent");
     expect_refusal("acl a url_regex *.exe", "nothing before it to repeat");
-    expect_notice("acl a dstdomain *.a.test *.b.test", "no wildcard");
+    expect_notice("acl a dstdomain *.a.test *.b.test", "is read as .example.org");
+    expect_match("dstdomain *.a.test", facts);
+    expect_match("dstdomain a.test, b.test", facts);
+    expect_match("ssl::server_name ||test^", facts);
 }
 END_TEST
 

@@ -1,0 +1,13 @@
+/* Reads the values of ACLs on domains, also in the forms in which block lists are published: with wildcards, as URLs
+ * or hosts files, and for Adblock, dnsmasq and Unbound. */
+#pragma once
+
+#include "acl/acl.h"
+#include "config/reading/parser.h"
+
+/* For a value on an acl line. One that names no host gets a notice. */
+void domain_lists_add_value(struct parser *parser, struct acl *acl, struct span value);
+
+/* For the whole text of a file, while parser->place is its first line. Lines that cannot be obeyed refuse the file,
+ * unless it is a list of plain names with stray lines, as Squid loads: then they get a notice. */
+void domain_lists_add_file(struct parser *parser, struct acl *acl, struct span text);
