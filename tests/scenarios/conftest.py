@@ -68,10 +68,12 @@ def proxy(start_proxy):
 
 def pytest_addoption(parser):
     parser.addoption("--brief", action="store_true",
-                     help="run one case of each scenario, and none that drives another project's client or Squid")
+                     help="run one case of each scenario, and none that drives another project's client or Squid, "
+                          "or only lists names")
 
 
 def pytest_collection_modifyitems(config, items):
     if config.getoption("brief"):
         last_cases = {item.nodeid.partition("[")[0]: item for item in items}
-        items[:] = [item for name, item in last_cases.items() if not re.search("real_clients|squid|chromium", name)]
+        left_out = "real_clients|squid|chromium|test_interface"
+        items[:] = [item for name, item in last_cases.items() if not re.search(left_out, name)]
