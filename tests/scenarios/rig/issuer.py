@@ -25,7 +25,8 @@ class Issuer:
         (folder / "settings").write_text(SETTINGS)
         (folder / "index").touch()
         self.folder, self.certificate, self.issued = folder, folder / "ca.pem", 0
-        self._openssl("req", "-x509", *NEW_KEY, "-subj", f"/CN={folder.name}", "-keyout", "ca.key", "-out", "ca.pem")
+        self._openssl("req", "-x509", *NEW_KEY, "-subj", f"/CN={folder.name}", "-keyout", "ca.key", "-out", "ca.pem",
+                      "-addext", "keyUsage=keyCertSign,cRLSign")  # which Python demands from 3.13
 
     def _openssl(self, *arguments):
         subprocess.run(["openssl", *arguments], cwd=self.folder, check=True, capture_output=True)
