@@ -19,16 +19,24 @@ static bool add_to_name(X509_NAME *name, int field, const char *value)
     return X509_NAME_add_entry_by_NID(name, field, MBSTRING_UTF8, (const unsigned char *)value, -1, -1, 0);
 }
 
+static bool set_subject(X509 *certificate, const char *common_name)
+{
+    X509_NAME *subject = X509_NAME_new();
+    bool done = subject && add_to_name(subject, NID_organizationName, "rockpool") &&
+                (!common_name || add_to_name(subject, NID_commonName, common_name)) &&
+                X509_set_subject_name(certificate, subject);
+    X509_NAME_free(subject);
+    return done;
+}
+
 static bool fill(X509 *certificate, const char *common_name, unsigned days, EVP_PKEY *key)
 {
-    X509_NAME *subject = X509_get_subject_name(certificate);
     /* Firefox refuses two certificates with one issuer and serial, and each worker signs its own. */
     return X509_set_version(certificate, X509_VERSION_3) &&
            ASN1_INTEGER_set_uint64(X509_get_serialNumber(certificate), random64() | UINT64_C(1) << 63) &&
            X509_time_adj_ex(X509_getm_notBefore(certificate), -BACKDATED_DAYS, 0, NULL) &&
            X509_time_adj_ex(X509_getm_notAfter(certificate), (int)days, 0, NULL) &&
-           add_to_name(subject, NID_organizationName, "rockpool") &&
-           (!common_name || add_to_name(subject, NID_commonName, common_name)) && X509_set_pubkey(certificate, key);
+           set_subject(certificate, common_name) && X509_set_pubkey(certificate, key);
 }
 
 static bool extend(X509 *certificate, X509 *issuer, int kind, const char *value)

@@ -120,7 +120,8 @@ size_t tls_client_server_names(const struct tls_session *session, struct arena *
         const GENERAL_NAME *name = sk_GENERAL_NAME_value(listed, (int)i);
         if (name->type != GEN_DNS)
             continue;
-        struct span given = { (const char *)name->d.dNSName->data, (size_t)name->d.dNSName->length };
+        struct span given = { (const char *)ASN1_STRING_get0_data(name->d.dNSName),
+                              (size_t)ASN1_STRING_length(name->d.dNSName) };
         struct text lowered = text_in_arena(arena, given.length + 1);
         text_add_lower_case(&lowered, given);
         found[count++] = text_span(&lowered);
