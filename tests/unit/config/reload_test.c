@@ -69,6 +69,7 @@ END_TEST
 START_TEST(a_large_list_with_overlaps_loads_quietly)
 {
     FILE *list = fopen("list", "w");
+    ck_assert_ptr_nonnull(list);
     for (unsigned i = 0; i < 200000; i++)
         fprintf(list, i % 2 ? ".site%u.test\n" : "www.site%u.test\n", i % 150000 / 2);
     ck_assert_int_eq(fclose(list), 0);

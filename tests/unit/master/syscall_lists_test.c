@@ -2,6 +2,8 @@
 #include "master/syscall_filter.c" /* NOLINT(bugprone-suspicious-include): the lists are private to it */
 #include "unit.h"
 
+#include <sys/mman.h>
+
 static bool lets_through(const char *architecture, const char *own_calls, const char *call)
 {
     uint32_t token = seccomp_arch_resolve_name(architecture);
@@ -11,11 +13,12 @@ static bool lets_through(const char *architecture, const char *own_calls, const 
     allow(filter, own_calls);
 
     static char description[64 * KIB];
-    FILE *file = tmpfile();
-    ck_assert_int_eq(seccomp_export_pfc(filter, fileno(file)), 0);
-    rewind(file);
-    description[fread(description, 1, sizeof(description) - 1, file)] = '\0';
-    fclose(file);
+    int file = memfd_create("filter", 0);
+    ck_assert_int_eq(seccomp_export_pfc(filter, file), 0);
+    ssize_t length = pread(file, description, sizeof(description) - 1, 0);
+    ck_assert_int_gt(length, 0);
+    description[length] = '\0';
+    close(file);
     seccomp_release(filter);
     char quoted[64];
     snprintf(quoted, sizeof(quoted), "\"%s\"", call);
