@@ -115,7 +115,8 @@ def test_logs_and_manager_pages_read_like_squids(pair, origin):
         text = page(proxy, f"/squid-internal-mgr/{name}").body.decode()
         text = re.sub(r"\w{3}, .* GMT|(?<=Build Info:).*|(?<=Service Name:).*", "", text)
         return [re.sub(r" *-?\d[\d.]*", "#", line) for line in text.splitlines()]
-    assert shape(ours, "counters") == [line for line in shape(squid, "counters") if "select_loops" not in line]
+    squids_own = "select_loops", "hit_validation."  # the second from Squid 6, for its paranoid_hit_validation
+    assert shape(ours, "counters") == [line for line in shape(squid, "counters") if not line.startswith(squids_own)]
     for name in "info", "service_times":
         theirs = iter(shape(squid, name))
         assert [line for line in shape(ours, name) if line not in theirs] == [] and len(shape(ours, name)) > 20
