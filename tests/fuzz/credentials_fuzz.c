@@ -1,4 +1,5 @@
 /* The input is the value of Proxy-Authorization. It is also sent as a Basic user:password, and must come back. */
+#include "config/format_encode.h"
 #include "fuzz.h"
 #include "http/forwarding.h"
 #include "proxy/helpers/credentials.h"
@@ -35,9 +36,24 @@ static void check_round_trip(struct span plain, struct arena *arena)
     assert(!accepted || (span_equals(read.user, user) && span_equals(read.password, password)));
 }
 
+/* An external ACL may name a user with any bytes. */
+static void check_name_stays_one_word(struct span name, struct arena *arena)
+{
+    for (enum format_encoding encoding = ENCODE_NAME; encoding <= ENCODE_NAME_TO_DECODE; encoding++) {
+        struct text word = text_in_arena(arena, 3 * name.length);
+        format_encode(&word, name, encoding);
+        assert(!word.overflowed && is_fit_for_a_helper(text_span(&word), SIZE_MAX));
+        assert(!span_contains(text_span(&word), ' '));
+        if (encoding == ENCODE_NAME_TO_DECODE && is_fit_for_a_helper(name, SIZE_MAX))
+            assert(span_equals(url_decode(text_span(&word), arena), name));
+    }
+}
+
 void fuzz_one(struct span input, struct arena *arena)
 {
     check_round_trip(input, arena);
+    if (input.length)
+        check_name_stays_one_word(input, arena);
     struct credentials credentials;
     if (!credentials_parse(input, arena, &credentials))
         return;
