@@ -27,7 +27,7 @@ declare -A package_contents=(
     [gcc]='program cc' [iproute2]='program ip' [libclang-rt-dev]='program clang' [libnss3-tools]='program certutil'
     [nftables]='program nft' [nghttp2-client]='program nghttp' [ninja-build]='program ninja'
     [pkgconf]='program pkg-config' [procps]='program ps' [squid-openssl]='program squid'
-    [util-linux-extra]='program fincore'
+    [squidguard]='program squidGuard' [util-linux-extra]='program fincore'
 )
 
 # Those made from Debian count too, since they have its packages' names.
