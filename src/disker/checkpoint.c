@@ -15,6 +15,7 @@ enum {
     SAVES_PER_TURN = 8, /* of the whole store */
     INTERVAL_LEAST_MS = 30000,
     ITEMS_PER_INTERVAL_MS = 16, /* a large map is saved more seldom: this is 256 KB a second */
+    ADMITTED_PER_SAVED_BYTE = 16,
     PIECES_UNDER_WAY_MAX = 16,
     POSITIONS_PER_STEP = 65536,
 };
@@ -30,6 +31,14 @@ static bool is_quiet(const struct volume *volume)
     return volume->winding_down && reclaim_is_idle(volume) && volume->releases.waiting.count == 0;
 }
 
+/* Or a trickle of small items would have a large map written over and over. What little came is quickly replayed. */
+static bool has_been_earned(const struct volume *volume)
+{
+    uint64_t bytes = format_saved_table_bytes(&volume->geometry) + volume->map->count * SAVED_ITEM_BYTES;
+    return !volume->header.wanted.map.exists ||
+           volume->statistics.bytes_admitted - volume->checkpoint.admitted_bytes >= ADMITTED_PER_SAVED_BYTE * bytes;
+}
+
 static int64_t due_at_ms(const struct volume *volume)
 {
     const struct checkpoint *last = &volume->checkpoint;
@@ -42,7 +51,7 @@ static int64_t due_at_ms(const struct volume *volume)
     if (volume->last_sequence - last->sequence >=
         MAX(volume->geometry.segment_count / SAVES_PER_TURN, SEGMENTS_BETWEEN_LEAST))
         return 0;
-    if (volume->appender.last_serial == last->map.serial)
+    if (volume->appender.last_serial == last->map.serial || !has_been_earned(volume))
         return INT64_MAX;
     return last->started_ms + (int64_t)MAX(volume->map->count / ITEMS_PER_INTERVAL_MS, INTERVAL_LEAST_MS);
 }
@@ -110,6 +119,7 @@ static void start(struct volume *volume)
                  .checksum = volume->store_id,
                  .serial = volume->appender.last_serial },
         .sequence = volume->last_sequence,
+        .admitted_bytes = volume->statistics.bytes_admitted,
         .started_ms = clock_steady_ms(),
         .was_quiet = is_quiet(volume),
         .cursor = volume->map->count ? 0 : slot_map_end(volume->map),

@@ -4,6 +4,7 @@ disker = declare_dependency(
   link_with: static_library('disker',
     'append.c',
     'checkpoint.c',
+    'credit.c',
     'direct_device.c',
     'disker.c',
     'epochs.c',

@@ -9,18 +9,14 @@
 
 #define WINDOW_BYTES (1 * MIB)
 
-static uint64_t credit_limit(const struct volume *volume)
+static uint64_t bytes_on_disk(const struct volume *volume, uint32_t record_bytes)
 {
-    return volume->geometry.file_bytes / 4;
+    return round_up(record_bytes, volume->geometry.slot_bytes);
 }
 
 void reclaim_note_admission(struct volume *volume, uint32_t record_bytes)
 {
-    struct reclaimer *reclaimer = &volume->reclaimer;
-    /* What padding, directories and saved maps add to the writing comes out of the credit. */
-    uint64_t earned = record_bytes - record_bytes / 16;
-    reclaimer->debt_bytes -= MIN(reclaimer->debt_bytes, earned);
-    reclaimer->rounds_without_admission = 0;
+    credit_earn(&volume->reclaimer.credit, bytes_on_disk(volume, record_bytes));
 }
 
 /* Each step returns whether to go on at once. */
@@ -50,7 +46,6 @@ static bool step_choose(struct volume *volume)
     }
     reclaimer->victim = victim;
     reclaimer->has_appended = false;
-    reclaimer->rounds_without_admission++;
     reclaimer->step = RECLAIM_READ_LISTING;
     listing_start_read(&reclaimer->window, volume, victim);
     return true;
@@ -103,16 +98,17 @@ static bool has_its_head(const struct volume *volume, const struct listed *slice
     return slot_map_get(volume->map, head_id_of(&slice->key), &place) && place.version_tag == (uint16_t)slice->version;
 }
 
+static enum claim claim_of(struct volume *volume, const struct listed *line, const struct place *place)
+{
+    if (place->has_newer_slices || pin_snapshot_has(&volume->reclaimer.pins, line->version, line->slice))
+        return place->is_head ? CLAIM_HEAD_IN_USE : CLAIM_IN_USE;
+    return place->weight > 0 && (place->is_head || has_its_head(volume, line)) ? CLAIM_POPULAR : CLAIM_NONE;
+}
+
 static bool survives(struct volume *volume, const struct listed *line, const struct place *place)
 {
-    struct reclaimer *reclaimer = &volume->reclaimer;
-    /* If whole turns of the store have freed nothing, everything claims to be needed, and something must go. */
-    if (reclaimer->rounds_without_admission > (WEIGHT_MAX + 2) * volume->geometry.segment_count)
-        return false;
-    if (place->has_newer_slices || pin_snapshot_has(&reclaimer->pins, line->version, line->slice))
-        return true;
-    return place->weight > 0 && reclaimer->debt_bytes + line->record_bytes <= credit_limit(volume) &&
-           (place->is_head || has_its_head(volume, line));
+    return credit_covers(&volume->reclaimer.credit, claim_of(volume, line, place),
+                         bytes_on_disk(volume, line->record_bytes));
 }
 
 static void drop(struct volume *volume, const struct listed *line, const struct store_item *item,
@@ -175,7 +171,7 @@ static enum copy_outcome copy_forward(struct volume *volume, const struct listed
     }
     struct listed copy = append_item(volume, LOG_MAIN, &record);
     items_add(volume, &copy, eviction_weight_after_move(reclaimer->victim->header.log, weight));
-    reclaimer->debt_bytes = MIN(reclaimer->debt_bytes + line->record_bytes, credit_limit(volume));
+    credit_spend(&reclaimer->credit, bytes_on_disk(volume, line->record_bytes));
     reclaimer->has_appended = true;
     return COPY_DONE;
 }

@@ -19,6 +19,7 @@ struct volume *volume_open(const struct volume_settings *settings)
         .map = settings->map,
         .segments = heap_zeroed(settings->header.geometry.segment_count, sizeof(struct segment)),
         .header = { settings->header, settings->header, settings->header },
+        .reclaimer.credit = credit_for_store(settings->header.geometry.file_bytes),
         .reclaimer.pins = { .rows = settings->pins, .row_count = settings->pin_row_count },
         .offline = settings->offline,
         .ignores_saved_map = settings->ignore_saved_map,

@@ -8,12 +8,13 @@
  *   reads.c          reading items
  *   patient_read.c   reading around bad blocks
  *   listing.c        what a segment holds
- *   reclaim.c        making room
+ *   reclaim.c        making room, within the credit of credit.h
  *   checkpoint.c     saving the map
  *   recovery.h       the map at a start
  *   volume.c         admitting items, and driving the rest */
 #pragma once
 
+#include "disker/credit.h"
 #include "disker/volume.h"
 
 struct listing {
@@ -153,9 +154,8 @@ struct reclaimer {
     size_t next_line;
     bool has_appended, victim_needs_map;
     struct patient_read window;
-    uint64_t debt_bytes; /* copied and not yet earned by admissions, so that writes stay under twice those */
+    struct credit credit;
     uint64_t evicted_heads;
-    uint32_t rounds_without_admission;
     struct pin_snapshot pins;
 };
 
@@ -173,7 +173,7 @@ struct checkpoint {
 
     /* Of the one under way, or else of the last. */
     struct saved_map map;
-    uint64_t sequence;
+    uint64_t sequence, admitted_bytes;
     int64_t started_ms;
     bool outruns_log;
     bool was_quiet; /* at its start the volume was winding down, and reclaiming nothing */

@@ -77,6 +77,8 @@ static enum step_result step_send(struct transaction *transaction)
     }
     uint64_t end = get->set.parts[get->part].end;
     struct span data = span_skip(get->riding, get->offset);
+    if (get->part + 1 == get->set.count)
+        store_reader_pass(&exchange->reader, get->offset);
     store_reader_limit(&exchange->reader, end);
     enum store_result result = data.length ? STORE_READY : store_reader_body(&exchange->reader, get->offset, &data);
     if (result == STORE_WAIT)

@@ -32,6 +32,12 @@ void pins_widen(struct pin_row *row, uint32_t pin, struct slice_range slices)
         atomic_store(&row->slots[pin].end, slices.end);
 }
 
+void pins_narrow(struct pin_row *row, uint32_t pin, uint32_t first)
+{
+    if (pin != PIN_NONE && first > atomic_load(&row->slots[pin].first))
+        atomic_store(&row->slots[pin].first, MIN(first, atomic_load(&row->slots[pin].end)));
+}
+
 void pins_remove(struct pin_row *row, uint32_t pin)
 {
     if (pin == PIN_NONE)

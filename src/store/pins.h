@@ -1,6 +1,6 @@
-/* The slices that are being read or written just now. Reclaim copies those forward instead of dropping them, so a slow
- * reader keeps its body and holds up nobody. A pin also keeps its version's head. Each worker writes only its own row.
- */
+/* The slices that are being read or written just now. Reclaim copies those forward for as long as it can afford to, so
+ * a slow reader holds up nobody, and keeps its body unless too much is pinned. A pin also keeps its version's head.
+ * Each worker writes only its own row. */
 #pragma once
 
 #include "ipc/shared.h"
@@ -18,6 +18,13 @@ struct slice_range {
 
 #define ALL_SLICES ((struct slice_range){ 0, STORE_HEAD })
 
+/* The slices that hold the bytes from offset to end. */
+static inline struct slice_range slices_between(uint64_t offset, uint64_t end, uint32_t slice_bytes)
+{
+    return (struct slice_range){ (uint32_t)MIN(offset / slice_bytes, STORE_HEAD),
+                                 (uint32_t)MIN(divide_up(end, slice_bytes), STORE_HEAD) };
+}
+
 /* Lives in shared memory. */
 struct pin_row {
     alignas(CACHE_LINE_BYTES) _Atomic uint32_t used; /* no slot from here on is taken */
@@ -32,6 +39,8 @@ struct pin_row {
 uint32_t pins_add(struct pin_row *row, uint64_t version, struct slice_range slices);
 /* The pin comes to cover these slices too, and all between. */
 void pins_widen(struct pin_row *row, uint32_t pin, struct slice_range slices);
+/* The pin stops covering the slices before first. */
+void pins_narrow(struct pin_row *row, uint32_t pin, uint32_t first);
 void pins_remove(struct pin_row *row, uint32_t pin);
 
 /* For the row of a dead worker. */

@@ -2,11 +2,11 @@
 
 #include "base/hash.h"
 
-/* No one writer may fill more than half a disk, though a partial entry may be larger than that. */
 static bool may_take(const struct disk_settings *disk, const struct placement_needs *needs)
 {
     return !disk->read_only && needs->least_bytes <= disk->object_bytes_max &&
-           needs->written_bytes <= disk->bytes / 2 && (needs->any_size || needs->most_bytes >= disk->object_bytes_min);
+           needs->written_bytes <= placement_room_for_one(disk) &&
+           (needs->any_size || needs->most_bytes >= disk->object_bytes_min);
 }
 
 uint64_t placement_possible_disks(const struct store *store, const struct placement_needs *needs)
@@ -20,7 +20,7 @@ uint64_t placement_possible_disks(const struct store *store, const struct placem
 
 static uint64_t largest_whole(const struct disk_settings *disk)
 {
-    return MIN(disk->object_bytes_max, disk->bytes / 2);
+    return MIN(disk->object_bytes_max, placement_room_for_one(disk));
 }
 
 uint64_t placement_settled_disks(const struct store *store, const struct placement_needs *needs)

@@ -6,6 +6,12 @@
 /* With this much of a worker's waiting for a disk, it is sent no new entries; with twice that, nothing. */
 #define DISK_BACKLOG_BYTES (32 * MIB)
 
+/* No one writer may fill more than this, though a partial entry may be larger. */
+static inline uint64_t placement_room_for_one(const struct disk_settings *disk)
+{
+    return disk->bytes / 2;
+}
+
 struct placement_needs {
     uint64_t least_bytes, most_bytes; /* between which the size of the body lies */
     uint64_t written_bytes;           /* that go to the disk now, at least */

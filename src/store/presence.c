@@ -2,16 +2,23 @@
 
 #include "store/subscription.h"
 
+static struct pin_row *own_pins(const struct store_reader *reader)
+{
+    return &reader->client->store->pins[reader->client->worker];
+}
+
 void store_reader_hold(struct store_reader *reader, uint64_t offset, uint64_t end)
 {
-    uint64_t slice_bytes = reader->head.slice_bytes;
-    struct slice_range slices = { (uint32_t)MIN(offset / slice_bytes, STORE_HEAD),
-                                  (uint32_t)MIN(divide_up(end, slice_bytes), STORE_HEAD) };
-    struct pin_row *row = &reader->client->store->pins[reader->client->worker];
+    struct slice_range slices = slices_between(offset, end, reader->head.slice_bytes);
     if (reader->pin == PIN_NONE)
-        reader->pin = pins_add(row, reader->head.version, slices);
+        reader->pin = pins_add(own_pins(reader), reader->head.version, slices);
     else
-        pins_widen(row, reader->pin, slices);
+        pins_widen(own_pins(reader), reader->pin, slices);
+}
+
+void store_reader_pass(struct store_reader *reader, uint64_t offset)
+{
+    pins_narrow(own_pins(reader), reader->pin, slices_between(offset, offset, reader->head.slice_bytes).first);
 }
 
 int presence_fastest(const struct store *store, uint64_t disks)

@@ -176,7 +176,6 @@ static enum store_result head_from_leader(struct store_reader *reader, struct st
     if (leader->state == LEADER_ASKING)
         return STORE_WAIT;
     reader->head = leader->head;
-    store_reader_hold(reader, 0, reader->head.body_bytes);
     *head = (struct store_record){ leader->head, leader->metadata, "" };
     return STORE_READY;
 }

@@ -43,9 +43,12 @@ void store_reader_close(struct store_reader *reader);
  * A follower waits for its leader's metadata without a time limit, and its body never rides in the head. */
 enum store_result store_reader_head(struct store_reader *reader, struct store_record *head);
 
-/* Keeps these bytes from being evicted until the reader is closed, with all between them and those held before. Call it
- * before asking whether they are present. Reading holds the body from there to the limit. */
+/* Pins these bytes until the reader is closed, with all between them and those held before. Call it before asking
+ * whether they are present. Reading holds the body from there to the limit. */
 void store_reader_hold(struct store_reader *reader, uint64_t offset, uint64_t end);
+
+/* The bytes before offset are not needed again, and are held no longer. */
+void store_reader_pass(struct store_reader *reader, uint64_t offset);
 
 /* The next three are for a head with slices, and leave the view as it is. They count as present what is queued to a
  * disker or about to come from the reader's leader. Their cost goes with the length of the run that they find, so give

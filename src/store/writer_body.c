@@ -220,15 +220,25 @@ static void relay(struct store_writer *writer, struct store_record slice)
         memory_tier_add(&writer->client->store->memory, &slice, 0);
 }
 
+/* All of a body that fits, or one that is written in parts could lose the early ones to the later ones. */
+static void pin_body(struct store_writer *writer)
+{
+    struct store *store = writer->client->store;
+    if (writer->pin != PIN_NONE || !writer_is_storing(writer))
+        return;
+    bool fits = !writer->partial || writer->disk < 0 ||
+                writer->head.body_bytes <= placement_room_for_one(&store->disks[writer->disk].settings);
+    writer->pin = pins_add(&store->pins[writer->client->worker], writer->head.version,
+                           fits ? ALL_SLICES : slices_between(writer->first, writer->end, writer->head.slice_bytes));
+}
+
 bool writer_end_slice(struct store_writer *writer)
 {
     struct store *store = writer->client->store;
     if (must_wait_for_disk(writer))
         return false;
     writer_stop_waiting(writer);
-    /* All of them, or a body that is written in parts could lose the early ones to the later ones. */
-    if (writer->pin == PIN_NONE && writer_is_storing(writer))
-        writer->pin = pins_add(&store->pins[writer->client->worker], writer->head.version, ALL_SLICES);
+    pin_body(writer);
 
     uint64_t number = (writer->offset - 1) / writer->head.slice_bytes;
     struct held_slice page = { writer->data_page, writer->data_bytes };

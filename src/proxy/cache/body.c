@@ -139,6 +139,8 @@ static enum step_result send_from_store(struct transaction *transaction)
         return send_piece(transaction, span_skip(cache->inline_body, wanted.start), cache->inline_body.length == 0);
 
     struct span data;
+    if (cache->delivery.part + 1 == cache->delivery.part_count)
+        store_reader_pass(&cache->reader, wanted.start);
     store_reader_limit(&cache->reader, wanted.end);
     enum store_result result = store_reader_body(&cache->reader, wanted.start, &data);
     if (result == STORE_WAIT) /* a head that has gone out could not be taken back if the leader failed */

@@ -110,15 +110,55 @@ static void note_miss(struct volume_read *read, const struct store_record *recor
     ck_assert_ptr_null(record);
 }
 
-START_TEST(a_device_that_hangs_costs_hits_until_it_wakes)
+static struct rig rig;
+
+static void start_volume(uint64_t items)
 {
     simulated_clock_pass(1000);
     holding.poll = finish_unless_hung;
-    struct rig rig = { .device = paced_device_open(&holding, &(struct disk_settings){ 0 }) };
-    slot_map_create(&rig.map, 1000);
+    rig.device = paced_device_open(&holding, &(struct disk_settings){ 0 });
+    slot_map_create(&rig.map, items);
     rig.volume = volume_open(&(struct volume_settings){
-        "the device", rig.device, { .geometry = geometry_for(16 * MIB, 0, 1000) }, &rig.map });
+        "the device", rig.device, { .geometry = geometry_for(64 * MIB, 0, items) }, &rig.map });
     ck_assert(volume_load(rig.volume, do_nothing, NULL));
+}
+
+static void close_volume(void)
+{
+    while (rig.device->poll(rig.device))
+        continue;
+    volume_close(rig.volume);
+    rig.device->close(rig.device);
+    slot_map_destroy(&rig.map);
+}
+
+static void wait_a_minute(void)
+{
+    for (unsigned second = 0; second < 60; second++) {
+        for (bool is_busy = true; is_busy; is_busy |= rig.device->poll(rig.device))
+            is_busy = volume_advance(rig.volume) == 0;
+        simulated_clock_pass(1000);
+    }
+}
+
+START_TEST(a_trickle_of_items_does_not_have_a_large_map_saved_over_and_over)
+{
+    start_volume(50000);
+    rig_store_range(&rig, 0, 40000, 10);
+    wait_a_minute();
+    uint64_t written_bytes = volume_statistics(rig.volume).bytes_written;
+    for (uint64_t minute = 0; minute < 20; minute++) {
+        rig_store_range(&rig, 40000 + minute, 1, 10000);
+        wait_a_minute();
+    }
+    ck_assert_uint_lt(volume_statistics(rig.volume).bytes_written - written_bytes, 20 * 2 * 10000);
+    close_volume();
+}
+END_TEST
+
+START_TEST(a_device_that_hangs_costs_hits_until_it_wakes)
+{
+    start_volume(1000);
     rig_store_range(&rig, 0, 1, 1000);
     rig_sync(&rig);
 
@@ -138,11 +178,7 @@ START_TEST(a_device_that_hangs_costs_hits_until_it_wakes)
     rig_sync(&rig);
     ck_assert(volume_statistics(rig.volume).healthy);
     ck_assert_uint_eq(volume_statistics(rig.volume).items, 2);
-    while (rig.device->poll(rig.device))
-        continue;
-    volume_close(rig.volume);
-    rig.device->close(rig.device);
-    slot_map_destroy(&rig.map);
+    close_volume();
 }
 END_TEST
 
@@ -150,5 +186,6 @@ void unit_add_tests(TCase *tests)
 {
     tcase_add_test(tests, queued_reads_go_one_way_and_none_starves);
     tcase_add_test(tests, the_rate_is_kept_and_a_long_wait_is_foreseen);
+    tcase_add_test(tests, a_trickle_of_items_does_not_have_a_large_map_saved_over_and_over);
     tcase_add_test(tests, a_device_that_hangs_costs_hits_until_it_wakes);
 }

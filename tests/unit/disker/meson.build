@@ -8,7 +8,7 @@ simulated_device = declare_dependency(sources: 'simulated_device.c')
 simulation = declare_dependency(
   dependencies: [simulated_clock, simulated_device],
   sources: 'model.c',
-  link_args: '-Wl,--wrap=getrandom',
+  link_args: '-Wl,--wrap=getrandom,--wrap=format_encode_record',
 )
 
 foreach name, needs : { 'damage': simulated_device, 'device': simulated_clock, 'simulation': simulation, 'store_file': [], 'volume': [] }

@@ -1,5 +1,5 @@
 /* Runs a volume on a simulated device against a model: stores, reads, refreshes and purges over many turns of the log,
- * with kills and power cuts, and in two seeds of three with flipped bits and I/O errors too.
+ * with pins, kills and power cuts, and in two seeds of three with flipped bits and I/O errors too.
  *
  * The clock and the volume's random numbers are simulated, so a seed always runs the same way.
  * ROCKPOOL_SEEDS=FIRST-LAST chooses the seeds. */
@@ -28,6 +28,7 @@ enum {
     SEEDS_PER_TEST = 50,
     ACTIONS = 1500,
     READS_AT_ONCE = 4,
+    READERS = 100,
     STEPS_MAX = 100000,
 };
 
@@ -59,10 +60,13 @@ static struct run {
     struct model model;
     uint64_t barrier, barrier_asked_at;
     struct checked_read reads[READS_AT_ONCE];
+    uint32_t reader_pins[READERS];
+    unsigned readers;                    /* that stall in this run */
+    uint64_t admitted_bytes, item_bytes; /* on disk, since the volume was opened; the second with the copies */
 } run;
 
 static struct {
-    uint64_t hits, evictions, maps_loaded, damaged, starts, emptyings;
+    uint64_t hits, evictions, maps_loaded, damaged, starts, emptyings, copied_bytes;
 } totals;
 
 static uint64_t first_seed = 1, last_seed = SEEDS_DEFAULT;
@@ -75,6 +79,24 @@ ssize_t __wrap_getrandom(void *out, size_t length, unsigned flags)
     for (size_t i = 0; i < length; i++)
         ((unsigned char *)out)[i] = (unsigned char)unit_random(&run.random);
     return (ssize_t)length;
+}
+
+/* And these, so that the test has its own count of the records that are written. */
+void __real_format_encode_record(char *out, enum record_kind kind, const struct store_record *record, uint64_t serial,
+                                 struct record_site site);
+void __wrap_format_encode_record(char *out, enum record_kind kind, const struct store_record *record, uint64_t serial,
+                                 struct record_site site);
+
+static uint64_t bytes_on_disk(const struct store_item *item)
+{
+    return round_up(format_record_bytes(item), run.geometry.slot_bytes);
+}
+
+void __wrap_format_encode_record(char *out, enum record_kind kind, const struct store_record *record, uint64_t serial,
+                                 struct record_site site)
+{
+    run.item_bytes += kind == RECORD_ITEM ? bytes_on_disk(&record->item) : 0;
+    __real_format_encode_record(out, kind, record, serial, site);
 }
 
 static uint64_t below(uint64_t limit)
@@ -91,6 +113,7 @@ static uint64_t some_key(void)
 static bool step(void)
 {
     int due_ms = volume_advance(run.volume);
+    REQUIRE(run.item_bytes <= 2 * run.admitted_bytes + run.geometry.file_bytes * 2 / 5);
     if (run.barrier && volume_has_passed(run.volume, run.barrier)) {
         run.model.durable_until = MAX(run.model.durable_until, run.barrier_asked_at);
         run.barrier = 0;
@@ -217,6 +240,8 @@ static void close_volume(void)
     struct volume_statistics statistics = volume_statistics(run.volume);
     totals.evictions += statistics.items_evicted;
     totals.damaged += statistics.damaged_records;
+    totals.copied_bytes += run.item_bytes - MIN(run.admitted_bytes, run.item_bytes);
+    run.item_bytes = run.admitted_bytes = 0;
     check_for_leaks();
     bool must_be_emptied = volume_must_be_emptied(run.volume);
     REQUIRE(run.has_faults || !must_be_emptied);
@@ -265,6 +290,18 @@ static void rest(void)
     REQUIRE(run.barrier == 0 && volume_statistics(run.volume).healthy);
     REQUIRE(run.volume->writes.buffered_bytes == 0 && run.volume->retiring_count == 0 && run.volume->free_count > 0);
     run.model.durable_until = run.model.now;
+}
+
+/* Once a map that was due has been saved. */
+static void stay_idle(void)
+{
+    uint64_t writes[3];
+    for (size_t minute = 0; minute < COUNT_OF(writes); minute++) {
+        rest();
+        writes[minute] = run.disk.writes_finished;
+        simulated_clock_pass(60000);
+    }
+    REQUIRE(writes[2] == writes[1]);
 }
 
 /* Counts the heads and slices that the model knows and the volume can read. */
@@ -325,6 +362,7 @@ static void write_item(struct store_item item)
         step();
     }
     REQUIRE(outcome == VOLUME_STORED || run.has_faults);
+    run.admitted_bytes += bytes_on_disk(&item);
     if (outcome == VOLUME_STORED && item.slice == STORE_HEAD)
         model_store(&run.model, &item);
 }
@@ -339,6 +377,16 @@ static void store_small(void)
     write_item(new_head((uint32_t)below(below(2) ? 1000 : 16000)));
 }
 
+/* As a reader that stalls, in place of an earlier one. Together they may pin more than fits. */
+static void pin_for_long(const struct store_item *head)
+{
+    if (!head || run.readers == 0)
+        return;
+    uint32_t *pin = &run.reader_pins[below(run.readers)];
+    pins_remove(run.pins, *pin);
+    *pin = pins_add(run.pins, head->version, ALL_SLICES);
+}
+
 static void store_sliced(void)
 {
     struct store_item head = new_head((uint32_t)(1 + below(40000)));
@@ -350,6 +398,7 @@ static void store_sliced(void)
             write_item(rig_slice(&head, number));
     write_item(head);
     pins_remove(run.pins, pin);
+    pin_for_long(&head);
 }
 
 static void fill_gap(void)
@@ -378,6 +427,11 @@ static void read_entry(void)
     start_read(store_head_named(rig_key(key)), run.model.now);
     if (head && store_slice_count(head))
         start_read(rig_slice(head, (uint32_t)below(store_slice_count(head))), 0);
+}
+
+static void stall_a_reader(void)
+{
+    pin_for_long(model_current(&run.model, below(run.key_count)));
 }
 
 static void purge(void)
@@ -445,9 +499,9 @@ static const struct {
     void (*act)(void);
     unsigned share;
 } actions[] = {
-    { store_small, 330 }, { store_sliced, 60 },      { fill_gap, 40 },      { refresh, 50 },  { read_entry, 400 },
-    { purge, 70 },        { wait_a_little, 20 },     { change_faults, 20 }, { cut_power, 4 }, { kill_disker, 3 },
-    { rest, 1 },          { rest_and_cut_power, 1 }, { stop_cleanly, 1 },
+    { store_small, 330 },   { store_sliced, 60 }, { fill_gap, 40 }, { refresh, 50 },           { read_entry, 349 },
+    { stall_a_reader, 50 }, { stay_idle, 1 },     { purge, 70 },    { wait_a_little, 20 },     { change_faults, 20 },
+    { cut_power, 4 },       { kill_disker, 3 },   { rest, 1 },      { rest_and_cut_power, 1 }, { stop_cleanly, 1 },
 };
 
 static void act(void)
@@ -482,6 +536,9 @@ static void simulate(uint64_t seed)
     run.geometry.file_bytes = geometry_segment_offset(&run.geometry, run.geometry.segment_count);
     run.pins = heap_aligned(CACHE_LINE_BYTES, sizeof(*run.pins));
     memset(run.pins, 0, sizeof(*run.pins));
+    run.readers = below(2) ? READERS : (unsigned)below(4);
+    for (size_t i = 0; i < READERS; i++)
+        run.reader_pins[i] = PIN_NONE;
     slot_map_create(&run.map, run.map_capacity);
     simulated_device_open(&run.disk, run.geometry.file_bytes, &run.random);
     make_empty_store();
@@ -512,6 +569,7 @@ START_TEST(no_wrong_byte_no_return_and_no_leak)
         ck_assert_uint_gt(totals.evictions, 100 * count);
         ck_assert_uint_gt(totals.maps_loaded, count);
         ck_assert_uint_gt(totals.damaged, 0);
+        ck_assert_uint_gt(totals.copied_bytes, count * MIB / 4);
         ck_assert_uint_lt(totals.emptyings, totals.starts / 5);
     }
 }

@@ -163,6 +163,25 @@ START_TEST(only_the_pinned_slices_outlast_a_turn_of_the_store)
 }
 END_TEST
 
+START_TEST(more_pins_than_fit_cost_a_bounded_amount_of_writing_and_leave_credit_for_hits)
+{
+    start(32);
+    struct store_item head = rig_head(1, 7, 24 * MIB);
+    uint32_t pin = pins_add(rig.pins, head.version, ALL_SLICES);
+    for (uint32_t number = 0; number < store_slice_count(&head); number++)
+        rig_write(&rig, rig_slice(&head, number));
+    rig_store_range(&rig, 100, 500, 100000);
+    struct volume_statistics statistics = volume_statistics(rig.volume);
+    ck_assert_uint_le(statistics.bytes_written, 2 * statistics.bytes_admitted);
+
+    pins_remove(rig.pins, pin);
+    rig_store_range(&rig, 1000, 10, 100000);
+    ck_assert_uint_eq(rig_count_range(&rig, 1000, 10), 10);
+    rig_store_range(&rig, 2000, 100, 100000);
+    ck_assert_uint_eq(rig_count_range(&rig, 1000, 10), 10);
+}
+END_TEST
+
 static unsigned times_met[500], reads_done;
 
 static void note_head(struct volume_read *read, const struct store_record *record)
@@ -210,6 +229,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, a_full_map_evicts_as_a_full_store_does);
     tcase_add_loop_test(tests, popular_objects_outlast_a_scan, 0, 2);
     tcase_add_test(tests, only_the_pinned_slices_outlast_a_turn_of_the_store);
+    tcase_add_test(tests, more_pins_than_fit_cost_a_bounded_amount_of_writing_and_leave_credit_for_hits);
     tcase_add_test(tests, a_walk_meets_each_head_once);
     tcase_add_test(tests, creating_a_store_does_not_write_it_all);
 }
