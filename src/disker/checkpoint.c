@@ -44,6 +44,9 @@ static int64_t due_at_ms(const struct volume *volume)
     const struct checkpoint *last = &volume->checkpoint;
     if (last->has_overflowed || !header_is_durable(volume) || volume->writes.failing)
         return INT64_MAX;
+    /* Deferred releases lie in the spare area. Only if the room that they wait for needs a map, it takes the other. */
+    if (header_defers_releases(volume))
+        return last->wanted > last->saved && volume->releases.waiting.count ? 0 : INT64_MAX;
     if (last->wanted > last->saved)
         return 0;
     if (volume->winding_down)
@@ -109,13 +112,14 @@ static void put_table(struct volume *volume)
 static void start(struct volume *volume)
 {
     struct checkpoint *checkpoint = &volume->checkpoint;
+    uint32_t area = volume->header.wanted.map.area;
     *checkpoint = (struct checkpoint){
         .step = CHECKPOINT_DUMP,
         .started = checkpoint->started + 1,
         .saved = checkpoint->saved,
         .wanted = checkpoint->wanted,
         .map = { .exists = true,
-                 .area = !volume->header.wanted.map.area,
+                 .area = header_defers_releases(volume) ? area : !area,
                  .checksum = volume->store_id,
                  .serial = volume->appender.last_serial },
         .sequence = volume->last_sequence,

@@ -70,3 +70,7 @@ struct device *direct_device_open(struct device *inner);
 
 /* Finishes something, or returns after a short while. For callers that have nothing else to do. */
 void device_wait(struct device *device);
+
+/* For such callers too: these return once the operation has finished, and say whether it worked. */
+bool device_do(struct device *device, struct device_operation operation);
+bool device_sync(struct device *device);

@@ -13,6 +13,11 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
+/* A stop waits for a load until it has taken this long, so that a short run keeps what it has stored. */
+enum {
+    LOAD_AWAITED_MS = 2000
+};
+
 struct disker {
     struct store_disk *disk;
     struct store_file file;
@@ -21,6 +26,7 @@ struct disker {
     struct requests requests;
     int signals;
     bool stopping;
+    int64_t load_started_ms;
     struct {
         uint64_t reads, writes, errors, admitted_bytes, written_bytes;
     } counted; /* how much of this process's counts is in the shared ones */
@@ -51,24 +57,49 @@ static void publish_statistics(struct disker *disker)
         atomic_store(&status->failing, !now.healthy);
 }
 
+/* Returns only if the releases cannot be recorded. The writes that wait are lost, as in a crash. */
+static void stop_without_a_map(struct disker *disker)
+{
+    requests_serve(&disker->requests);
+    if (atomic_load(&disker->disk->status->missed_release) || !volume_defer_releases(disker->volume))
+        return;
+    requests_close(&disker->requests);
+    _exit(0);
+}
+
 static void serve_while_loading(void *context)
 {
     struct disker *disker = context;
     requests_serve(&disker->requests);
     requests_ring(&disker->requests);
+    clock_update();
+    if (clock_steady_ms() < disker->load_started_ms + LOAD_AWAITED_MS ||
+        poll(&(struct pollfd){ .fd = disker->signals, .events = POLLIN }, 1, 0) <= 0)
+        return;
+    diag_info("%s is left before it is loaded", disker->file.path);
+    stop_without_a_map(disker);
+    _exit(DISKER_EXIT_UNHEALTHY);
 }
 
 static bool load(struct disker *disker)
 {
+    struct disk_status *status = disker->disk->status;
+    if (atomic_load(&status->run_has_ended)) {
+        disker->stopping = true;
+        stop_without_a_map(disker);
+        return false;
+    }
     clock_update();
-    int64_t started_ms = clock_steady_ms();
+    disker->load_started_ms = clock_steady_ms();
+    atomic_store(&status->map_is_whole, false);
     if (!volume_load(disker->volume, serve_while_loading, disker))
         return false;
     disker->requests.loaded = true;
-    atomic_store(&disker->disk->status->loading_since_ms, 0);
+    atomic_store(&status->map_is_whole, true);
+    atomic_store(&status->loading_since_ms, 0);
     clock_update();
     diag_info("%s has %" PRIu64 " items, loaded in %" PRId64 " ms; I/O is by %s", disker->file.path,
-              disker->disk->map.count, clock_steady_ms() - started_ms, disker->device->kind);
+              disker->disk->map.count, clock_steady_ms() - disker->load_started_ms, disker->device->kind);
     return true;
 }
 
@@ -161,6 +192,7 @@ int disker_run(struct store *store, unsigned disk, void (*confine)(void))
         .map = &disker.disk->map,
         .pins = store->pins,
         .pin_row_count = store->worker_count,
+        .written_end = store_file_written_end(&disker.file),
     });
     requests_open(&disker.requests, store, disk, disker.volume);
     confine();

@@ -78,3 +78,22 @@ void device_wait(struct device *device)
          due_ms < 0 ? WAIT_MS : MIN(due_ms, WAIT_MS));
     clock_update();
 }
+
+static void note_end(struct device_operation *operation)
+{
+    operation->on_done = NULL;
+}
+
+bool device_do(struct device *device, struct device_operation operation)
+{
+    operation.on_done = note_end;
+    device->submit(device, &operation);
+    while (operation.on_done)
+        device_wait(device);
+    return operation.error == 0;
+}
+
+bool device_sync(struct device *device)
+{
+    return device_do(device, (struct device_operation){ .action = DEVICE_SYNC });
+}

@@ -14,6 +14,11 @@ bool header_is_durable(const struct volume *volume)
     return !volume->header.is_due && volume->header.copies_left == 0 && volume->header.buffers == 0;
 }
 
+bool header_defers_releases(const struct volume *volume)
+{
+    return volume->header.durable.deferred.bytes > 0;
+}
+
 bool header_lets_log_change(struct volume *volume)
 {
     if (volume->header.wanted.is_clean)
@@ -38,9 +43,8 @@ void header_advance(struct volume *volume)
         update->is_due = false;
     }
     update->copies_left--;
-    uint64_t offset = ++update->writing.generation % FILE_HEADER_COPIES * BLOCK_BYTES;
-    struct write_buffer *buffer = writes_new_buffer(volume, offset, BLOCK_BYTES, &update->buffers);
-    format_encode_file_header(buffer->write.data, &update->writing);
+    struct write_buffer *buffer = writes_new_buffer(volume, 0, BLOCK_BYTES, &update->buffers);
+    buffer->write.offset = format_encode_next_file_header(buffer->write.data, &update->writing);
     buffer->write.length = BLOCK_BYTES;
     buffer->is_urgent = true;
     writes_start(buffer);

@@ -22,7 +22,8 @@ static bool has_unrecorded_releases(const struct store *store, unsigned number)
     for (unsigned worker = 0; worker < store->worker_count; worker++)
         if (queue_length(&disk->channels[worker].request_queue) || queue_length(&disk->channels[worker].overflow_queue))
             return true;
-    return atomic_load(&disk->status->missed_release) || disk->map.releases->added != disk->map.releases->settled;
+    const struct release_ring *ring = disk->map.releases;
+    return atomic_load(&disk->status->missed_release) || ring->added != ring->settled || ring->header_is_void;
 }
 
 static void await_end(pid_t process, int64_t deadline_ms)
@@ -43,6 +44,7 @@ static void run_where_needed(struct store *store, last_disker_starter *start, vo
     for (unsigned disk = 0; disk < store->disk_count; disk++) {
         if (!has_unrecorded_releases(store, disk))
             continue;
+        atomic_store(&store->disks[disk].status->run_has_ended, true);
         if (empties)
             atomic_store(&store->disks[disk].status->missed_release, true);
         processes[disk] = start(context, disk);

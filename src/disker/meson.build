@@ -5,6 +5,7 @@ disker = declare_dependency(
     'append.c',
     'checkpoint.c',
     'credit.c',
+    'deferred.c',
     'direct_device.c',
     'disker.c',
     'epochs.c',

@@ -140,8 +140,7 @@ static struct segment *first_to_replay(const struct recovery *recovery, enum seg
 
 static uint64_t first_that_may_be_torn(const struct volume *volume, enum segment_log log)
 {
-    uint64_t sequence = UINT64_MAX,
-             left = divide_up(volume->writes.buffered_bytes_max, volume->geometry.segment_bytes) + 2;
+    uint64_t sequence = UINT64_MAX, left = writes_segments_at_risk(volume);
     for (const struct segment *segment = TAILQ_LAST(&volume->logs[log], segment_list); segment && left > 0; left--) {
         sequence = segment->header.sequence;
         segment = TAILQ_PREV(segment, segment_list, link);
@@ -224,7 +223,7 @@ static bool sync_first(struct recovery *recovery)
     return sync.operation.error == 0;
 }
 
-/* The header stops saying that the store is clean or blank, and stops naming a map that was not used. */
+/* The header stops saying that the store is clean, blank or cut, and stops naming a map that was not used. */
 static void begin_run(const struct replay *replay)
 {
     struct volume *volume = replay->recovery->volume;
@@ -242,8 +241,14 @@ static void begin_run(const struct replay *replay)
         header->map_needed_until = volume->last_sequence;
         checkpoint_require(volume);
     }
+    /* The saved map has the effect of the releases that were cut off, and nothing else does. */
+    if (header->cut_at && header->map.exists) {
+        header->map_needed_until = volume->last_sequence;
+        checkpoint_require(volume);
+    }
     header->is_clean = header->is_blank = false;
-    releases_apply_early(volume);
+    header->cut_at = 0;
+    releases_begin_run(volume);
     append_barrier(volume);
 }
 
@@ -253,15 +258,13 @@ bool volume_load(struct volume *volume, void (*meanwhile)(void *context), void *
     struct replay *replay = heap_zeroed(1, sizeof(*replay));
     replay->recovery = &recovery;
     slot_map_clear(volume->map);
-    if (volume->header.wanted.is_void)
-        diag_warning("%s could not record its releases when it was last used", volume->name);
-    else if (!volume->must_be_emptied && sync_first(&recovery)) {
+    if (!volume->must_be_emptied && sync_first(&recovery)) {
         saved_map_load(&recovery);
         volume->statistics.loaded_from_saved_map = recovery.table != NULL;
         replay->saved_serial = volume->appender.last_serial = recovery.table ? volume->header.wanted.map.serial : 0;
         if (segment_headers_load(&recovery) && !lacks_needed_map(&recovery)) {
             saved_map_reconcile(&recovery);
-            volume->loaded = replay_logs(replay) && !volume->must_be_emptied;
+            volume->loaded = replay_logs(replay) && deferred_apply(&recovery) && !volume->must_be_emptied;
         }
     }
     for (enum segment_log log = 0; log < LOG_COUNT; log++) {

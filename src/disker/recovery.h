@@ -1,7 +1,8 @@
 /* The steps of volume_load():
  *   saved_map.c        reads the saved map, if there is one
  *   segment_headers.c  finds which segments are in use, and in what order
- *   recovery.c         replays the directories that the saved map does not cover */
+ *   recovery.c         replays the directories that the saved map does not cover
+ *   deferred.c         makes the releases that the last run could not */
 #pragma once
 
 #include "disker/volume_state.h"
@@ -35,7 +36,7 @@ void recovery_end_reads(struct recovery *recovery, struct patient_read *reads, s
 /* Fills the table and the map, or leaves both empty. */
 void saved_map_load(struct recovery *recovery);
 
-/* Removes the items of segments that have been reclaimed since, and counts the others. */
+/* Removes the items of segments that have been reclaimed or cut off since, and counts the others. */
 void saved_map_reconcile(struct recovery *recovery);
 
 /* The segment's line in the table, if it has not been reclaimed since; else NULL. */
@@ -43,3 +44,6 @@ const struct saved_segment *saved_map_line_of(const struct recovery *recovery, c
 
 /* Enters every segment in its list. Returns false if one is lost that may hold releases. */
 bool segment_headers_load(struct recovery *recovery);
+
+/* Returns false if their list is damaged. */
+bool deferred_apply(struct recovery *recovery);

@@ -1,12 +1,12 @@
 /* Makes releases and sees them onto the disk. Until one is durable it is also in the ring that outlives the process.
  *
  * While the log cannot be written, the file header says instead that the whole store is void. That needs no new space,
- * so a purge can still be answered on a full disk. */
+ * so a purge can still be answered on a full disk. If the run ends like that, its last disker defers the releases. */
 #include "disker/volume_state.h"
 
-#include "base/heap.h"
+#include "base/diag.h"
 
-/* Releases that wait for room in the log, or for the end of the load. */
+/* Releases that wait for room in the log. */
 #define WAITING_RELEASES_MAX (4 * MIB)
 
 static void note_line(struct volume *volume, struct listed line)
@@ -27,16 +27,9 @@ static struct listed release_of(uint64_t head_id, uint32_t slot, uint16_t flags)
 
 void releases_note(struct volume *volume, uint64_t head_id, uint32_t slot)
 {
+    if (volume->loaded)
+        release_ring_add(volume->map->releases, head_id);
     note_line(volume, release_of(head_id, slot, 0));
-}
-
-static void keep_early(struct volume *volume, uint64_t head_id)
-{
-    struct releases *releases = &volume->releases;
-    if (releases->early_count < WAITING_RELEASES_MAX)
-        *ARRAY_APPEND(releases->early, releases->early_count) = head_id;
-    else
-        volume->must_be_emptied = true;
 }
 
 static void remove_head(struct volume *volume, uint64_t id, const struct place *place)
@@ -53,8 +46,8 @@ void releases_remove_head(struct volume *volume, uint64_t head_id)
     release_ring_add(volume->map->releases, head_id);
     if (volume->loaded)
         remove_head(volume, head_id, &place);
-    else
-        keep_early(volume, head_id);
+    else if (!release_ring_is_whole(volume->map->releases))
+        volume->must_be_emptied = true;
 }
 
 void volume_release(struct volume *volume, const struct store_key *key)
@@ -86,16 +79,24 @@ void volume_supersede(struct volume *volume, const struct store_item *head, bool
         note_line(volume, body);
 }
 
-void releases_apply_early(struct volume *volume)
+void releases_make_again(struct volume *volume, uint64_t head_id)
+{
+    struct place place;
+    if (head_id && slot_map_get(volume->map, head_id, &place))
+        remove_head(volume, head_id, &place);
+}
+
+void releases_begin_run(struct volume *volume)
 {
     struct releases *releases = &volume->releases;
-    struct place place;
-    for (size_t i = 0; i < releases->early_count; i++)
-        if (slot_map_get(volume->map, releases->early[i], &place))
-            remove_head(volume, releases->early[i], &place);
-    free(releases->early);
-    releases->early = NULL;
-    releases->early_count = 0;
+    struct release_ring *ring = volume->map->releases;
+    for (uint64_t i = ring->settled; i < ring->added; i++)
+        releases_make_again(volume, release_ring_at(ring, i));
+    /* What the replay has found to be dead goes in the ring only now, where it cannot end the head that replaced it. */
+    for (size_t i = 0; i < releases->waiting.count; i++)
+        if (!(releases->waiting.lines[i].flags & LISTED_ENDS_EARLIER))
+            release_ring_add(ring, releases->waiting.lines[i].head_id);
+    releases->vouched_by_header = releases->noted;
     volume_barrier(volume);
 }
 
@@ -140,11 +141,11 @@ void releases_on_barrier_pass(struct volume *volume)
     struct releases *releases = &volume->releases;
     releases->durable = releases->under_barrier;
     releases->barriers_passed = MAX(releases->barriers_passed, releases->durable.barriers);
-    if (releases->durable.ring_added > volume->map->releases->settled)
-        volume->map->releases->settled = releases->durable.ring_added;
+    release_ring_settle(volume->map->releases, releases->durable.ring_added);
 }
 
-bool releases_are_safe(const struct volume *volume)
+/* Whether no release would be undone by a power cut now. */
+static bool releases_are_safe(const struct volume *volume)
 {
     const struct header_update *header = &volume->header;
     return volume->releases.durable.noted == volume->releases.noted ||
@@ -158,33 +159,39 @@ void releases_advance(struct volume *volume)
         releases->under_barrier.barriers < releases->barriers_asked)
         append_barrier(volume);
 
-    bool is_void = volume->header.wanted.is_void;
+    const struct header_update *header = &volume->header;
     if (!volume->writes.failing) {
-        if (is_void && releases->durable.noted >= releases->vouched_by_void)
-            header_change(volume, false)->is_void = false;
-    } else if (releases_are_safe(volume) && !volume->header.holds_log) {
+        if ((header->wanted.is_void || header->wanted.deferred.bytes) &&
+            releases->durable.noted >= releases->vouched_by_header) {
+            struct file_header *changed = header_change(volume, false);
+            changed->is_void = false;
+            changed->deferred = (struct deferred_releases){ 0 };
+        }
+    } else if (releases_are_safe(volume) && !header->holds_log) {
         releases->barriers_passed = releases->barriers_asked;
-        releases->vouched_by_void = releases->noted;
-    } else if (!is_void && releases->durable.noted < releases->noted) {
+        releases->vouched_by_header = releases->noted;
+    } else if (!header->wanted.is_void && releases->durable.noted < releases->noted) {
         header_change(volume, false)->is_void = true;
     }
+    volume->map->releases->header_is_void =
+        header->wanted.is_void || header->writing.is_void || header->durable.is_void;
 }
 
 void releases_open(struct volume *volume)
 {
     struct release_ring *ring = volume->map->releases;
     if (ring->store_id != volume->store_id) {
-        ring->settled = ring->added;
-        ring->sync_has_failed = false;
+        release_ring_settle(ring, ring->added);
+        ring->sync_has_failed = ring->header_is_void = false;
         ring->store_id = volume->store_id;
     }
-    volume->must_be_emptied = !release_ring_is_whole(ring) || ring->sync_has_failed;
-    for (uint64_t i = ring->settled; i < ring->added && !volume->must_be_emptied; i++)
-        keep_early(volume, ring->head_ids[i % RELEASE_RING_SLOTS]);
+    bool is_void = volume->header.wanted.is_void && !ring->header_is_void;
+    if (is_void)
+        diag_warning("%s could not record its releases when it was last used", volume->name);
+    volume->must_be_emptied = is_void || !release_ring_is_whole(ring) || ring->sync_has_failed;
 }
 
 void releases_close(struct volume *volume)
 {
     listing_free(&volume->releases.waiting);
-    free(volume->releases.early);
 }

@@ -76,6 +76,12 @@ const struct saved_segment *saved_map_line_of(const struct recovery *recovery, c
     return saved->header.nonce == segment->header.nonce ? saved : NULL;
 }
 
+static bool is_cut_off(const struct volume *volume, const struct place *place)
+{
+    uint64_t end = geometry_slot_offset(&volume->geometry, place->slot) + (uint64_t)place->sectors * SECTOR_BYTES;
+    return volume->header.wanted.cut_at && end > volume->header.wanted.cut_at;
+}
+
 void saved_map_reconcile(struct recovery *recovery)
 {
     struct volume *volume = recovery->volume;
@@ -83,7 +89,7 @@ void saved_map_reconcile(struct recovery *recovery)
     for (uint64_t cursor = 0, id, left = volume->map->count;
          left > 0 && slot_map_next(volume->map, &cursor, UINT64_MAX, &id, &place); left--) {
         recovery_count_step(recovery);
-        if (saved_map_line_of(recovery, segment_of_slot(volume, place.slot)))
+        if (saved_map_line_of(recovery, segment_of_slot(volume, place.slot)) && !is_cut_off(volume, &place))
             items_count(volume, &place);
         else
             slot_map_remove(volume->map, id);

@@ -18,6 +18,18 @@ static bool is_later(const struct segment_header *a, const struct segment_header
     return a->sequence > b->sequence || (a->sequence == b->sequence && a->nonce > b->nonce);
 }
 
+static bool was_used(const struct recovery *recovery, uint32_t number)
+{
+    return recovery->table && recovery->table[number].header.sequence;
+}
+
+/* How many segments end at offset or before it. */
+static uint32_t segments_before(const struct geometry *geometry, uint64_t offset)
+{
+    return (uint32_t)MIN((offset - MIN(offset, geometry->first_segment_offset)) / geometry->segment_bytes,
+                         geometry->segment_count);
+}
+
 static struct finding judge(struct recovery *recovery, uint32_t number, const struct patient_read reads[])
 {
     struct volume *volume = recovery->volume;
@@ -29,8 +41,7 @@ static struct finding judge(struct recovery *recovery, uint32_t number, const st
             *header = copies[copy];
         unreadable &= reads[copy].unreadable_blocks > 0;
     }
-    bool was_used = recovery->table && recovery->table[number].header.sequence;
-    struct finding finding = { .is_lost = header->sequence == 0 && (unreadable || was_used) };
+    struct finding finding = { .is_lost = header->sequence == 0 && (unreadable || was_used(recovery, number)) };
     for (unsigned copy = 0; copy < SEGMENT_HEADER_COPIES; copy++)
         finding.agrees[copy] = !finding.is_lost && !reads[copy].unreadable_blocks && !is_later(header, &copies[copy]);
     return finding;
@@ -40,7 +51,11 @@ static void read_headers(struct recovery *recovery, struct finding *findings)
 {
     struct volume *volume = recovery->volume;
     struct patient_read reads[READS_AHEAD][SEGMENT_HEADER_COPIES] = { 0 };
-    uint32_t count = volume->geometry.segment_count;
+    uint32_t count = MIN(segments_before(&volume->geometry, volume->written_end) + 1, volume->geometry.segment_count);
+    for (uint32_t number = count; number < volume->geometry.segment_count; number++) {
+        bool is_lost = was_used(recovery, number);
+        findings[number] = (struct finding){ { !is_lost, !is_lost }, is_lost };
+    }
     for (uint32_t number = 0, asked = 0; number < count; number++) {
         for (; asked < MIN(number + READS_AHEAD, count); asked++)
             for (unsigned copy = 0; copy < SEGMENT_HEADER_COPIES; copy++)
@@ -51,6 +66,32 @@ static void read_headers(struct recovery *recovery, struct finding *findings)
             recovery_wait(recovery, &copies[copy].busy);
         findings[number] = judge(recovery, number, copies);
         recovery_end_reads(recovery, copies, SEGMENT_HEADER_COPIES);
+    }
+}
+
+/* Segments are first used in the order in which they lie, though a crash may leave a gap among the last few. */
+static bool use_ends_before(const struct volume *volume, const struct finding *findings, uint32_t end)
+{
+    uint32_t unused = 0;
+    while (unused < end && volume->segments[end - 1 - unused].header.sequence == 0 &&
+           !findings[end - 1 - unused].is_lost)
+        unused++;
+    return unused > writes_segments_at_risk(volume);
+}
+
+/* What is past the cut is lost, unless it is known to have been unused, or the headers come from a clean map. */
+static void judge_cut(struct recovery *recovery, struct finding *findings, bool is_from_table)
+{
+    struct volume *volume = recovery->volume;
+    uint32_t first = segments_before(&volume->geometry, volume->header.wanted.cut_at);
+    bool is_unused = use_ends_before(volume, findings, first);
+    for (uint32_t number = first; number < volume->geometry.segment_count; number++) {
+        struct segment_header *header = &volume->segments[number].header;
+        if (header->sequence == 0 && (is_from_table || is_unused))
+            continue;
+        findings[number] = (struct finding){ .is_lost = !is_from_table };
+        if (!is_from_table)
+            *header = (struct segment_header){ 0 };
     }
 }
 
@@ -87,7 +128,7 @@ static int compare_sequences(const void *left, const void *right)
 
 static void enter(struct volume *volume, struct segment *segment, const struct finding *finding)
 {
-    bool is_sound = !finding || (finding->agrees[0] && finding->agrees[1]) || volume->offline;
+    bool is_sound = (finding->agrees[0] && finding->agrees[1]) || volume->offline;
     volume->last_sequence = MAX(volume->last_sequence, segment->header.sequence);
     if (segment->header.nonce == 0) {
         /* The other copy may say "in use" when it can be read again. */
@@ -104,22 +145,26 @@ bool segment_headers_load(struct recovery *recovery)
 {
     struct volume *volume = recovery->volume;
     uint32_t count = volume->geometry.segment_count;
-    struct finding *findings = NULL;
-    if (recovery->table && volume->header.wanted.is_clean) {
-        for (uint32_t number = 0; number < count; number++)
+    const struct file_header *header = &volume->header.wanted;
+    struct finding *findings = heap_zeroed(count, sizeof(*findings));
+    bool is_from_table = recovery->table && header->is_clean;
+    for (uint32_t number = 0; number < count; number++) {
+        findings[number] = (struct finding){ .agrees = { true, true } };
+        if (is_from_table)
             volume->segments[number].header = recovery->table[number].header;
-    } else if (!volume->header.wanted.is_blank) {
-        findings = heap_zeroed(count, sizeof(*findings));
-        read_headers(recovery, findings);
     }
-    bool known = !findings || restore_lost(recovery, findings);
+    if (!is_from_table && !header->is_blank)
+        read_headers(recovery, findings);
+    if (header->cut_at && !header->is_blank)
+        judge_cut(recovery, findings, is_from_table);
+    bool known = restore_lost(recovery, findings);
 
     struct segment **order = heap_zeroed(count, sizeof(struct segment *));
     for (uint32_t number = 0; number < count; number++)
         order[number] = &volume->segments[number];
     qsort(order, count, sizeof(struct segment *), compare_sequences);
     for (uint32_t i = 0; i < count && known; i++)
-        enter(volume, order[i], findings ? &findings[segment_number(volume, order[i])] : NULL);
+        enter(volume, order[i], &findings[segment_number(volume, order[i])]);
     free(order);
     free(findings);
     return known;

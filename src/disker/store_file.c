@@ -21,6 +21,8 @@ enum {
     LOCK_RETRY_MS = 10
 };
 
+#define RESERVED_RELEASES (32 * KIB)
+
 static bool lock(const struct store_file *file)
 {
     for (unsigned waited_ms = 0; flock(file->descriptor, LOCK_EX | LOCK_NB) != 0; waited_ms += LOCK_RETRY_MS) {
@@ -46,9 +48,7 @@ static bool write_header(struct store_file *file)
 {
     alignas(BLOCK_BYTES) char block[BLOCK_BYTES];
     for (unsigned copy = 0; copy < FILE_HEADER_COPIES; copy++) {
-        file->header.generation++;
-        format_encode_file_header(block, &file->header);
-        off_t offset = (off_t)(file->header.generation % FILE_HEADER_COPIES * BLOCK_BYTES);
+        off_t offset = (off_t)format_encode_next_file_header(block, &file->header);
         errno = ENOSPC; /* what a short write means */
         if (pwrite(file->descriptor, block, sizeof(block), offset) != sizeof(block) || fdatasync(file->descriptor) != 0)
             return report_errno(file, "write to");
@@ -188,6 +188,16 @@ static bool has_lost_its_start(const struct store_file *file, enum file_header_s
            (length == 0 || lseek(file->descriptor, 0, SEEK_DATA) >= BLOCK_BYTES * FILE_HEADER_COPIES);
 }
 
+/* Returns false if no segment is left. Whether the others may be used is for the load to find out. */
+static bool note_cut(struct store_file *file, uint64_t length)
+{
+    bool has_some = length >= geometry_segment_offset(&file->header.geometry, 1);
+    diag_warning("%s has been cut short, and %s", file->path, has_some ? "some of its entries are lost" : "is empty");
+    if (has_some)
+        file->header.cut_at = file->header.cut_at ? MIN(file->header.cut_at, length) : length;
+    return has_some;
+}
+
 static bool prepare(struct store_file *file, const struct disk_settings *settings)
 {
     off_t end = lseek(file->descriptor, 0, SEEK_END);
@@ -207,8 +217,27 @@ static bool prepare(struct store_file *file, const struct disk_settings *setting
         return false;
     if (length >= settings->bytes)
         return true;
-    diag_warning("%s is emptied: it has been cut short, and the lost part may have held releases", file->path);
-    return store_file_empty(file) && extend(file);
+    return (note_cut(file, length) ? write_header(file) : store_file_empty(file)) && extend(file);
+}
+
+/* A disk that is full by the end of a run can then still take its deferred releases. */
+static void reserve_room(const struct store_file *file)
+{
+    const struct geometry *geometry = &file->header.geometry;
+    for (uint32_t area = 0; area < SAVED_MAP_AREAS && !file->is_device; area++)
+        fallocate(file->descriptor, 0, (off_t)geometry_map_offset(geometry, area),
+                  (off_t)MIN(RESERVED_RELEASES * DEFERRED_RELEASE_BYTES, geometry->map_area_bytes));
+}
+
+uint64_t store_file_written_end(const struct store_file *file)
+{
+    uint64_t data = 0, end = file->header.geometry.file_bytes;
+    while (end - data > MIB) {
+        uint64_t middle = data + (end - data) / 2;
+        bool is_hole = lseek(file->descriptor, (off_t)middle, SEEK_DATA) < 0 && errno == ENXIO;
+        *(is_hole ? &end : &data) = middle;
+    }
+    return end;
 }
 
 /* A file system may take the flag and then want larger blocks, so a read is tried. */
@@ -306,6 +335,7 @@ bool store_file_open(struct store_file *file, const struct disk_settings *settin
         store_file_close(file);
         return false;
     }
+    reserve_room(file);
     choose_io(file, settings);
     return true;
 }
@@ -318,6 +348,9 @@ bool store_file_open_offline(struct store_file *file, const char *path, bool *is
         fcntl(file->descriptor, F_SETFL, 0);
         *is_in_use = flock(file->descriptor, LOCK_SH | LOCK_NB) != 0;
         flock(file->descriptor, LOCK_UN);
+        uint64_t length = (uint64_t)lseek(file->descriptor, 0, SEEK_END);
+        if (length < file->header.geometry.file_bytes && !note_cut(file, length))
+            file->header = (struct file_header){ FORMAT_VERSION, .geometry = file->header.geometry, .is_blank = true };
         return true;
     }
     store_file_close(file);

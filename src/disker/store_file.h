@@ -27,6 +27,9 @@ static inline struct device_files store_file_descriptors(const struct store_file
                                   file->cached_descriptor >= 0 ? file->cached_descriptor : file->descriptor };
 }
 
+/* An offset from which on a sparse file has never been written to; at most its size. */
+uint64_t store_file_written_end(const struct store_file *file);
+
 /* Gives the store a new id, which makes all that it holds unreadable. */
 bool store_file_empty(struct store_file *file);
 

@@ -21,6 +21,7 @@ struct volume *volume_open(const struct volume_settings *settings)
         .header = { settings->header, settings->header, settings->header },
         .reclaimer.credit = credit_for_store(settings->header.geometry.file_bytes),
         .reclaimer.pins = { .rows = settings->pins, .row_count = settings->pin_row_count },
+        .written_end = settings->written_end ? settings->written_end : UINT64_MAX,
         .offline = settings->offline,
         .ignores_saved_map = settings->ignore_saved_map,
     };
@@ -130,8 +131,8 @@ enum volume_outcome volume_write(struct volume *volume, const struct store_recor
     /* The last free segment was taken for the survivors of a reclaim, and they may need all of it. */
     if (log == LOG_MAIN && volume->free_count == 0 && volume->reclaimer.victim)
         return VOLUME_LATER;
-    /* Releases go first: one that came after this head in the log would end it. */
-    if (!releases_append(volume) || volume->map->count == volume->map->capacity ||
+    /* Releases go first: one that came after this head in the log, or is still deferred, would end it. */
+    if (!releases_append(volume) || header_defers_releases(volume) || volume->map->count == volume->map->capacity ||
         append_make_room(volume, log, bytes, false) != APPEND_READY)
         return VOLUME_LATER;
     struct listed line = append_item(volume, log, record);
@@ -192,8 +193,7 @@ bool volume_is_idle(const struct volume *volume)
 
 bool volume_must_be_emptied(const struct volume *volume)
 {
-    return volume->must_be_emptied ||
-           (volume->winding_down && !is_healthy(volume) && volume_is_idle(volume) && !releases_are_safe(volume));
+    return volume->must_be_emptied;
 }
 
 struct volume_statistics volume_statistics(const struct volume *volume)

@@ -17,6 +17,7 @@ struct volume_settings {
     uint32_t write_bytes; /* 0 for the default */
     bool offline;         /* never writes: it can be loaded and read, and must not be advanced */
     bool ignore_saved_map;
+    uint64_t written_end; /* the device has only zeroes from here on; 0 if that is not known */
 };
 
 struct volume;
@@ -27,21 +28,25 @@ struct volume *volume_open(const struct volume_settings *settings);
 void volume_close(struct volume *volume);
 
 /* Rebuilds the map from the device, and returns when it has. meanwhile is called every so often, also while the device
- * hangs; it may call volume_release(), volume_supersede(), volume_barrier() and volume_statistics().
+ * hangs; it may call volume_release(), volume_supersede(), volume_barrier(), volume_statistics() and the next.
  * Returns false if what was released cannot be known. The volume must then be emptied; writes may still be under way.
  */
 bool volume_load(struct volume *volume, void (*meanwhile)(void *context), void *context);
+
+/* For a run that ends before the volume is loaded. Records the releases that are not durable, this disker's and its
+ * predecessors', for the next load to make. Returns when it has, or false. The volume must not be used further. */
+bool volume_defer_releases(struct volume *volume);
 
 /* Does what is due: flushing, syncing, reclaiming and saving the map. Call after anything else was called or has
  * finished. Returns in how many milliseconds it must be called again, or -1. */
 int volume_advance(struct volume *volume);
 
 /* Starts making everything durable and saving the map, and stops reclaiming. Advance until it is idle; a device that
- * fails or hangs is not waited for. */
+ * fails or hangs is not waited for, and releases that it has not taken stay in the map's ring. */
 void volume_wind_down(struct volume *volume);
 bool volume_is_idle(const struct volume *volume);
 
-/* True if a release can no longer be kept on disk. Ask once more when it is idle after winding down. */
+/* True if what has been released can no longer be known. */
 bool volume_must_be_emptied(const struct volume *volume);
 
 struct volume_read {

@@ -10,6 +10,7 @@
  *   listing.c        what a segment holds
  *   reclaim.c        making room, within the credit of credit.h
  *   checkpoint.c     saving the map
+ *   deferred.c       releases that wait for the next start
  *   recovery.h       the map at a start
  *   volume.c         admitting items, and driving the rest */
 #pragma once
@@ -117,11 +118,9 @@ struct release_marks {
 struct releases {
     struct listing waiting; /* in force, but not yet in a log */
     size_t next_waiting;
-    uint64_t *early; /* the ids of heads that were released before the map was whole */
-    size_t early_count;
     uint64_t noted, barriers_asked, barriers_passed;
     struct release_marks under_barrier, durable;
-    uint64_t vouched_by_void; /* these many must be durable before the header may stop saying that the store is void */
+    uint64_t vouched_by_header; /* these many must be durable before it may stop being void, or deferring releases */
 
     /* The standing of the head that was superseded last, for its successor. */
     uint64_t superseded_id;
@@ -187,7 +186,7 @@ struct volume {
     const char *name;
     struct device *device;
     struct geometry geometry;
-    uint64_t store_id;
+    uint64_t store_id, written_end;
     struct slot_map *map;
     struct ghost ghost;
 
@@ -261,6 +260,9 @@ void writes_advance(struct volume *volume, uint64_t wanted_number);
 bool writes_are_durable(const struct volume *volume, uint64_t last_number);
 bool writes_are_under_way(const struct volume *volume);
 
+/* To how many segments the writes that a crash loses may belong. */
+uint32_t writes_segments_at_risk(const struct volume *volume);
+
 /* Does the read from a buffer, if its bytes are in one. */
 bool writes_read_back(const struct volume *volume, const struct device_operation *read);
 
@@ -295,6 +297,9 @@ struct file_header *header_change(struct volume *volume, bool hold_log);
 void header_advance(struct volume *volume);
 bool header_is_durable(const struct volume *volume);
 
+/* Whether any copy may list deferred releases. */
+bool header_defers_releases(const struct volume *volume);
+
 /* Call before writing to a segment. Returns false if that has to wait for the header. */
 bool header_lets_log_change(struct volume *volume);
 
@@ -326,16 +331,18 @@ void releases_close(struct volume *volume);
 /* Notes that the head at slot, and no other, is dead, so that no later start brings it back. */
 void releases_note(struct volume *volume, uint64_t head_id, uint32_t slot);
 void releases_remove_head(struct volume *volume, uint64_t head_id);
-void releases_apply_early(struct volume *volume);
+
+/* For a release from before the map was whole, which is on record in the ring or as a deferred one. */
+void releases_make_again(struct volume *volume, uint64_t head_id);
+
+/* At the end of the load: makes those of the ring. */
+void releases_begin_run(struct volume *volume);
 
 /* Appends those that wait. Returns whether none is left. */
 bool releases_append(struct volume *volume);
 void releases_on_barrier_start(struct volume *volume);
 void releases_on_barrier_pass(struct volume *volume);
 void releases_advance(struct volume *volume);
-
-/* Whether no release would be undone by a power cut now. */
-bool releases_are_safe(const struct volume *volume);
 
 /* reads.c */
 

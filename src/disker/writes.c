@@ -175,6 +175,11 @@ bool writes_are_under_way(const struct volume *volume)
     return volume->writes.syncing;
 }
 
+uint32_t writes_segments_at_risk(const struct volume *volume)
+{
+    return (uint32_t)divide_up(volume->writes.buffered_bytes_max, volume->geometry.segment_bytes) + LOG_COUNT;
+}
+
 bool writes_read_back(const struct volume *volume, const struct device_operation *read)
 {
     const struct write_buffer *buffer;

@@ -27,8 +27,11 @@ void shared_destroy(void *memory, size_t bytes)
 
 void shared_discard(void *memory, size_t bytes)
 {
-    size_t whole = round_down(bytes, (uint64_t)getpagesize());
-    if (madvise(memory, whole, MADV_REMOVE) != 0)
+    uint64_t page_bytes = (uint64_t)getpagesize();
+    size_t before = MIN(round_up((uintptr_t)memory, page_bytes) - (uintptr_t)memory, bytes);
+    size_t whole = round_down(bytes - before, page_bytes);
+    if (whole && madvise((char *)memory + before, whole, MADV_REMOVE) != 0)
         whole = 0;
-    memset((char *)memory + whole, 0, bytes - whole);
+    memset(memory, 0, before);
+    memset((char *)memory + before + whole, 0, bytes - before - whole);
 }

@@ -13,5 +13,5 @@ _Static_assert(ATOMIC_INT_LOCK_FREE == 2 && ATOMIC_LLONG_LOCK_FREE == 2, "atomic
 void *shared_create(const char *name, size_t bytes) __attribute__((returns_nonnull));
 void shared_destroy(void *memory, size_t bytes);
 
-/* Zeroes part of such memory, which must start on a page, and gives its whole pages back to the system. */
+/* Zeroes part of such memory, and gives the system's pages that lie wholly within it back. */
 void shared_discard(void *memory, size_t bytes);

@@ -79,7 +79,9 @@ struct disk_counters {
 
 struct disk_status {
     struct doorbell doorbell;
-    alignas(CACHE_LINE_BYTES) _Atomic int64_t loading_since_ms; /* 0 once the map is whole */
+    alignas(CACHE_LINE_BYTES) _Atomic int64_t loading_since_ms; /* 0 while a disker serves */
+    atomic_bool map_is_whole;  /* it stays so when its disker dies, until the next one starts to load */
+    atomic_bool run_has_ended; /* a disker has only to record the releases that are left */
     /* A release could not be sent or kept. The disk must be emptied before it is read again, and must not take the
      * writes that were sent before that release. */
     atomic_bool missed_release;

@@ -180,8 +180,8 @@ bool disk_link_may_hold(const struct disk_link *link, uint64_t id)
 {
     /* The state is read on both sides of the map, which a disker may clear or complete in between. */
     const struct disk_status *status = link->disk->status;
-    return atomic_load(&status->loading_since_ms) || slot_map_contains(&link->disk->map, id) ||
-           atomic_load(&status->loading_since_ms);
+    return !atomic_load(&status->map_is_whole) || slot_map_contains(&link->disk->map, id) ||
+           !atomic_load(&status->map_is_whole);
 }
 
 bool disk_link_is_loaded(const struct disk_link *link)

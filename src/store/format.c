@@ -27,6 +27,12 @@ enum {
     FILE_IS_BLANK = 8,
 };
 
+enum {
+    FEATURE_DEFERRED_RELEASES = 1,
+    FEATURE_CUT = 2,
+    FEATURES_KNOWN = FEATURE_DEFERRED_RELEASES | FEATURE_CUT,
+};
+
 struct geometry geometry_for(uint64_t file_bytes, uint32_t slot_bytes, uint64_t items)
 {
     struct geometry geometry = {
@@ -102,13 +108,33 @@ void format_encode_file_header(char block[BLOCK_BYTES], const struct file_header
     put_le64(block + 88, header->map.serial);
     put_le64(block + 96, header->map_needed_until);
     put_le64(block + 104, header->run_id);
-    /* No feature is defined, so both words of them stay 0. That clears the ones which must be cleared if unknown. */
+    put_le64(block + 112,
+             (header->deferred.bytes ? FEATURE_DEFERRED_RELEASES : 0) | (header->cut_at ? FEATURE_CUT : 0));
+    /* The second word of features stays 0, which clears those that must be cleared if unknown. */
     put_le16(block + 128, LISTED_BYTES);
     put_le16(block + 130, SAVED_ITEM_BYTES);
     put_le32(block + 132, header->epochs.members);
     for (size_t i = 0; i < EPOCHS_KEPT; i++)
         put_le64(block + 136 + 8 * i, header->epochs.ids[i]);
+    put_le64(block + 200, header->deferred.bytes);
+    put_le64(block + 208, header->deferred.checksum);
+    put_le64(block + 216, header->cut_at);
     seal(block, FILE_HEADER_BYTES, SPAN(FILE_MAGIC), 0);
+}
+
+uint64_t format_encode_next_file_header(char block[BLOCK_BYTES], struct file_header *header)
+{
+    header->generation++;
+    format_encode_file_header(block, header);
+    return header->generation % FILE_HEADER_COPIES * BLOCK_BYTES;
+}
+
+static bool file_header_is_sound(const struct file_header *header)
+{
+    const struct geometry *geometry = &header->geometry;
+    return geometry_is_sound(geometry) && header->deferred.bytes % BLOCK_BYTES == 0 &&
+           header->deferred.bytes <= geometry->map_area_bytes &&
+           (header->cut_at == 0 || header->cut_at >= geometry->first_segment_offset);
 }
 
 enum file_header_state format_decode_file_header(const char block[BLOCK_BYTES], struct file_header *header)
@@ -142,11 +168,17 @@ enum file_header_state format_decode_file_header(const char block[BLOCK_BYTES], 
     };
     for (size_t i = 0; i < EPOCHS_KEPT; i++)
         header->epochs.ids[i] = get_le64(block + 136 + 8 * i);
+    uint64_t features = get_le64(block + 112);
+    if (features & FEATURE_DEFERRED_RELEASES)
+        header->deferred = (struct deferred_releases){ get_le64(block + 200), get_le64(block + 208) };
+    if (features & FEATURE_CUT)
+        header->cut_at = get_le64(block + 216);
     if (header->format_version != FORMAT_VERSION)
         return FILE_HEADER_OTHER_VERSION;
-    if (get_le64(block + 112) || get_le16(block + 128) != LISTED_BYTES || get_le16(block + 130) != SAVED_ITEM_BYTES)
+    if (features & ~(uint64_t)FEATURES_KNOWN || get_le16(block + 128) != LISTED_BYTES ||
+        get_le16(block + 130) != SAVED_ITEM_BYTES)
         return FILE_HEADER_OTHER_FEATURES;
-    return geometry_is_sound(&header->geometry) ? FILE_HEADER_VALID : FILE_HEADER_DAMAGED;
+    return file_header_is_sound(header) ? FILE_HEADER_VALID : FILE_HEADER_DAMAGED;
 }
 
 static void put_segment_identity(char *out, const struct segment_header *header)

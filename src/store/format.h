@@ -18,6 +18,7 @@ enum {
     SAVED_MAP_AREAS = 2,
     SAVED_SEGMENT_BYTES = 24,
     SAVED_ITEM_BYTES = 16,
+    DEFERRED_RELEASE_BYTES = 8,
     EPOCHS_KEPT = 8,
 };
 
@@ -87,6 +88,12 @@ struct saved_map {
     uint64_t serial; /* it has the effect of all lines up to this one */
 };
 
+/* A list of the ids of heads that the next start must release, in the map area that is not the saved map's. */
+struct deferred_releases {
+    uint64_t bytes; /* whole blocks; 0 if there is no list */
+    uint64_t checksum;
+};
+
 /* See disker/epochs.h. All zero in a store that no run has used. */
 struct epochs {
     uint64_t ids[EPOCHS_KEPT]; /* the current one first */
@@ -101,6 +108,8 @@ struct file_header {
     struct epochs epochs;
     struct geometry geometry;
     struct saved_map map;
+    struct deferred_releases deferred;
+    uint64_t cut_at;           /* the file was found to end here, and has been extended again; or 0 */
     uint64_t map_needed_until; /* segments up to this sequence number cannot be trusted without the saved map */
     bool is_clean;             /* nothing was written after the map was saved */
     bool is_void;              /* releases could not be written, so nothing in the store may be used */
@@ -116,6 +125,8 @@ enum file_header_state {
 };
 
 void format_encode_file_header(char block[BLOCK_BYTES], const struct file_header *header);
+/* Raises the generation, and returns the offset of the copy that is to have it. */
+uint64_t format_encode_next_file_header(char block[BLOCK_BYTES], struct file_header *header);
 enum file_header_state format_decode_file_header(const char block[BLOCK_BYTES], struct file_header *header);
 
 struct segment_header {

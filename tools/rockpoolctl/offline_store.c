@@ -42,12 +42,10 @@ bool offline_store_open(struct offline_store *store, const char *path)
                                                            .device = store->device,
                                                            .header = store->file.header,
                                                            .map = &store->map,
-                                                           .offline = true });
-    bool is_cut_short = store->device->is_shorter_than(store->device, geometry->file_bytes);
-    if (is_cut_short)
-        diag_warning("%s has been cut short", store->file.path);
+                                                           .offline = true,
+                                                           .written_end = store_file_written_end(&store->file) });
     store->progress = progress_start("loading items", 0);
-    store->is_usable = !is_cut_short && volume_load(store->volume, show_loading, store);
+    store->is_usable = volume_load(store->volume, show_loading, store);
     progress_clear(&store->progress);
     if (!store->is_usable) {
         diag_warning("the next start will empty %s", store->file.path);

@@ -133,18 +133,77 @@ START_TEST(a_damaged_saved_map_costs_nothing)
 }
 END_TEST
 
-START_TEST(a_file_that_is_cut_short_is_emptied)
+START_TEST(a_file_that_is_cut_short_in_use_is_emptied)
 {
+    ck_assert_int_eq(ftruncate(rig.file.descriptor, 4 * MIB), 0);
+    ck_assert_uint_eq(rig_count_range(&rig, ENTRIES - 1, 1), 0);
+    ck_assert(volume_must_be_emptied(rig.volume));
+}
+END_TEST
+
+static void cut_after_segments(uint32_t count, uint64_t more_bytes)
+{
+    char *path = heap_format("%s/" STORE_FILE_NAME, rig.folder);
+    ck_assert_int_eq(truncate(path, (off_t)(geometry_segment_offset(&geometry, count) + more_bytes)), 0);
+    free(path);
+}
+
+START_TEST(a_cut_that_may_have_taken_releases_fails_the_load)
+{
+    if (_i == 1)
+        save_map();
     release_first();
     rig_sync(&rig);
-    ck_assert_int_eq(ftruncate(rig.file.descriptor, 4 * MIB), 0);
-    if (_i) {
-        ck_assert_uint_eq(rig_count_range(&rig, ENTRIES - 1, 1), 0);
-        ck_assert(volume_must_be_emptied(rig.volume));
-    }
+    rig_abandon(&rig, true);
+    cut_after_segments(_i == 2 ? 7 : 2, _i == 2 ? 100000 : 0);
+    ck_assert(!rig_start(&rig));
+}
+END_TEST
+
+START_TEST(a_cut_after_a_clean_stop_costs_what_lay_behind_it)
+{
+    const uint64_t kept = 50 + 50 + 4 - 1;
+    release_first();
+    rig_stop(&rig);
+    cut_after_segments(2, 100000);
+    ck_assert(rig_start(&rig));
+    ck_assert_uint_eq(volume_statistics(rig.volume).items, kept);
+    rig_store_range(&rig, ENTRIES, 100, BODY_BYTES);
+    rig_sync(&rig);
     restart_after_power_cut();
-    ck_assert_uint_eq(rig_count_range(&rig, 0, ENTRIES), 0);
+    ck_assert_uint_eq(rig_count_range(&rig, 0, ENTRIES + 100), kept + 100);
+
+    rig_abandon(&rig, true);
+    rig.ignores_saved_map = true; /* which alone has the release now */
+    ck_assert(!rig_start(&rig));
+}
+END_TEST
+
+static void defer_first_release(void)
+{
+    release_first();
+    rig_abandon(&rig, false);
+    ck_assert(rig_open(&rig) && volume_defer_releases(rig.volume));
+}
+
+START_TEST(a_deferred_release_is_made_once)
+{
+    defer_first_release();
+    restart_after_power_cut();
+    expect_all_but(0);
     rig_store_range(&rig, 0, 1, BODY_BYTES);
+    rig_sync(&rig);
+    restart_after_power_cut();
+    ck_assert_uint_eq(rig_count_range(&rig, 0, ENTRIES), ENTRIES);
+}
+END_TEST
+
+START_TEST(a_damaged_list_of_deferred_releases_fails_the_load)
+{
+    defer_first_release();
+    overwrite(geometry_map_offset(&geometry, !rig.file.header.map.area), 1);
+    rig_abandon(&rig, true);
+    ck_assert(!rig_start(&rig));
 }
 END_TEST
 
@@ -229,7 +288,11 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, a_lost_segment_costs_its_own_entries);
     tcase_add_test(tests, a_lost_segment_that_may_hold_releases_fails_the_load);
     tcase_add_test(tests, a_damaged_saved_map_costs_nothing);
-    tcase_add_loop_test(tests, a_file_that_is_cut_short_is_emptied, 0, 2);
+    tcase_add_test(tests, a_file_that_is_cut_short_in_use_is_emptied);
+    tcase_add_loop_test(tests, a_cut_that_may_have_taken_releases_fails_the_load, 0, 3);
+    tcase_add_test(tests, a_cut_after_a_clean_stop_costs_what_lay_behind_it);
+    tcase_add_test(tests, a_deferred_release_is_made_once);
+    tcase_add_test(tests, a_damaged_list_of_deferred_releases_fails_the_load);
     tcase_add_test(tests, a_purge_on_a_full_disk_stays_purged);
     tcase_add_test(tests, a_full_disk_recovers_unaided);
     tcase_add_test(tests, a_store_that_was_emptied_for_unreadable_segments_loads);

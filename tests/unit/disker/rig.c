@@ -94,7 +94,7 @@ static void do_nothing(void *context)
 {
 }
 
-bool rig_start(struct rig *rig)
+bool rig_open(struct rig *rig)
 {
     clock_update();
     if (!store_file_open(&rig->file, &rig->settings))
@@ -111,8 +111,14 @@ bool rig_start(struct rig *rig)
         .pin_row_count = 1,
         .write_bytes = rig->settings.write_bytes,
         .ignore_saved_map = rig->ignores_saved_map,
+        .written_end = store_file_written_end(&rig->file),
     });
-    return volume_load(rig->volume, do_nothing, NULL);
+    return true;
+}
+
+bool rig_start(struct rig *rig)
+{
+    return rig_open(rig) && volume_load(rig->volume, do_nothing, NULL);
 }
 
 void rig_step(struct rig *rig)

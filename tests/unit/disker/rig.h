@@ -28,7 +28,8 @@ bool rig_record_is_right(const struct store_record *record);
 void rig_create(struct rig *rig);
 void rig_destroy(struct rig *rig);
 
-/* Opens the file and loads the volume, and returns whether that worked. */
+/* Both open the file and the volume, and the second loads it. They return whether that worked. */
+bool rig_open(struct rig *rig);
 bool rig_start(struct rig *rig);
 void rig_stop(struct rig *rig);
 /* Ends the volume without winding it down. With power_cut, the shared memory is lost too. */

@@ -1,5 +1,5 @@
 /* Runs a volume on a simulated device against a model: stores, reads, refreshes and purges over many turns of the log,
- * with pins, kills and power cuts, and in two seeds of three with flipped bits and I/O errors too.
+ * with pins, kills, stops and power cuts, and in two seeds of three with flipped bits and I/O errors too.
  *
  * The clock and the volume's random numbers are simulated, so a seed always runs the same way.
  * ROCKPOOL_SEEDS=FIRST-LAST chooses the seeds. */
@@ -61,12 +61,13 @@ static struct run {
     uint64_t barrier, barrier_asked_at;
     struct checked_read reads[READS_AT_ONCE];
     uint32_t reader_pins[READERS];
+    char *stopped_disk;                  /* as it was when a stop ended the load */
     unsigned readers;                    /* that stall in this run */
     uint64_t admitted_bytes, item_bytes; /* on disk, since the volume was opened; the second with the copies */
 } run;
 
 static struct {
-    uint64_t hits, evictions, maps_loaded, damaged, starts, emptyings, copied_bytes;
+    uint64_t hits, evictions, maps_loaded, damaged, starts, emptyings, deferrals, copied_bytes;
 } totals;
 
 static uint64_t first_seed = 1, last_seed = SEEDS_DEFAULT;
@@ -215,19 +216,29 @@ static void while_loading(void *context)
         release(some_key());
 }
 
+static void open_without_loading(bool ignores_saved_map)
+{
+    run.volume =
+        volume_open(&(struct volume_settings){ "the device", &run.disk.device, read_file_header(), &run.map, run.pins,
+                                               1, run.write_bytes, .ignore_saved_map = ignores_saved_map });
+}
+
+static void drop_volume(void)
+{
+    simulated_device_kill(&run.disk);
+    volume_close(run.volume);
+}
+
 static void open_volume(bool may_release)
 {
     for (;;) {
-        run.volume = volume_open(&(struct volume_settings){ "the device", &run.disk.device, read_file_header(),
-                                                            &run.map, run.pins, 1, run.write_bytes,
-                                                            .ignore_saved_map = may_release && below(4) == 0 });
+        open_without_loading(may_release && below(4) == 0);
         bool needs_map = run.volume->ignores_saved_map && run.volume->header.wanted.map_needed_until;
         totals.starts++;
         if (volume_load(run.volume, while_loading, &may_release))
             break;
         REQUIRE(run.has_faults || needs_map);
-        simulated_device_kill(&run.disk);
-        volume_close(run.volume);
+        drop_volume();
         make_empty_store();
         totals.emptyings++;
     }
@@ -245,20 +256,23 @@ static void close_volume(void)
     check_for_leaks();
     bool must_be_emptied = volume_must_be_emptied(run.volume);
     REQUIRE(run.has_faults || !must_be_emptied);
-    simulated_device_kill(&run.disk);
-    volume_close(run.volume);
+    drop_volume();
     memset(run.reads, 0, sizeof(run.reads));
     run.barrier = 0;
     if (must_be_emptied)
         make_empty_store();
 }
 
-/* Whatever has come back after a power cut is the current head from then on. */
-static void cut_power(void)
+static void lose_power(void)
 {
-    close_volume();
     simulated_device_cut_power(&run.disk);
     memset(run.map.releases, 0, offsetof(struct release_ring, head_ids));
+}
+
+/* Whatever has come back after a power cut is the current head from then on. */
+static void start_anew(void)
+{
+    lose_power();
     open_volume(false);
     for (uint64_t key = 0; key < run.key_count; key++) {
         struct store_item head = store_head_named(rig_key(key));
@@ -272,6 +286,70 @@ static void cut_power(void)
         if (checked->is_found && slot_map_contains(&run.map, store_item_id(&head)))
             slot_map_set(&run.map, store_item_id(&head), &place); /* this was no hit */
     }
+}
+
+static void cut_power(void)
+{
+    close_volume();
+    start_anew();
+}
+
+static bool defer_releases(void)
+{
+    bool has_some = run.map.releases->added > run.map.releases->settled;
+    bool has_worked = volume_defer_releases(run.volume);
+    REQUIRE(has_worked || run.has_faults);
+    totals.deferrals += has_some && has_worked;
+    return has_worked;
+}
+
+/* If it fails, the store is emptied, unless the power goes first. */
+static void run_last_disker(void)
+{
+    open_without_loading(false);
+    bool has_worked = defer_releases(), is_emptied = !has_worked && below(2);
+    drop_volume();
+    if (is_emptied)
+        make_empty_store();
+    if (has_worked || is_emptied)
+        run.model.durable_until = run.model.now;
+}
+
+/* The load cannot be left, so it goes on, and the disk is put back afterwards. */
+static void stop_at_some_point(void *context)
+{
+    if (run.stopped_disk || below(8))
+        return;
+    release(some_key());
+    if (below(2) && defer_releases())
+        run.stopped_disk = memcpy(heap_allocate(run.disk.bytes), run.disk.durable, run.disk.bytes);
+}
+
+static void stop_during_loads(void)
+{
+    close_volume();
+    do {
+        open_without_loading(false);
+        volume_load(run.volume, stop_at_some_point, NULL);
+        drop_volume();
+        if (!run.stopped_disk) {
+            run_last_disker();
+            break;
+        }
+        lose_power();
+        simulated_device_put(&run.disk, 0, run.stopped_disk, run.disk.bytes);
+        run.model.durable_until = run.model.now;
+        free(run.stopped_disk);
+        run.stopped_disk = NULL;
+    } while (below(3) == 0);
+    start_anew();
+}
+
+static void stop_without_a_disker(void)
+{
+    close_volume();
+    run_last_disker();
+    start_anew();
 }
 
 static void kill_disker(void)
@@ -343,6 +421,10 @@ static void stop_cleanly(void)
         step();
         if (steps == 5 && below(4) == 0)
             release(some_key());
+    }
+    if (!volume_statistics(run.volume).healthy) {
+        stop_without_a_disker();
+        return;
     }
     run.model.durable_until = run.model.now;
     restart_and_lose_nothing();
@@ -499,9 +581,23 @@ static const struct {
     void (*act)(void);
     unsigned share;
 } actions[] = {
-    { store_small, 330 },   { store_sliced, 60 }, { fill_gap, 40 }, { refresh, 50 },           { read_entry, 349 },
-    { stall_a_reader, 50 }, { stay_idle, 1 },     { purge, 70 },    { wait_a_little, 20 },     { change_faults, 20 },
-    { cut_power, 4 },       { kill_disker, 3 },   { rest, 1 },      { rest_and_cut_power, 1 }, { stop_cleanly, 1 },
+    { store_small, 330 },
+    { store_sliced, 60 },
+    { fill_gap, 40 },
+    { refresh, 50 },
+    { read_entry, 345 },
+    { stop_during_loads, 2 },
+    { stop_without_a_disker, 2 },
+    { stall_a_reader, 50 },
+    { stay_idle, 1 },
+    { purge, 70 },
+    { wait_a_little, 20 },
+    { change_faults, 20 },
+    { cut_power, 4 },
+    { kill_disker, 3 },
+    { rest, 1 },
+    { rest_and_cut_power, 1 },
+    { stop_cleanly, 1 },
 };
 
 static void act(void)
@@ -569,6 +665,7 @@ START_TEST(no_wrong_byte_no_return_and_no_leak)
         ck_assert_uint_gt(totals.evictions, 100 * count);
         ck_assert_uint_gt(totals.maps_loaded, count);
         ck_assert_uint_gt(totals.damaged, 0);
+        ck_assert_uint_gt(totals.deferrals, count);
         ck_assert_uint_gt(totals.copied_bytes, count * MIB / 4);
         ck_assert_uint_lt(totals.emptyings, totals.starts / 5);
     }

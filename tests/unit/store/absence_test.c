@@ -60,11 +60,48 @@ static void open_with_two_durable_entries(void)
     rig_start();
 }
 
-static void fill_the_queue(unsigned worker)
+static void release_what_was_never_stored(unsigned worker)
 {
     for (uint64_t key = 100; key < 100 + 10 * DISK_REQUESTS_MAX; key++)
         release(worker, key);
 }
+
+static void fill_the_queue(unsigned worker)
+{
+    atomic_store(&rig.store->disks[0].status->map_is_whole, false); /* as if its disker had died while loading */
+    release_what_was_never_stored(worker);
+    ck_assert_uint_gt(queue_length(&rig.store->disks[0].channels[worker].overflow_queue), 0);
+}
+
+START_TEST(only_releases_that_matter_wait_for_a_dead_disker)
+{
+    open_with_two_durable_entries();
+    rig_kill_disker(0);
+    release_what_was_never_stored(0);
+    release(0, 1);
+    ck_assert_uint_eq(queue_length(&rig.store->disks[0].channels[0].request_queue), 1);
+    rig_start_disker(0);
+    rig_await_load(0);
+    ck_assert(get(2, 1) == 0 && get(2, 2) == 2);
+    rig_close();
+}
+END_TEST
+
+START_TEST(hundreds_of_thousands_of_releases_outlast_their_disker)
+{
+    open_with_two_durable_entries();
+    rig_kill_disker(0);
+    struct release_ring *ring = rig.store->disks[0].map.releases;
+    struct store_item head = store_head_named(key_numbered(1));
+    for (uint64_t i = 0; i < 300000; i++)
+        release_ring_add(ring, i == 70000 ? store_item_id(&head) : i << 32);
+    rig_start_disker(0);
+    ck_assert(get(2, 1) == 0);
+    rig_await_load(0);
+    ck_assert(get(2, 1) == 0 && get(2, 2) == 2);
+    rig_close();
+}
+END_TEST
 
 START_TEST(releases_beyond_the_queue_keep_their_order_and_the_store)
 {
@@ -168,6 +205,8 @@ void unit_add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, slices_of_a_dead_or_stopped_disker_count_as_absent_until_it_is_back, 0, 3);
     tcase_add_test(tests, a_quick_restart_of_the_disker_costs_no_hit);
+    tcase_add_test(tests, only_releases_that_matter_wait_for_a_dead_disker);
+    tcase_add_test(tests, hundreds_of_thousands_of_releases_outlast_their_disker);
     tcase_add_test(tests, releases_beyond_the_queue_keep_their_order_and_the_store);
     tcase_add_loop_test(tests, a_release_that_only_shared_memory_holds_outlasts_a_stop, 0, PLACES);
     tcase_add_loop_test(tests, only_a_disk_that_was_left_out_is_emptied, 0, COUNT_OF(histories));

@@ -89,6 +89,7 @@ START_TEST(a_disk_that_misses_a_release_is_emptied_of_queued_heads_too)
 {
     rig_open_simple(0, 32 * MIB);
     rig_kill_disker(0);
+    atomic_store(&rig.store->disks[0].status->map_is_whole, false); /* as if it had died while loading */
     ck_assert(put(0, 1, 1, 100));
     for (uint64_t key = 2; key < 2 + DISK_REQUESTS_MAX + DISK_OVERFLOW_MAX; key++)
         release(0, key);
