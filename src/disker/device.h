@@ -4,6 +4,7 @@
 
 #include "store/disk_settings.h"
 
+#include <errno.h>
 #include <sys/queue.h>
 
 enum device_action {
@@ -22,9 +23,16 @@ struct device_operation {
     int error; /* an errno, or 0 */
 
     size_t transferred;
+    unsigned retries;
     int64_t submitted_ms;
     TAILQ_ENTRY(device_operation) link;
 };
+
+/* Such an error says nothing about the data, or about the device. */
+static inline bool device_error_is_passing(int error)
+{
+    return error == EAGAIN || error == EINTR;
+}
 
 TAILQ_HEAD(device_operations, device_operation);
 

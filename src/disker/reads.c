@@ -49,6 +49,11 @@ static bool finish_read(struct volume_read *read)
         read->on_done(read, read->is_by_id || store_item_is(&record.item, &read->wanted) ? &record : NULL);
         return true;
     }
+    if (device_error_is_passing(error) || error == ENOMEM) {
+        read->missed_for_delay = true;
+        read->on_done(read, NULL);
+        return true;
+    }
     if (error)
         volume_note_io_error(volume);
     struct place place;

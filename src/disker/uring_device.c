@@ -8,6 +8,10 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+enum {
+    RETRIES_MAX = 16
+};
+
 struct uring_device {
     struct file_device base;
     struct io_uring ring;
@@ -22,7 +26,7 @@ static struct uring_device *self_of(struct device *device)
 
 static void submit(struct device *device, struct device_operation *operation)
 {
-    operation->transferred = 0;
+    operation->transferred = operation->retries = 0;
     TAILQ_INSERT_TAIL(&self_of(device)->waiting, operation, link);
 }
 
@@ -51,11 +55,14 @@ static void start_waiting(struct uring_device *self)
 static void finish(struct uring_device *self, struct device_operation *operation, int result)
 {
     operation->transferred += (size_t)MAX(result, 0);
-    if (result == -EINTR || (result > 0 && operation->transferred < operation->length)) {
+    bool is_passing = device_error_is_passing(-result);
+    if ((is_passing && operation->retries++ < RETRIES_MAX) ||
+        (result > 0 && operation->transferred < operation->length)) {
         TAILQ_INSERT_HEAD(&self->waiting, operation, link);
         return;
     }
-    operation->error = result < 0 ? -result : 0;
+    /* What the ring keeps turning down, an ordinary call waits for. */
+    operation->error = is_passing ? file_device_transfer(self->base.files, operation) : MAX(-result, 0);
     if (result == 0 && operation->action != DEVICE_SYNC)
         operation->error = EIO; /* past the end of the file */
     operation->on_done(operation);

@@ -19,6 +19,11 @@ foreach name, needs : { 'damage': simulated_device, 'device': simulated_clock, '
   endif
 endforeach
 
+test('retry',
+  executable('retry_test', 'retry_test.c', dependencies: disker_rig, link_args: '-Wl,--wrap=io_uring_submit,--wrap=pread64'),
+  suite: 'disker',
+)
+
 test('sync', executable('sync_test', 'sync_test.c', dependencies: [disker, unit]), suite: 'disker')
 
 test('rockpoolctl',
