@@ -47,7 +47,7 @@ static const struct field_rule *governing_rule(const struct header_rules *rules,
 }
 
 static void add_fields(const struct header_rules *rules, struct http_head *head, struct acl_facts *facts,
-                       const struct format_source *source)
+                       const struct format_source *source, struct arena *arena)
 {
     for (size_t i = 0; i < rules->added_count; i++) {
         const struct added_field *added = &rules->added[i];
@@ -57,23 +57,33 @@ static void add_fields(const struct header_rules *rules, struct http_head *head,
         struct text value = TEXT_IN(storage);
         format_write(&added->value, facts, source, &value);
         struct span whole = value.overflowed ? SPAN("-") : span_trim(text_span(&value));
-        http_head_add(head, facts->arena, added->name, arena_copy(facts->arena, whole));
+        http_head_add(head, arena, added->name, arena_copy(arena, whole));
     }
 }
 
+static bool denies(const struct field_rule *rule, struct span name, struct acl_facts *facts)
+{
+    return rule && !rules_allow_now(&rule->access, facts) && !header_is_essential(name);
+}
+
+bool header_rules_hide(const struct header_rules *rules, struct span name, struct acl_facts *facts)
+{
+    return denies(governing_rule(rules, name), name, facts);
+}
+
 struct http_head header_rules_apply(const struct header_rules *rules, const struct http_head *head,
-                                    struct acl_facts *facts, const struct format_source *source)
+                                    struct acl_facts *facts, const struct format_source *source, struct arena *arena)
 {
     struct http_head result = *head;
     result.fields = NULL;
     result.field_count = result.field_capacity = result.present = 0;
     HTTP_EACH_FIELD (field, head) {
         const struct field_rule *rule = governing_rule(rules, field->name);
-        if (!rule || rules_allow_now(&rule->access, facts) || header_is_essential(field->name))
-            http_head_add(&result, facts->arena, field->name, field->value);
+        if (!denies(rule, field->name, facts))
+            http_head_add(&result, arena, field->name, field->value);
         else if (rule->replacement.data)
-            http_head_add(&result, facts->arena, field->name, rule->replacement);
+            http_head_add(&result, arena, field->name, rule->replacement);
     }
-    add_fields(rules, &result, facts, source);
+    add_fields(rules, &result, facts, source, arena);
     return result;
 }

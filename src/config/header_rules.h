@@ -31,7 +31,10 @@ static inline bool header_rules_exist(const struct header_rules *rules)
 /* Whether the field frames the body or says where the request goes, so that no rule may touch it. */
 bool header_is_essential(struct span name);
 
-/* Returns head as it is to be sent, in facts->arena. Pass a head that has the proxy's own fields already, such as Via
+/* Whether a field of this name would be removed or replaced. */
+bool header_rules_hide(const struct header_rules *rules, struct span name, struct acl_facts *facts);
+
+/* Returns head as it is to be sent, in arena. Pass a head that has the proxy's own fields already, such as Via
  * and X-Forwarded-For. Never store the result: the rules depend on the client. source may be NULL. */
 struct http_head header_rules_apply(const struct header_rules *rules, const struct http_head *head,
-                                    struct acl_facts *facts, const struct format_source *source);
+                                    struct acl_facts *facts, const struct format_source *source, struct arena *arena);

@@ -56,6 +56,25 @@ static void write_cache_status(struct text *out, const struct outcome *outcome, 
     text_add(out, SPAN("\r\n"));
 }
 
+/* These are the two fields in which Squid gives its name, so a configuration that was written for it hides these. */
+static bool hides_its_name(const struct transaction *transaction, struct acl_facts *facts)
+{
+    const struct header_rules *rules = &transaction->config->reply_headers;
+    return header_rules_hide(rules, SPAN("X-Cache"), facts) &&
+           (!transaction->config->forwarding.via || header_rules_hide(rules, SPAN("Via"), facts));
+}
+
+/* The members of parents go too, as their X-Cache would. */
+static void make_cache_status_nameless(struct transaction *transaction, struct http_head *response)
+{
+    if (!http_head_has(response, HTTP_CACHE_STATUS))
+        return;
+    struct text field = text_in_arena(&transaction->arena, OWN_FIELDS_BYTES_MAX);
+    write_cache_status(&field, &transaction->outcome, "cache");
+    http_head_remove(response, HTTP_FIELD(HTTP_CACHE_STATUS));
+    http_head_add_lines(response, &transaction->arena, text_span(&field));
+}
+
 static void apply_header_rules(struct transaction *transaction, struct stream_head *head)
 {
     struct arena *arena = &transaction->arena;
@@ -65,7 +84,10 @@ static void apply_header_rules(struct transaction *transaction, struct stream_he
     struct acl_facts *facts = checks_facts(transaction);
     struct format_source source = format_source_of(transaction);
     facts->response = &response;
-    struct http_head changed = header_rules_apply(&transaction->config->reply_headers, &response, facts, &source);
+    if (hides_its_name(transaction, facts))
+        make_cache_status_nameless(transaction, &response);
+    struct http_head changed =
+        header_rules_apply(&transaction->config->reply_headers, &response, facts, &source, arena);
     facts->response = NULL;
     if (head->status == 101 && !http_head_has(&changed, HTTP_UPGRADE)) /* it frames what follows */
         http_head_add(&changed, arena, SPAN("Upgrade"), http_head_value(&response, HTTP_UPGRADE));

@@ -139,3 +139,19 @@ def test_full_store_reuses_its_oldest_segments(start_proxy, origin):
     newest, oldest = proxy.get(origin.url("/299")), proxy.get(origin.url("/0"))
     assert (newest.hit, newest.body, oldest.hit) == (True, noise(200_000, "/299"), False)
     assert (proxy.folder / "store/rockpool.db").stat().st_size == 16 << 20
+
+
+HIDE_VIA, HIDE_X_CACHE = "reply_header_access Via deny all", "reply_header_access X-Cache deny all"
+
+
+@pytest.mark.parametrize("lines, is_hidden", [
+    (["via off"], False), ([HIDE_X_CACHE], False), (["via off", HIDE_X_CACHE], True),
+    (["acl others src 10.0.0.1", "via off", "reply_header_access X-Cache deny others"], False),
+    ([HIDE_VIA, HIDE_X_CACHE], True)])
+def test_cache_status_has_no_names_where_via_and_x_cache_are_hidden(start_proxy, origin, lines, is_hidden):
+    proxy, url = start_proxy(*lines), origin.serve("/", b"", {**FRESH, "Cache-Status": "parent.test; hit"})
+    for is_hit in (False, True):
+        response = proxy.get(url)
+        names = [member.partition(";")[0] for member in response.all("Cache-Status")]
+        assert names == (["cache"] if is_hidden else ["parent.test", f"proxy{proxy.port}.test"])
+        assert response.hit == is_hit and (".test" in repr(response.fields)) != is_hidden

@@ -261,11 +261,11 @@ static enum step_result start_storing(struct transaction *transaction, struct sp
 
 bool admit_allows_part(struct transaction *transaction)
 {
-    const struct cache_use *cache = &transaction->cache;
+    struct cache_use *cache = &transaction->cache;
     if (cache->no_storing_reason || !cache_use_is_allowed(transaction, &transaction->config->caching.store_miss))
         return false;
     struct http_head updated =
-        validation_update(cache_use_head(transaction), &transaction->fetch->response, &transaction->arena);
+        validation_update(cache_use_head(transaction), &transaction->fetch->response, &cache->refill.arena);
     struct cache_control control = cache_control_of_response(&updated);
     return !caching_refusal(&(struct exchange){ &transaction->request, &updated, &cache->request_control, &control,
                                                 &cache->stored.freshness, cache->rule, &transaction->url,

@@ -70,4 +70,5 @@ void cache_use_close(struct cache_use *cache)
     purge_close(cache->purge);
     hash_stream_free(cache->delivery.sent_hash);
     hash_stream_free(cache->refill.hash);
+    arena_release(&cache->refill.arena);
 }

@@ -33,6 +33,7 @@ struct refill {
     struct byte_range gap;
     unsigned tries;           /* at this gap */
     struct hash_stream *hash; /* of the new copy, up to the gap */
+    struct arena arena;       /* for the present fetch, since one response may need any number of them */
 };
 
 /* Zeroed, it holds nothing. */

@@ -18,7 +18,7 @@ static transaction_step step_await_answer;
 static enum step_result ask(struct transaction *transaction, const struct request_changes *changes)
 {
     fetch_close(transaction->fetch);
-    transaction->fetch = fetch_open(transaction, changes);
+    transaction->fetch = fetch_open(transaction, changes, &transaction->arena);
     return transaction_go(transaction, step_await_answer);
 }
 

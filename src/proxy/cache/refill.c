@@ -95,11 +95,21 @@ static enum step_result step_await_range(struct transaction *transaction)
     return transaction_go(transaction, step_send_body);
 }
 
-static enum step_result ask(struct transaction *transaction, struct span added_fields, transaction_step *next)
+/* Without a range, it asks for the whole body again. */
+static enum step_result ask(struct transaction *transaction, const struct byte_range *range, transaction_step *next)
 {
+    struct cache_use *cache = &transaction->cache;
+    struct request_changes changes = { .left_out = CLIENTS_CONDITIONS };
     fetch_close(transaction->fetch);
-    transaction->fetch = fetch_open(
-        transaction, &(struct request_changes){ .left_out = CLIENTS_CONDITIONS, .added_fields = added_fields });
+    arena_release(&cache->refill.arena);
+    if (range) {
+        struct span validator = validation_strong_validator(cache_use_head(transaction), cache->stored.freshness.date);
+        struct text fields = text_in_arena(&cache->refill.arena, 2 * RANGE_FIELD_BYTES_MAX + validator.length);
+        range_write_request(&fields, *range);
+        http_write_field(&fields, SPAN("If-Range"), validator);
+        changes.added_fields = text_span(&fields);
+    }
+    transaction->fetch = fetch_open(transaction, &changes, &cache->refill.arena);
     return transaction_go(transaction, next);
 }
 
@@ -115,12 +125,7 @@ static enum step_result ask_for_range(struct transaction *transaction)
     cache->download.offset = bytes.start;
     cache->download.end = bytes.end;
     cache->download.keeps_parts = true;
-
-    struct span validator = validation_strong_validator(cache_use_head(transaction), cache->stored.freshness.date);
-    struct text fields = text_in_arena(&transaction->arena, 2 * RANGE_FIELD_BYTES_MAX + validator.length);
-    range_write_request(&fields, bytes);
-    http_write_field(&fields, SPAN("If-Range"), validator);
-    return ask(transaction, text_span(&fields), step_await_range);
+    return ask(transaction, &bytes, step_await_range);
 }
 
 static enum step_result step_await_leader(struct transaction *transaction)
@@ -224,7 +229,7 @@ enum step_result refill_start(struct transaction *transaction, struct byte_range
         return give_up(transaction, false);
     if (!cache->stored.freshness.has_strong_validator || cache->stored.status != 200) {
         if (outcome->status && cache->delivery.sent_hash && !cache->refill.hash)
-            return ask(transaction, SPAN_EMPTY, step_await_copy);
+            return ask(transaction, NULL, step_await_copy);
         return give_up(transaction, !cache->follows); /* its leader may yet store all of it */
     }
 

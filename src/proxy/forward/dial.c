@@ -37,7 +37,7 @@ static struct hash128 way_of(const struct dial *dial, struct transaction *transa
         way = mix(way, span_of(peer->name));
     if (dial->tunnels) {
         way.high ^= (uint64_t)transaction->url.port << 8;
-        way = mix(mix(way, transaction->url.host), login_credentials(transaction, peer));
+        way = mix(mix(way, transaction->url.host), login_credentials(transaction, peer, dial_arena(dial, transaction)));
     }
     return dial->wants_tls && !dial_proxy(dial) ? mix(way, dial->server_name) : way;
 }
@@ -136,7 +136,8 @@ static bool resolve(struct dial *dial, struct transaction *transaction, bool may
     const struct dns_answer *answer = peer ? find_parent(dial, transaction) : transaction_destination(transaction);
     if (answer && answer->count == 0)
         *failure =
-            (struct failure){ FAILURE_DNS, 503, failure_sentence(transaction, "The lookup failed", answer->problem) };
+            (struct failure){ FAILURE_DNS, 503,
+                              failure_sentence(dial_arena(dial, transaction), "The lookup failed", answer->problem) };
     if (!answer || answer->count == 0)
         return false;
 
@@ -161,7 +162,8 @@ static bool connect_anew(struct dial *dial, struct transaction *transaction, str
         *failure = (struct failure){ FAILURE_LOOP, 403, "That address is one of this proxy's own ports." };
     else if (state == CONNECTOR_FAILED)
         *failure = (struct failure){ FAILURE_CONNECT, error == ETIMEDOUT ? 504 : 503,
-                                     failure_sentence(transaction, "The connection failed", strerror(error)) };
+                                     failure_sentence(dial_arena(dial, transaction), "The connection failed",
+                                                      strerror(error)) };
     if (state != CONNECTOR_CONNECTED)
         return false;
     dial->tag.source =
@@ -247,7 +249,8 @@ static void enter_next_stage(struct dial *dial, struct transaction *transaction)
 static void blame_parent(const struct dial *dial, struct transaction *transaction, struct failure *failure)
 {
     health_note_failure(dial->hop->peer, transaction->config->forwarding.dead_peer_timeout_ms, failure->cause);
-    struct span cause = arena_format(&transaction->arena, "The parent proxy cannot be reached. %s", failure->cause);
+    struct span cause =
+        arena_format(dial_arena(dial, transaction), "The parent proxy cannot be reached. %s", failure->cause);
     *failure = (struct failure){ FAILURE_CANNOT_FORWARD, failure->status, cause.data };
 }
 
@@ -262,7 +265,8 @@ struct connection *dial_advance(struct dial *dial, struct transaction *transacti
         }
         if (!problem.kind && dial->stage >= DIAL_CONNECTS && stage_times_out(dial, transaction))
             problem = (struct failure){ FAILURE_CONNECT, 504,
-                                        failure_sentence(transaction, "The connection failed", strerror(ETIMEDOUT)) };
+                                        failure_sentence(dial_arena(dial, transaction), "The connection failed",
+                                                         strerror(ETIMEDOUT)) };
         if (!problem.kind)
             return NULL;
         alarm_clear(&transaction->alarm);

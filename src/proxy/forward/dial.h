@@ -28,6 +28,7 @@ struct dial {
     /* The caller may set these first. An https URL has them by itself. */
     bool wants_tls;          /* with the origin, verified */
     struct span server_name; /* to ask for and verify, if not the URL's host */
+    struct arena *arena;     /* for the heads that pass and for failures, if not the transaction's */
 
     /* These tell of the connection, for as long as the transaction lasts. */
     const struct hop *hop;
@@ -63,6 +64,11 @@ void dial_reserve(struct dial *dial, const struct transaction *transaction);
 void dial_keep(const struct dial *dial, struct connection *connection);
 
 void dial_close(struct dial *dial);
+
+static inline struct arena *dial_arena(const struct dial *dial, struct transaction *transaction)
+{
+    return dial->arena ? dial->arena : &transaction->arena;
+}
 
 /* The parent that reads the requests on the connection, or NULL if the origin does. */
 static inline const struct peer *dial_proxy(const struct dial *dial)

@@ -21,12 +21,13 @@ static bool is_repeatable(const struct transaction *transaction)
     return http_method_is_idempotent(transaction->request.method) && !transaction->request_has_body;
 }
 
-struct fetch *fetch_open(struct transaction *transaction, const struct request_changes *changes)
+struct fetch *fetch_open(struct transaction *transaction, const struct request_changes *changes, struct arena *arena)
 {
     struct fetch *fetch = heap_allocate(sizeof(*fetch));
     *fetch = (struct fetch){
         .outcome = &transaction->outcome,
         .changes = *changes,
+        .dial.arena = arena,
         .read_timeout_ms = transaction->config->read_timeout_ms,
         .patience_ms = transaction->config->collapsed_forwarding_timeout_ms,
         .heard_ms = clock_steady_ms(),
@@ -168,7 +169,7 @@ static enum fetch_progress judge_challenge(struct fetch *fetch, struct transacti
         fetch->failure = parent_refuses_login;
         return FETCH_FAILED;
     }
-    http_head_add_lines(&fetch->response, &transaction->arena, challenge);
+    http_head_add_lines(&fetch->response, fetch->dial.arena, challenge);
     transaction->cache.no_storing_reason = "proxy-login";
     return FETCH_READY;
 }
@@ -190,7 +191,7 @@ static enum fetch_progress accept_final(struct fetch *fetch, struct transaction 
     fetch->read_timeout_ms = transaction->config->read_timeout_ms;
     http1_body_start(&fetch->body, framing);
     http1_body_keep_trailers(&fetch->body, &fetch->trailer_arena);
-    forwarding_add_date(&fetch->response, fetch->received_ms / 1000, &transaction->arena);
+    forwarding_add_date(&fetch->response, fetch->received_ms / 1000, fetch->dial.arena);
     transaction->outcome.forwarded_status = fetch->response.status;
     transaction->outcome.server_ms = fetch->received_ms - fetch->requested_ms;
     return FETCH_READY;
@@ -200,7 +201,7 @@ static enum fetch_progress accept_final(struct fetch *fetch, struct transaction 
 static enum fetch_progress take_head(struct fetch *fetch, struct transaction *transaction, size_t head_bytes)
 {
     struct buffer *input = &fetch->connection->input;
-    struct span text = arena_copy(&transaction->arena, span_first(buffer_span(input), head_bytes));
+    struct span text = arena_copy(fetch->dial.arena, span_first(buffer_span(input), head_bytes));
     buffer_consume(input, head_bytes);
     fetch->may_repeat = false;
 
@@ -208,13 +209,13 @@ static enum fetch_progress take_head(struct fetch *fetch, struct transaction *tr
     struct http1_framing framing;
     struct http1_error error;
     bool answers_head = transaction_method_is(transaction, SPAN("HEAD"));
-    if (!http1_parse_response(text, answers_head, &transaction->arena, response, &framing, &error))
+    if (!http1_parse_response(text, answers_head, fetch->dial.arena, response, &framing, &error))
         return fail(fetch, FAILURE_BAD_RESPONSE, 502, error.reason);
     if (response->status == 101 && !switches_as_asked(response, transaction->upgrade))
         return fail(fetch, FAILURE_BAD_RESPONSE, 502, "It switches to a protocol that was not asked for.");
     if (response->status == 101) /* the client must learn which of its offers was taken */
         transaction->upgrade = http_head_value(response, HTTP_UPGRADE);
-    struct span challenge = response->status == 407 ? login_challenge(response, &transaction->arena) : SPAN_EMPTY;
+    struct span challenge = response->status == 407 ? login_challenge(response, fetch->dial.arena) : SPAN_EMPTY;
     http_head_remove_hop_by_hop(response);
     if (response->status == 407 && judge_challenge(fetch, transaction, challenge) == FETCH_FAILED)
         return FETCH_FAILED;

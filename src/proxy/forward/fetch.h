@@ -12,7 +12,7 @@ enum fetch_progress {
 };
 
 struct fetch {
-    /* Once the head is ready. Its spans lie in the transaction's arena, and it has no hop-by-hop fields. */
+    /* Once the head is ready. It has no hop-by-hop fields. */
     struct http_head response;
     uint64_t length; /* as Content-Length gave it, or HTTP_LENGTH_UNKNOWN */
     int64_t requested_ms, received_ms;
@@ -33,7 +33,8 @@ struct fetch {
     struct arena trailer_arena;
 };
 
-struct fetch *fetch_open(struct transaction *transaction, const struct request_changes *changes);
+/* The heads go in arena, which must last until the response's head is no longer used. */
+struct fetch *fetch_open(struct transaction *transaction, const struct request_changes *changes, struct arena *arena);
 
 /* A connection that is between messages is kept for another request. NULL is ignored. */
 void fetch_close(struct fetch *fetch);

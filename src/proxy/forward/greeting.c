@@ -34,9 +34,9 @@ enum {
 const struct failure parent_refuses_login = { FAILURE_CANNOT_FORWARD, 502,
                                               "The parent proxy wants another login; see login= of cache_peer." };
 
-const char *failure_sentence(struct transaction *transaction, const char *start, const char *cause)
+const char *failure_sentence(struct arena *arena, const char *start, const char *cause)
 {
-    return arena_format(&transaction->arena, "%s: %s.", start, cause).data;
+    return arena_format(arena, "%s: %s.", start, cause).data;
 }
 
 static bool fail(struct failure *failure, enum failure_kind kind, unsigned status, const char *cause)
@@ -77,15 +77,17 @@ static bool secure(struct dial *dial, struct transaction *transaction, const str
         const char *problem, *domain = configured ? configured->tls.domain : peers->config->tls.outgoing.domain;
         struct tls_context *context = peers_tls_context(peers, configured, &problem);
         if (!context)
-            return fail(failure, FAILURE_TLS, 503, failure_sentence(transaction, "TLS cannot be set up", problem));
+            return fail(failure, FAILURE_TLS, 503,
+                        failure_sentence(dial_arena(dial, transaction), "TLS cannot be set up", problem));
         connection_start_tls(dial->connection, tls_client_connect(context, domain ? span_of(domain) : name));
         dial->has_spoken = true;
     }
     enum tls_state state = connection_handshake(dial->connection);
     struct tls_session *session = connection_tls(dial->connection);
     if (state == TLS_FAILED)
-        return fail(failure, FAILURE_TLS, 503,
-                    failure_sentence(transaction, "The TLS handshake failed", tls_session_problem(session)));
+        return fail(
+            failure, FAILURE_TLS, 503,
+            failure_sentence(dial_arena(dial, transaction), "The TLS handshake failed", tls_session_problem(session)));
     if (state != TLS_UNTRUSTED)
         return state == TLS_OPEN;
 
@@ -119,7 +121,7 @@ static bool take_refusal(struct dial *dial, struct transaction *transaction, con
     dial->gives_up = response->status < 500;
     if (response->status == 407 && login_is_the_clients(dial->hop->peer) && !transaction->facts.cannot_challenge &&
         transaction_method_is(transaction, SPAN("CONNECT"))) {
-        dial->challenge = login_challenge(response, &transaction->arena);
+        dial->challenge = login_challenge(response, dial_arena(dial, transaction));
         return fail(failure, FAILURE_LOGIN_REQUIRED, 407, "The parent proxy wants a login.");
     }
     if (response->status == 407) {
@@ -127,7 +129,7 @@ static bool take_refusal(struct dial *dial, struct transaction *transaction, con
         return false;
     }
     struct span cause =
-        arena_format(&transaction->arena, "The parent proxy answered CONNECT with %u.", response->status);
+        arena_format(dial_arena(dial, transaction), "The parent proxy answered CONNECT with %u.", response->status);
     bool says_why = response->status == 403 || response->status == 503 || response->status == 504;
     return fail(failure, FAILURE_CANNOT_FORWARD, says_why ? response->status : 502, cause.data);
 }
@@ -138,7 +140,7 @@ bool greeting_ask_for_tunnel(struct dial *dial, struct transaction *transaction,
         return true;
     struct connection *connection = dial->connection;
     if (!dial->has_spoken) {
-        struct span request = request_head_write_connect(transaction, dial->hop->peer);
+        struct span request = request_head_write_connect(transaction, dial);
         connection_send(connection, &request, 1);
         dial->has_spoken = true;
         dial->searched = 0;
@@ -152,12 +154,13 @@ bool greeting_ask_for_tunnel(struct dial *dial, struct transaction *transaction,
             return connection->input_ended &&
                    fail(failure, FAILURE_CANNOT_FORWARD, 502, "The parent proxy did not answer CONNECT.");
     }
-    struct span text = arena_copy(&transaction->arena, span_first(buffer_span(&connection->input), head_bytes));
+    struct span text =
+        arena_copy(dial_arena(dial, transaction), span_first(buffer_span(&connection->input), head_bytes));
     buffer_consume(&connection->input, head_bytes);
     struct http_head response;
     struct http1_framing framing;
     struct http1_error error;
-    if (!http1_parse_response(text, true, &transaction->arena, &response, &framing, &error))
+    if (!http1_parse_response(text, true, dial_arena(dial, transaction), &response, &framing, &error))
         return fail(failure, FAILURE_CANNOT_FORWARD, 502, error.reason);
     return response.status / 100 == 2 || take_refusal(dial, transaction, &response, failure);
 }

@@ -11,5 +11,5 @@ bool greeting_secure_origin(struct dial *dial, struct transaction *transaction, 
 /* For a 407 that is not the client's to answer. */
 extern const struct failure parent_refuses_login;
 
-/* "start: cause.", in the transaction's arena. */
-const char *failure_sentence(struct transaction *transaction, const char *start, const char *cause);
+/* "start: cause." */
+const char *failure_sentence(struct arena *arena, const char *start, const char *cause);

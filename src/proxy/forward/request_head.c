@@ -29,22 +29,23 @@ static void write_forwarded_for(const struct transaction *transaction, struct te
     text_add(out, SPAN("\r\n"));
 }
 
-static struct span apply_header_rules(struct transaction *transaction, struct span lines)
+static struct span apply_header_rules(struct transaction *transaction, struct span lines, struct arena *arena)
 {
     struct http_head head = { 0 };
-    http_head_add_lines(&head, &transaction->arena, lines);
+    http_head_add_lines(&head, arena, lines);
     struct format_source source = format_source_of(transaction);
-    head = header_rules_apply(&transaction->config->request_headers, &head, checks_facts(transaction), &source);
-    return http_head_lines(&head, 0, &transaction->arena);
+    head = header_rules_apply(&transaction->config->request_headers, &head, checks_facts(transaction), &source, arena);
+    return http_head_lines(&head, 0, arena);
 }
 
 /* The lines that are meant for the origin, as the rules leave them. */
-static struct span end_to_end_fields(struct transaction *transaction, const struct request_changes *changes)
+static struct span end_to_end_fields(struct transaction *transaction, const struct request_changes *changes,
+                                     struct arena *arena)
 {
     const struct http_head *request = &transaction->request;
     const struct config *config = transaction->config;
-    struct text out = text_in_arena(&transaction->arena, http_head_fields_bytes(request) +
-                                                             changes->added_fields.length + FIXED_PARTS_BYTES_MAX);
+    struct text out =
+        text_in_arena(arena, http_head_fields_bytes(request) + changes->added_fields.length + FIXED_PARTS_BYTES_MAX);
     http_field_set left_out = changes->left_out | HTTP_FIELD(HTTP_HOST) | HTTP_FIELD(HTTP_CONTENT_LENGTH);
     if (config->forwarding.forwarded_for != FORWARDED_FOR_TRANSPARENT)
         left_out |= HTTP_FIELD(HTTP_X_FORWARDED_FOR);
@@ -56,7 +57,7 @@ static struct span end_to_end_fields(struct transaction *transaction, const stru
         via_write(&out, config, transaction->request.minor_version);
     write_forwarded_for(transaction, &out);
     assert(!out.overflowed);
-    return header_rules_exist(&config->request_headers) ? apply_header_rules(transaction, text_span(&out))
+    return header_rules_exist(&config->request_headers) ? apply_header_rules(transaction, text_span(&out), arena)
                                                         : text_span(&out);
 }
 
@@ -68,9 +69,10 @@ static struct span host_of(const struct transaction *transaction)
 
 struct http_head request_head_as_sent(struct transaction *transaction)
 {
+    struct arena *arena = &transaction->arena;
     struct http_head head = { 0 };
-    http_head_add(&head, &transaction->arena, SPAN("Host"), host_of(transaction));
-    http_head_add_lines(&head, &transaction->arena, end_to_end_fields(transaction, &(struct request_changes){ 0 }));
+    http_head_add(&head, arena, SPAN("Host"), host_of(transaction));
+    http_head_add_lines(&head, arena, end_to_end_fields(transaction, &(struct request_changes){ 0 }, arena));
     return head;
 }
 
@@ -111,12 +113,13 @@ struct span request_head_write(struct transaction *transaction, const struct req
 {
     const struct http_head *request = &transaction->request;
     const struct peer *proxy = dial_proxy(dial);
+    struct arena *arena = dial_arena(dial, transaction);
     struct span host = host_of(transaction);
-    struct span target = target_for(transaction, proxy), fields = end_to_end_fields(transaction, changes);
-    struct span credentials = proxy ? login_credentials(transaction, proxy) : SPAN_EMPTY;
-    struct text out = text_in_arena(&transaction->arena, request->method.length + target.length + host.length +
-                                                             fields.length + credentials.length +
-                                                             transaction->upgrade.length + FIXED_PARTS_BYTES_MAX);
+    struct span target = target_for(transaction, proxy), fields = end_to_end_fields(transaction, changes, arena);
+    struct span credentials = proxy ? login_credentials(transaction, proxy, arena) : SPAN_EMPTY;
+    struct text out =
+        text_in_arena(arena, request->method.length + target.length + host.length + fields.length + credentials.length +
+                                 transaction->upgrade.length + FIXED_PARTS_BYTES_MAX);
     text_add(&out, request->method);
     text_add_byte(&out, ' ');
     text_add(&out, target);
@@ -136,16 +139,17 @@ struct span request_head_write(struct transaction *transaction, const struct req
     return text_span(&out);
 }
 
-struct span request_head_write_connect(struct transaction *transaction, const struct peer *parent)
+struct span request_head_write_connect(struct transaction *transaction, const struct dial *dial)
 {
+    struct arena *arena = dial_arena(dial, transaction);
     const struct url *url = &transaction->url;
     struct request_changes changes = { 0 };
     if (!transaction_method_is(transaction, SPAN("CONNECT")))
         changes.left_out = ~HTTP_FIELD(HTTP_VIA);
-    struct span fields = end_to_end_fields(transaction, &changes);
-    struct span credentials = login_credentials(transaction, parent);
-    struct text out = text_in_arena(&transaction->arena,
-                                    2 * url->host.length + fields.length + credentials.length + FIXED_PARTS_BYTES_MAX);
+    struct span fields = end_to_end_fields(transaction, &changes, arena);
+    struct span credentials = login_credentials(transaction, dial->hop->peer, arena);
+    struct text out =
+        text_in_arena(arena, 2 * url->host.length + fields.length + credentials.length + FIXED_PARTS_BYTES_MAX);
     text_add_format(&out, "CONNECT %.*s:%u HTTP/1.1\r\nHost: %.*s:%u\r\n", SPAN_ARGS(url->host), url->port,
                     SPAN_ARGS(url->host), url->port);
     text_add(&out, fields);

@@ -17,4 +17,4 @@ struct span request_head_write(struct transaction *transaction, const struct req
 struct http_head request_head_as_sent(struct transaction *transaction);
 
 /* Asks a parent for a tunnel to the URL's host. It shows nothing of a request that is to go inside. */
-struct span request_head_write_connect(struct transaction *transaction, const struct peer *parent);
+struct span request_head_write_connect(struct transaction *transaction, const struct dial *dial);

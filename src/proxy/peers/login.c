@@ -8,7 +8,7 @@ struct span login_user(const struct transaction *transaction)
     return facts->login == LOGIN_VALID ? facts->user : facts->external_user;
 }
 
-struct span login_credentials(struct transaction *transaction, const struct peer *peer)
+struct span login_credentials(const struct transaction *transaction, const struct peer *peer, struct arena *arena)
 {
     const struct bumped *bumped = transaction->client.bumped;
     if (login_is_the_clients(peer))
@@ -16,9 +16,9 @@ struct span login_credentials(struct transaction *transaction, const struct peer
     if (peer->login == PEER_LOGIN_NONE)
         return SPAN_EMPTY;
     if (peer->login == PEER_LOGIN_FIXED)
-        return forwarding_basic_credentials(SPAN_EMPTY, peer->credentials, &transaction->arena);
+        return forwarding_basic_credentials(SPAN_EMPTY, peer->credentials, arena);
     struct span user = login_user(transaction);
-    return forwarding_basic_credentials(user.length ? user : SPAN("-"), peer->credentials, &transaction->arena);
+    return forwarding_basic_credentials(user.length ? user : SPAN("-"), peer->credentials, arena);
 }
 
 struct span login_challenge(const struct http_head *response, struct arena *arena)

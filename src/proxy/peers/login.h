@@ -3,8 +3,8 @@
 
 #include "proxy/transaction.h"
 
-/* The value of Proxy-Authorization, in the transaction's arena; empty if there is none. */
-struct span login_credentials(struct transaction *transaction, const struct peer *peer);
+/* The value of Proxy-Authorization; empty if there is none. */
+struct span login_credentials(const struct transaction *transaction, const struct peer *peer, struct arena *arena);
 
 /* The client's login, or the user that an external ACL gave; empty if there is neither. */
 struct span login_user(const struct transaction *transaction);

@@ -163,7 +163,7 @@ START_TEST(header_rules_remove_replace_and_add)
     facts->user = SPAN("a\r\nb: c");
     struct http_head *head =
         head_of("Host: a.test\nAccept: x\nUser-Agent: curl\nPragma: no-cache\nX-Own: 1\nContent-Length: 0");
-    struct http_head sent = header_rules_apply(&config->request_headers, head, facts, NULL);
+    struct http_head sent = header_rules_apply(&config->request_headers, head, facts, NULL, facts->arena);
     char storage[512];
     struct text out = TEXT_IN(storage);
     http_head_write_fields(&sent, 0, &out);

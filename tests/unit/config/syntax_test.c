@@ -235,7 +235,8 @@ START_TEST(shuffled_lines_load_or_say_why_not)
         struct acl_facts *facts = request_for("http://a.test/a");
         ck_assert_int_ne(rules_decide(&config->http_access, facts), VERDICT_DOUBT);
         ck_assert(caching_key_url(&config->caching, facts->url->text, facts->arena).length);
-        ck_assert(header_rules_apply(&config->request_headers, facts->request, facts, NULL).field_count <= 4);
+        ck_assert(header_rules_apply(&config->request_headers, facts->request, facts, NULL, facts->arena).field_count <=
+                  4);
         config_free(config);
         loaded++;
     }
