@@ -13,6 +13,7 @@ struct job {
     struct volume_read read;
     uint64_t barrier;
     TAILQ_ENTRY(job) link;
+    LIST_ENTRY(job) by_key;
 };
 
 static void push_reply(struct requests *requests, unsigned worker, const struct disk_reply *reply)
@@ -65,6 +66,35 @@ static bool find(const struct requests *requests, const struct store_item *item,
     return requests->loaded && slot_map_get(&requests->disk->map, store_item_id(item), place);
 }
 
+static struct store_record record_of(const struct job *write)
+{
+    const struct disk_request *request = &write->request;
+    return (struct store_record){ request->item, page_of(write, request->metadata_page),
+                                  page_of(write, request->data_page) };
+}
+
+/* The waiting jobs with this key, and a few others. Only one of them is the head's, since it cancels any other. */
+static struct keyed_jobs *waiting_like(struct requests *requests, const struct store_key *key)
+{
+    return &requests->waiting_by_key[key->low % WAITING_KEY_BUCKETS];
+}
+
+/* Returns false unless a write of that very item is waiting. */
+static bool read_from_waiting_write(struct job *job)
+{
+    const struct job *write;
+    LIST_FOREACH (write, waiting_like(job->requests, &job->request.item.key), by_key)
+        if (write->request.operation == DISK_WRITE && store_item_is(&write->request.item, &job->request.item))
+            break;
+    if (!write)
+        return false;
+    struct store_record record = record_of(write);
+    span_copy(span_copy(job->read.page, store_record_metadata(&record)), store_record_data(&record));
+    job->reply.item = record.item;
+    answer(job, DISK_DONE);
+    return true;
+}
+
 static void start_read(struct job *job)
 {
     struct requests *requests = job->requests;
@@ -75,7 +105,8 @@ static void start_read(struct job *job)
     if (request->operation == DISK_READ) {
         struct place place;
         job->reply.was_hit = find(requests, &request->item, &place) && place.weight > 0;
-        volume_read(requests->volume, &job->read);
+        if (!read_from_waiting_write(job))
+            volume_read(requests->volume, &job->read);
         return;
     }
     job->reply.cursor = request->cursor;
@@ -102,16 +133,10 @@ static bool carry_out(struct job *job)
     return outcome != VOLUME_LATER;
 }
 
-/* Counts the waiting jobs with this key, and a few others. */
-static uint32_t *waiting_like(struct requests *requests, const struct store_key *key)
-{
-    return &requests->waiting_by_key[key->low % WAITING_FILTER_SLOTS];
-}
-
 static void stop_waiting(struct requests *requests, struct job *job)
 {
     TAILQ_REMOVE(&requests->waiting, job, link);
-    --*waiting_like(requests, &job->request.item.key);
+    LIST_REMOVE(job, by_key);
 }
 
 static bool writes_head(const struct job *job)
@@ -123,9 +148,8 @@ static bool writes_head(const struct job *job)
 static bool cancel_heads(struct requests *requests, const struct store_key *key, uint64_t version_or_0)
 {
     bool any = false;
-    struct job *job = *waiting_like(requests, key) ? TAILQ_FIRST(&requests->waiting) : NULL;
-    for (struct job *next; job; job = next) {
-        next = TAILQ_NEXT(job, link);
+    for (struct job *job = LIST_FIRST(waiting_like(requests, key)), *next; job; job = next) {
+        next = LIST_NEXT(job, by_key);
         const struct store_item *item = &job->request.item;
         if (writes_head(job) && store_key_equals(&item->key, key) && (!version_or_0 || item->version == version_or_0)) {
             stop_waiting(requests, job);
@@ -187,8 +211,8 @@ static void take(struct requests *requests, unsigned worker)
         supersede(job);
     queue_pop(&channel->request_queue, 1);
 
-    uint32_t *waiting = waiting_like(requests, &job->request.item.key);
-    bool writes_wait = operation == DISK_WRITE && !TAILQ_EMPTY(&requests->waiting);
+    /* A walk must meet the heads that were sent before it began. */
+    bool keeps_order = operation == DISK_WRITE || (operation == DISK_WALK && job->request.cursor == 0);
     if (operation == DISK_RELEASE) {
         answer(job, DISK_DONE);
     } else if (operation == DISK_PURGE) {
@@ -196,9 +220,13 @@ static void take(struct requests *requests, unsigned worker)
         TAILQ_INSERT_TAIL(&requests->purges, job, link);
     } else if (!is_acceptable(job)) {
         answer(job, DISK_FAILED);
-    } else if (!requests->loaded || *waiting || writes_wait || !carry_out(job)) {
+    } else if (!keeps_order && !requests->loaded) {
+        TAILQ_INSERT_TAIL(&requests->early_reads, job, link);
+    } else if (!keeps_order) {
+        start_read(job);
+    } else if (!requests->loaded || !TAILQ_EMPTY(&requests->waiting) || !carry_out(job)) {
         TAILQ_INSERT_TAIL(&requests->waiting, job, link);
-        ++*waiting;
+        LIST_INSERT_HEAD(waiting_like(requests, &job->request.item.key), job, by_key);
     }
 }
 
@@ -227,9 +255,14 @@ static void serve_waiting(struct requests *requests)
         stop_waiting(requests, job);
         if (!carry_out(job)) {
             TAILQ_INSERT_HEAD(&requests->waiting, job, link);
-            ++*waiting_like(requests, &job->request.item.key);
-            return;
+            LIST_INSERT_HEAD(waiting_like(requests, &job->request.item.key), job, by_key);
+            break;
         }
+    }
+    for (struct job *job = TAILQ_FIRST(&requests->early_reads), *next; job && requests->loaded; job = next) {
+        next = TAILQ_NEXT(job, link);
+        TAILQ_REMOVE(&requests->early_reads, job, link);
+        start_read(job);
     }
 }
 
@@ -289,6 +322,7 @@ void requests_open(struct requests *requests, struct store *store, unsigned disk
         .must_ring = heap_zeroed(store->worker_count, sizeof(bool)),
     };
     TAILQ_INIT(&requests->waiting);
+    TAILQ_INIT(&requests->early_reads);
     TAILQ_INIT(&requests->purges);
     for (unsigned worker = 0; worker < store->worker_count; worker++) {
         struct disk_channel *channel = &requests->disk->channels[worker];
@@ -302,6 +336,7 @@ void requests_open(struct requests *requests, struct store *store, unsigned disk
 void requests_close(struct requests *requests)
 {
     answer_purges(requests);
+    TAILQ_CONCAT(&requests->waiting, &requests->early_reads, link);
     TAILQ_CONCAT(&requests->waiting, &requests->purges, link);
     for (struct job *job = TAILQ_FIRST(&requests->waiting), *next; job; job = next) {
         next = TAILQ_NEXT(job, link);

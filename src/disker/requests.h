@@ -1,21 +1,22 @@
-/* Takes the workers' requests to a volume in stamp order, and answers them. What cannot be done yet waits,
- * and later requests for the same key wait behind it; all others go past. */
+/* Takes the workers' requests to a volume in stamp order, and answers them. Writes that find no room wait in
+ * order. Reads and releases go past them, and see them as if they had been done. */
 #pragma once
 
 #include "disker/volume.h"
 #include "store/store.h"
 
 enum {
-    WAITING_FILTER_SLOTS = 4096
+    WAITING_KEY_BUCKETS = 4096
 };
 
 struct requests {
     struct store *store;
     struct store_disk *disk;
     struct volume *volume;
-    bool loaded;                           /* until then, only releases are carried out */
-    TAILQ_HEAD(jobs, job) waiting, purges; /* the purges wait for their barriers */
-    uint32_t waiting_by_key[WAITING_FILTER_SLOTS];
+    bool loaded;                     /* until then, only releases are carried out */
+    TAILQ_HEAD(jobs, job) waiting;   /* writes, and the first steps of the walks that came after them */
+    struct jobs early_reads, purges; /* these wait for the load, and for their barriers */
+    LIST_HEAD(keyed_jobs, job) waiting_by_key[WAITING_KEY_BUCKETS];
     uint64_t reads, writes;
     bool *must_ring; /* for each worker */
 };

@@ -3,9 +3,10 @@
 #include "base/clock.h"
 #include "base/heap.h"
 
-/* Reads and writes leave this much of the queue to releases. */
+/* How much of the queue each kind of request leaves to the more urgent kinds. */
 enum {
-    RELEASE_RESERVE = DISK_REQUESTS_MAX / 4
+    LEFT_BY_WRITES = DISK_REQUESTS_MAX / 4,
+    LEFT_BY_READS = DISK_REQUESTS_MAX / 16,
 };
 
 void disk_link_open(struct disk_link *link, struct store *store, unsigned worker, unsigned disk)
@@ -46,7 +47,7 @@ static struct disk_calls *timed_calls(struct disk_link *link, const struct disk_
 bool disk_link_has_room(const struct disk_link *link, enum disk_operation operation)
 {
     uint64_t unanswered = queue_pushed(&link->channel->request_queue) - atomic_load(&link->channel->answered);
-    uint64_t reserve = operation == DISK_RELEASE ? 0 : RELEASE_RESERVE;
+    uint64_t reserve = operation == DISK_RELEASE ? 0 : operation == DISK_WRITE ? LEFT_BY_WRITES : LEFT_BY_READS;
     return link->free_count > reserve && unanswered < DISK_REQUESTS_MAX - reserve;
 }
 
