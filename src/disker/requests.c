@@ -124,9 +124,8 @@ static bool carry_out(struct job *job)
         start_read(job);
         return true;
     }
-    struct store_record record = { request->item, page_of(job, request->metadata_page),
-                                   page_of(job, request->data_page) };
-    enum volume_outcome outcome = volume_write(job->requests->volume, &record);
+    struct store_record record = record_of(job);
+    enum volume_outcome outcome = volume_write(job->requests->volume, &record, request->run_bytes);
     job->requests->writes += outcome == VOLUME_STORED;
     if (outcome != VOLUME_LATER)
         answer(job, outcome == VOLUME_STORED ? DISK_DONE : DISK_FAILED);

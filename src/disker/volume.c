@@ -99,7 +99,8 @@ void volume_watch_device(struct volume *volume)
 }
 
 /* An item that replaces another takes its standing. */
-static enum segment_log choose_log(struct volume *volume, const struct store_item *item, unsigned *weight)
+static enum segment_log choose_log(struct volume *volume, const struct store_item *item, uint64_t run_bytes,
+                                   unsigned *weight)
 {
     const struct releases *releases = &volume->releases;
     uint64_t id = store_item_id(item);
@@ -114,10 +115,13 @@ static enum segment_log choose_log(struct volume *volume, const struct store_ite
     }
     struct census census = segments_census(volume);
     *weight = 0;
+    /* In probation its end would push its start out, which its writer's pin would then have copied to main. */
+    if (run_bytes / volume->geometry.segment_bytes >= eviction_probation_room(&census))
+        return LOG_MAIN;
     return eviction_log_for_new(&volume->ghost, store_item_history_id(item), &census);
 }
 
-enum volume_outcome volume_write(struct volume *volume, const struct store_record *record)
+enum volume_outcome volume_write(struct volume *volume, const struct store_record *record, uint64_t run_bytes)
 {
     const struct store_item *item = &record->item;
     if (item->slice == STORE_HEAD)
@@ -127,7 +131,7 @@ enum volume_outcome volume_write(struct volume *volume, const struct store_recor
         return VOLUME_REFUSED;
 
     unsigned weight;
-    enum segment_log log = choose_log(volume, item, &weight);
+    enum segment_log log = choose_log(volume, item, run_bytes, &weight);
     /* The last free segment was taken for the survivors of a reclaim, and they may need all of it. */
     if (log == LOG_MAIN && volume->free_count == 0 && volume->reclaimer.victim)
         return VOLUME_LATER;

@@ -13,6 +13,11 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
+/* A leader that runs gives up on a silent origin by itself, and knows better what its followers should do next. */
+enum {
+    LEADER_GRACE_MS = 1500
+};
+
 struct worker worker;
 
 static struct {
@@ -49,6 +54,8 @@ static void apply_config(void)
 {
     const struct config *config = worker.config;
     log_outlets_configure();
+    worker.store.leader_patience_ms =
+        MIN(config->collapsed_forwarding_timeout_ms, config->read_timeout_ms) + LEADER_GRACE_MS;
     resolver_configure(&(struct resolver_settings){ .servers = config->nameservers,
                                                     .server_count = config->nameserver_count,
                                                     .hosts = &config->hosts,

@@ -85,8 +85,9 @@ void store_client_open(struct store_client *client, struct store *store, unsigne
         .collect.run = collect,
         .trim.run = trim,
     };
+    TAILQ_INIT(&client->writers_by_activity);
     store->memory.worker = worker;
-    page_pool_open(&client->pages, store_page(store, worker, 0), IO_PAGE_BYTES, IO_PAGES_PER_WORKER);
+    page_pool_open(&client->pages, store_page(store, worker, 0), store->page_bytes, IO_PAGES_PER_WORKER);
     for (unsigned i = 0; i < store->disk_count; i++)
         disk_link_open(&client->links[i], store, worker, i);
     take_stock(client);

@@ -9,6 +9,10 @@ enum {
     SKIP_TIME_BITS = 42
 };
 
+enum {
+    LOCK_PATIENCE_MS = 1000
+};
+
 static _Atomic uint64_t *skip_slot(const struct store_client *client, const struct store_key *key)
 {
     return &client->store->skips[key->high % STORE_SKIP_SLOTS];
@@ -33,12 +37,12 @@ void store_skip_collapsing(struct store_client *client, const struct store_key *
         atomic_store(skip_slot(client, key), 0);
 }
 
-static bool take_lock(struct store_reader *reader)
+/* Fails if the lock stays busy, as it does when its holder has been stopped. */
+static enum store_result take_lock(struct store_reader *reader)
 {
     if (entry_lock_try(reader->client->store->locks, &reader->head.key, reader->client->worker))
-        return true;
-    alarm_set(&reader->alarm, STORE_RETRY_MS);
-    return false;
+        return reader_stop_waiting(reader, STORE_READY);
+    return reader_wait_for(reader, LOCK_PATIENCE_MS, false);
 }
 
 static void reset(struct store_reader *reader)
@@ -50,7 +54,8 @@ static void reset(struct store_reader *reader)
 
 static bool is_under_way(const struct open_entry *entry, enum leads leads)
 {
-    return atomic_load(&entry->leads) >= leads && atomic_load(&entry->leader_state) <= LEADER_STREAMING;
+    return atomic_load(&entry->leads) >= leads && atomic_load(&entry->leader_state) <= LEADER_STREAMING &&
+           atomic_load(&entry->silent_stamp) != open_entry_stamp(entry);
 }
 
 /* Any change to the key outdates what may turn out to be a refresh. A new version outlives the release of the old. */
@@ -86,12 +91,14 @@ enum store_role store_collapse(struct store_reader *reader, struct store_writer 
     struct store_client *client = reader->client;
     struct store_key key = reader->head.key;
     *writer = NULL;
-    if (is_skipped(client, &key) || !(client->store->disk_count || client->store->memory.segment_count)) {
+    bool may_share = !is_skipped(client, &key) && (client->store->disk_count || client->store->memory.segment_count);
+    enum store_result lock = may_share ? take_lock(reader) : STORE_FAILED;
+    if (lock == STORE_WAIT)
+        return STORE_ROLE_WAIT;
+    if (lock == STORE_FAILED) {
         *writer = store_writer_open(client, key, reader->owner);
         return STORE_ALONE;
     }
-    if (!take_lock(reader))
-        return STORE_ROLE_WAIT;
     enum store_role role = choose_role(reader, &key, writer);
     entry_lock_release(client->store->locks, &key);
     return role;
@@ -131,8 +138,9 @@ enum store_role store_collapse_gap(struct store_reader *reader, uint64_t offset,
     subscription_leave(reader);
     if (reader->head.body_bytes == STORE_SIZE_UNKNOWN)
         return STORE_ALONE;
-    if (!take_lock(reader))
-        return STORE_ROLE_WAIT;
+    enum store_result lock = take_lock(reader);
+    if (lock != STORE_READY)
+        return lock == STORE_WAIT ? STORE_ROLE_WAIT : STORE_ALONE;
     enum store_role role = choose_gap_role(reader, offset, MIN(end, reader->head.body_bytes), writer);
     entry_lock_release(reader->client->store->locks, &reader->head.key);
     return role;

@@ -34,7 +34,8 @@ struct disk_request {
     uint32_t call;                     /* the worker's own reference */
     uint32_t metadata_page, data_page; /* the worker's; lent to the disker until the reply */
     uint64_t cursor;
-    bool is_refresh; /* of a head that is written: its body is that of the head which it replaces */
+    uint64_t run_bytes; /* of a write: how much its writer is expected to send in all, or 0 */
+    bool is_refresh;    /* of a head that is written: its body is that of the head which it replaces */
     struct store_item item;
 };
 

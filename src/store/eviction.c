@@ -45,9 +45,19 @@ bool ghost_knows(const struct ghost *ghost, uint64_t history_id)
     return word >> SEQUENCE_BITS == fingerprint_of(history_id);
 }
 
+uint64_t eviction_probation_bytes(uint64_t tier_bytes)
+{
+    return tier_bytes / PROBATION_SHARE;
+}
+
 static uint32_t probation_share(const struct census *census)
 {
     return (uint32_t)divide_up(census->segments, PROBATION_SHARE);
+}
+
+uint32_t eviction_probation_room(const struct census *census)
+{
+    return MAX(census->segments - MIN(census->held[LOG_MAIN], census->segments), probation_share(census));
 }
 
 enum segment_log eviction_log_for_new(const struct ghost *ghost, uint64_t history_id, const struct census *census)

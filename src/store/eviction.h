@@ -38,6 +38,10 @@ void ghost_destroy(struct ghost *ghost);
 void ghost_remember(const struct ghost *ghost, uint64_t history_id, uint64_t sequence);
 bool ghost_knows(const struct ghost *ghost, uint64_t history_id);
 
+/* What probation holds at the least; and in segments, what it can hold just now. */
+uint64_t eviction_probation_bytes(uint64_t tier_bytes);
+uint32_t eviction_probation_room(const struct census *census);
+
 enum segment_log eviction_log_for_new(const struct ghost *ghost, uint64_t history_id, const struct census *census);
 
 /* The log whose oldest segment is reclaimed next. */

@@ -19,6 +19,7 @@ store = declare_dependency(
     'promotion.c',
     'purge.c',
     'reader.c',
+    'size_notes.c',
     'slot_map.c',
     'statistics.c',
     'store.c',
@@ -27,6 +28,8 @@ store = declare_dependency(
     'writer.c',
     'writer_body.c',
     'writer_commit.c',
+    'writer_pages.c',
+    'writer_pin.c',
     dependencies: store_needs,
   ),
 )

@@ -31,12 +31,14 @@ enum leads {
 };
 
 /* Lives in shared memory, where all access is sequentially consistent. Its worker writes it, but for the flags in
- * state and the followers. Another worker reads the stamp again after the fields: it may have been reused meanwhile. */
+ * state and what followers set. Another worker reads the stamp again after the fields: it may have been reused
+ * meanwhile. */
 struct open_entry {
     alignas(CACHE_LINE_BYTES) _Atomic uint64_t state; /* a stamp and flags; 0 while it is closed */
     _Atomic uint64_t key_low, key_high;
     _Atomic uint64_t version;                           /* 0 until it is known */
     _Atomic uint64_t followers[STORE_WORKERS_MAX / 64]; /* a bit for each worker, which sets and clears it */
+    _Atomic uint64_t silent_stamp; /* its stamp, if a follower has given up on it; others then do not start to follow */
     _Atomic uint32_t way;
     _Atomic uint8_t leads, leader_state;
     atomic_bool is_new_version; /* it has begun a body that owes nothing to what the key had before */

@@ -18,6 +18,12 @@ uint64_t placement_possible_disks(const struct store *store, const struct placem
     return disks;
 }
 
+bool placement_takes_size(const struct store *store, uint64_t least_bytes)
+{
+    return least_bytes <= store->memory_object_bytes_max ||
+           placement_possible_disks(store, &(struct placement_needs){ least_bytes, STORE_SIZE_UNKNOWN, least_bytes });
+}
+
 static uint64_t largest_whole(const struct disk_settings *disk)
 {
     return MIN(disk->object_bytes_max, placement_room_for_one(disk));

@@ -25,6 +25,9 @@ uint64_t placement_settled_disks(const struct store *store, const struct placeme
 /* Likewise, for those that take some size that it may have. */
 uint64_t placement_possible_disks(const struct store *store, const struct placement_needs *needs);
 
+/* Whether memory or a disk takes some whole body of this size or more. */
+bool placement_takes_size(const struct store *store, uint64_t least_bytes);
+
 /* Spreads keys over disks in proportion to their sizes, leaving out those that do not keep up.
  * With may_wait, one of those is better than none. Returns -1 for none. */
 int placement_choose(const struct store_client *client, const struct store_key *key, uint64_t disks, bool may_wait);

@@ -9,6 +9,8 @@ static struct pin_row *own_pins(const struct store_reader *reader)
 
 void store_reader_hold(struct store_reader *reader, uint64_t offset, uint64_t end)
 {
+    if (reader->head.body_bytes == STORE_SIZE_UNKNOWN)
+        end = MIN(end, offset + reader->client->store->unsized_bytes_pinned);
     struct slice_range slices = slices_between(offset, end, reader->head.slice_bytes);
     if (reader->pin == PIN_NONE)
         reader->pin = pins_add(own_pins(reader), reader->head.version, slices);
@@ -64,6 +66,11 @@ int presence_disk_with_slice(const struct store_client *client, const struct sto
     return disk >= 0 && !(shunned >> disk & 1) ? disk : disk_with_mapped(client, id, shunned);
 }
 
+bool presence_has_slice(const struct store_client *client, const struct store_item *slice, uint64_t shunned)
+{
+    return memory_tier_contains(&client->store->memory, slice) || presence_disk_with_slice(client, slice, shunned) >= 0;
+}
+
 /* The end of what is present from offset on, as far as one look tells; offset if that byte is absent. */
 static uint64_t next_border(struct store_reader *reader, uint64_t offset)
 {
@@ -73,12 +80,10 @@ static uint64_t next_border(struct store_reader *reader, uint64_t offset)
     struct memory_tier *memory = &reader->client->store->memory;
     uint64_t number = offset / reader->head.slice_bytes;
     struct store_item slice = store_slice_named(&reader->head, number), relayed = store_slice_relayed(slice);
-    bool present =
-        number != reader->unreadable_slice &&
-        (memory_tier_contains(memory, &slice) ||
-         presence_disk_with_slice(reader->client, &slice,
-                                  presence_shunned_disks(reader->client, presence_is_patient(reader))) >= 0 ||
-         (reader->followed && memory_tier_contains(memory, &relayed)));
+    bool present = number != reader->unreadable_slice &&
+                   (presence_has_slice(reader->client, &slice,
+                                       presence_shunned_disks(reader->client, presence_is_patient(reader))) ||
+                    (reader->followed && memory_tier_contains(memory, &relayed)));
     return present ? (number + 1) * reader->head.slice_bytes : offset;
 }
 

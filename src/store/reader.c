@@ -92,21 +92,20 @@ static bool view_in_memory(struct store_reader *reader, const struct store_item 
     return true;
 }
 
-static enum store_result stop_waiting(struct store_reader *reader, enum store_result result)
+enum store_result reader_stop_waiting(struct store_reader *reader, enum store_result result)
 {
     reader->waiting_since_ms = 0;
     alarm_clear(&reader->alarm);
     return result;
 }
 
-/* The wait starts with the first call. */
-static enum store_result wait_for(struct store_reader *reader, int64_t patience_ms, bool will_be_woken)
+enum store_result reader_wait_for(struct store_reader *reader, int64_t patience_ms, bool will_be_woken)
 {
     if (reader->waiting_since_ms == 0)
         reader->waiting_since_ms = clock_steady_ms();
     int64_t left_ms = reader->waiting_since_ms + patience_ms - clock_steady_ms();
     if (left_ms <= 0)
-        return stop_waiting(reader, STORE_FAILED);
+        return reader_stop_waiting(reader, STORE_FAILED);
     alarm_set(&reader->alarm, will_be_woken ? left_ms : STORE_RETRY_MS);
     return STORE_WAIT;
 }
@@ -120,7 +119,7 @@ static enum store_result view_read(struct store_reader *reader, struct disk_read
     }
     reader->viewed = slot;
     reader->from_memory = false;
-    return stop_waiting(reader, STORE_READY);
+    return reader_stop_waiting(reader, STORE_READY);
 }
 
 static enum store_result head_from_disks(struct store_reader *reader, struct store_record *head)
@@ -140,7 +139,7 @@ static enum store_result head_from_disks(struct store_reader *reader, struct sto
         if (!read)
             continue;
         if (!read->answered) {
-            if (wait_for(reader, DISK_PATIENCE_MS, true) == STORE_WAIT)
+            if (reader_wait_for(reader, DISK_PATIENCE_MS, true) == STORE_WAIT)
                 return STORE_WAIT;
             reader->unsure |= !store_disk_is_faster_tier(store, read->disk);
         } else if (disk_read_record(read, head)) {
@@ -162,10 +161,16 @@ static enum store_result search_head(struct store_reader *reader, struct store_r
     if (view_in_memory(reader, &reader->head, true, head)) {
         reader->head = head->item;
         reader->from_memory = true;
-        return stop_waiting(reader, STORE_READY);
+        return reader_stop_waiting(reader, STORE_READY);
     }
     reader->disks_to_ask = store_client_disks_with_head(reader->client, &reader->head.key);
     return head_from_disks(reader, head);
+}
+
+static enum store_result wait_for_leader(struct store_reader *reader)
+{
+    subscription_await(reader);
+    return STORE_WAIT;
 }
 
 static enum store_result head_from_leader(struct store_reader *reader, struct store_record *head)
@@ -174,7 +179,7 @@ static enum store_result head_from_leader(struct store_reader *reader, struct st
     if (!leader || leader->state > LEADER_FINISHED)
         return STORE_FAILED;
     if (leader->state == LEADER_ASKING)
-        return STORE_WAIT;
+        return wait_for_leader(reader);
     reader->head = leader->head;
     *head = (struct store_record){ leader->head, leader->metadata, "" };
     return STORE_READY;
@@ -192,10 +197,10 @@ enum store_result store_reader_head(struct store_reader *reader, struct store_re
             return result;
         /* While a head is being replaced there is none for a moment, and that is no miss. */
         if (reader->unsure || entry_is_unchanged(locks, &reader->head.key, reader->change_mark))
-            return stop_waiting(reader, STORE_FAILED);
+            return reader_stop_waiting(reader, STORE_FAILED);
         reader->change_mark = entry_change_mark(locks, &reader->head.key);
         if (++reader->searches % SEARCHES_MAX == 0) {
-            result = wait_for(reader, DISK_PATIENCE_MS, false);
+            result = reader_wait_for(reader, DISK_PATIENCE_MS, false);
             reader->unsure = result == STORE_FAILED;
             return result;
         }
@@ -242,13 +247,13 @@ static void read_ahead(struct store_reader *reader, uint64_t number)
 static enum store_result wait_for_slice(struct store_reader *reader, const struct disk_read *read)
 {
     if (!read)
-        return wait_for(reader, presence_is_patient(reader) ? SLICE_PATIENCE_MS : DISK_PATIENCE_MS, false);
+        return reader_wait_for(reader, presence_is_patient(reader) ? SLICE_PATIENCE_MS : DISK_PATIENCE_MS, false);
     if (!presence_is_patient(reader) || store_disk_is_faster_tier(reader->client->store, read->disk))
-        return wait_for(reader, DISK_PATIENCE_MS, true);
+        return reader_wait_for(reader, DISK_PATIENCE_MS, true);
     const struct disk_link *link = &reader->client->links[read->disk];
     if (disk_link_is_silent(link, &link->reads))
-        return stop_waiting(reader, STORE_FAILED);
-    enum store_result result = wait_for(reader, SLICE_PATIENCE_MS, true);
+        return reader_stop_waiting(reader, STORE_FAILED);
+    enum store_result result = reader_wait_for(reader, SLICE_PATIENCE_MS, true);
     if (result == STORE_WAIT)
         alarm_set(&reader->alarm, SILENCE_CHECK_MS);
     return result;
@@ -272,7 +277,7 @@ static enum store_result slice_from_disks(struct store_reader *reader, uint64_t 
         shunned |= UINT64_C(1) << read->disk;
     }
     disk_read_drop(slot);
-    return stop_waiting(reader, STORE_FAILED);
+    return reader_stop_waiting(reader, STORE_FAILED);
 }
 
 static enum store_result find_slice(struct store_reader *reader, uint64_t number, struct store_record *record)
@@ -280,7 +285,8 @@ static enum store_result find_slice(struct store_reader *reader, uint64_t number
     struct store_item slice = store_slice_named(&reader->head, number), relayed = store_slice_relayed(slice);
     bool in_memory = view_in_memory(reader, &slice, number != reader->counted_slice, record) ||
                      (reader->followed && view_in_memory(reader, &relayed, false, record));
-    enum store_result result = in_memory ? stop_waiting(reader, STORE_READY) : slice_from_disks(reader, number, record);
+    enum store_result result =
+        in_memory ? reader_stop_waiting(reader, STORE_READY) : slice_from_disks(reader, number, record);
     if (result != STORE_READY)
         return result;
     /* The slice before is done with, and its page is still warm for the next read. */
@@ -329,7 +335,7 @@ enum store_result store_reader_body(struct store_reader *reader, uint64_t offset
         return STORE_READY;
     /* The leader may be fetching again what is there already. */
     if (reader->head.body_bytes == STORE_SIZE_UNKNOWN)
-        return STORE_WAIT;
+        return wait_for_leader(reader);
     enum store_result result = body_from_tiers(reader, offset, data);
-    return result == STORE_FAILED ? STORE_WAIT : result;
+    return result == STORE_FAILED ? wait_for_leader(reader) : result;
 }

@@ -40,7 +40,7 @@ void store_reader_open(struct store_reader *reader, struct store_client *client,
 void store_reader_close(struct store_reader *reader);
 
 /* Call until it no longer waits. A slow disk counts as not having the entry.
- * A follower waits for its leader's metadata without a time limit, and its body never rides in the head. */
+ * A follower waits for news for the client's leader_patience_ms at a time, and its body never rides in the head. */
 enum store_result store_reader_head(struct store_reader *reader, struct store_record *head);
 
 /* Pins these bytes until the reader is closed, with all between them and those held before. Call it before asking
@@ -75,3 +75,8 @@ enum store_result store_reader_body(struct store_reader *reader, uint64_t offset
 
 /* Ends the view. */
 void store_reader_pause(struct store_reader *reader);
+
+/* For the store's own use. A wait starts with the first call, and fails when its patience is over; without
+ * will_be_woken, the owner is woken to try again. The second ends it, and passes result on. */
+enum store_result reader_wait_for(struct store_reader *reader, int64_t patience_ms, bool will_be_woken);
+enum store_result reader_stop_waiting(struct store_reader *reader, enum store_result result);

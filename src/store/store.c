@@ -4,10 +4,12 @@
 #include "base/hash.h"
 #include "base/heap.h"
 
+#include <unistd.h>
+
 static size_t all_pages_bytes(const struct store *store)
 {
     return store->disk_count || store->memory.segment_count
-               ? (size_t)store->worker_count * IO_PAGES_PER_WORKER * IO_PAGE_BYTES
+               ? (size_t)store->worker_count * IO_PAGES_PER_WORKER * store->page_bytes
                : 0;
 }
 
@@ -35,6 +37,16 @@ static void create_disks(struct store *store, const struct store_settings *setti
     }
 }
 
+/* Of the disks that new entries go to, or else of the memory tier. */
+static uint64_t smallest_home_bytes(const struct store *store, const struct store_settings *settings)
+{
+    uint64_t bytes = UINT64_MAX;
+    for (unsigned i = 0; i < store->disk_count; i++)
+        if (!store_disk_is_faster_tier(store, i) && !settings->disks[i].read_only)
+            bytes = MIN(bytes, settings->disks[i].bytes);
+    return bytes == UINT64_MAX ? settings->memory_bytes : bytes;
+}
+
 struct store *store_create(const struct store_settings *settings)
 {
     assert(settings->disk_count <= STORE_DISKS_MAX);
@@ -48,13 +60,16 @@ struct store *store_create(const struct store_settings *settings)
     store->locks = entry_locks_create();
     store->open = open_entries_create(store->worker_count);
     store->skips = shared_create("rockpool-collapse-skips", STORE_SKIP_SLOTS * sizeof(*store->skips));
+    store->sizes = size_notes_create();
     store->pins = shared_create("rockpool-pins", store->worker_count * sizeof(*store->pins));
     memory_tier_create(&store->memory, settings->memory_bytes, store->worker_count, store->pins);
+    store->page_bytes = round_up(IO_PAGE_BYTES, (uint64_t)getpagesize());
     store->pages = shared_create("rockpool-io-pages", all_pages_bytes(store));
     store->workers = shared_create("rockpool-workers", store->worker_count * sizeof(*store->workers));
     for (unsigned i = 0; i < store->worker_count; i++)
         doorbell_open(&store->workers[i].doorbell);
     create_disks(store, settings);
+    store->unsized_bytes_pinned = eviction_probation_bytes(smallest_home_bytes(store, settings)) / 2;
     return store;
 }
 
@@ -74,6 +89,7 @@ void store_destroy(struct store *store)
     memory_tier_destroy(&store->memory);
     shared_destroy(store->pins, store->worker_count * sizeof(*store->pins));
     shared_destroy(store->skips, STORE_SKIP_SLOTS * sizeof(*store->skips));
+    size_notes_destroy(store->sizes);
     open_entries_destroy(store->open);
     entry_locks_destroy(store->locks);
     free(store);

@@ -7,6 +7,7 @@
 #include "store/entry_locks.h"
 #include "store/memory_tier.h"
 #include "store/open_entries.h"
+#include "store/size_notes.h"
 #include "store/slot_map.h"
 
 enum {
@@ -39,15 +40,18 @@ struct store_worker {
 struct store {
     unsigned worker_count, disk_count;
     uint64_t object_bytes_min, memory_object_bytes_max;
+    uint64_t unsized_bytes_pinned; /* how much of a body of unknown size: less than probation holds */
     unsigned slowest_tier;
     uint64_t version_base; /* random, so that versions differ from those of every other run */
     struct entry_locks *locks;
     struct open_entries *open;
     _Atomic uint64_t *skips; /* see collapse.c */
+    struct size_notes *sizes;
     struct memory_tier memory;
     struct pin_row *pins;
     struct store_worker *workers;
     char *pages;
+    size_t page_bytes; /* whole pages of the system, so that each can be given back to it */
     struct store_disk disks[STORE_DISKS_MAX];
 };
 
@@ -56,7 +60,7 @@ void store_destroy(struct store *store);
 
 static inline char *store_page(const struct store *store, unsigned worker, uint32_t page)
 {
-    return store->pages + ((size_t)worker * IO_PAGES_PER_WORKER + page) * IO_PAGE_BYTES;
+    return store->pages + ((size_t)worker * IO_PAGES_PER_WORKER + page) * store->page_bytes;
 }
 
 /* Such a disk holds only copies, so it may be missing or fail. */

@@ -1,5 +1,6 @@
 #include "store/subscription.h"
 
+#include "base/clock.h"
 #include "base/heap.h"
 
 static unsigned leading_worker(const struct subscription *subscription)
@@ -80,6 +81,17 @@ static uint64_t reached(const struct subscription *subscription)
     return subscription->tail_start + buffer_length(&subscription->tail);
 }
 
+static void announce(struct subscription *subscription, enum leader_state state)
+{
+    subscription->state = state;
+    subscription->heard_ms = clock_steady_ms();
+    if (state > LEADER_STREAMING)
+        detach(subscription);
+    struct store_reader *reader;
+    LIST_FOREACH (reader, &subscription->readers, among_followers)
+        task_wake(reader->owner);
+}
+
 static void subscription_update(struct subscription *subscription)
 {
     if (!subscription->entry)
@@ -94,14 +106,28 @@ static void subscription_update(struct subscription *subscription)
     }
     if (!leader_is_there(subscription))
         state = LEADER_GONE;
-    if (state == subscription->state && reached(subscription) == reached_before)
+    if (state != subscription->state || reached(subscription) != reached_before)
+        announce(subscription, state);
+}
+
+static int64_t patience_left_ms(const struct subscription *subscription)
+{
+    return subscription->heard_ms + subscription->client->leader_patience_ms - clock_steady_ms();
+}
+
+void subscription_await(struct store_reader *reader)
+{
+    struct subscription *subscription = reader->followed;
+    if (reader->client->leader_patience_ms == 0)
         return;
-    subscription->state = state;
-    if (state > LEADER_STREAMING)
-        detach(subscription);
-    struct store_reader *reader;
-    LIST_FOREACH (reader, &subscription->readers, among_followers)
-        task_wake(reader->owner);
+    if (patience_left_ms(subscription) <= 0)
+        subscription_update(subscription); /* it may be this worker that has stood still */
+    if (patience_left_ms(subscription) > 0) {
+        alarm_set(&reader->alarm, patience_left_ms(subscription));
+    } else if (subscription->entry) {
+        atomic_store(&subscription->entry->silent_stamp, subscription->stamp);
+        announce(subscription, LEADER_GONE);
+    }
 }
 
 void subscriptions_update(struct store_client *client)
@@ -133,6 +159,7 @@ static struct subscription *subscribe(struct store_client *client, const struct 
         .client = client,
         .entry = leader->entry,
         .stamp = leader->stamp,
+        .heard_ms = clock_steady_ms(),
         .head = store_head_named(*leader->key),
     };
     LIST_INSERT_HEAD(&client->subscriptions, subscription, link);

@@ -10,6 +10,7 @@ struct subscription {
     struct open_entry *entry; /* NULL once there is nothing more to learn */
     uint64_t stamp;
     enum leader_state state;
+    int64_t heard_ms;       /* when the last news came */
     struct store_item head; /* its version is 0 until the leader has begun */
     char *metadata;
     uint64_t promised_end;
@@ -24,6 +25,10 @@ bool subscription_join(struct store_reader *reader, const struct open_entry_sear
 
 /* Does nothing to a reader that follows nobody. */
 void subscription_leave(struct store_reader *reader);
+
+/* For a follower that has to wait. Sees to it that its owner is woken in the end, even if the leader's worker hangs:
+ * a leader that stays silent for too long counts as gone. */
+void subscription_await(struct store_reader *reader);
 
 void subscriptions_update(struct store_client *client);
 

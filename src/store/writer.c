@@ -2,10 +2,6 @@
 
 #include "base/heap.h"
 
-enum {
-    PAGES_LEFT_TO_READERS = IO_PAGES_PER_WORKER / 8
-};
-
 struct store_writer *store_writer_open(struct store_client *client, struct store_key key, struct task *owner)
 {
     struct open_entry *entry = store_client_open_entry(client, &key);
@@ -47,21 +43,6 @@ bool store_writer_has_replaced(const struct store_writer *writer)
     return writer->has_replaced;
 }
 
-bool writer_acquire_page(struct store_writer *writer, uint32_t *page)
-{
-    struct page_pool *pages = &writer->client->pages;
-    if (*page == PAGE_NONE && pages->free_count > PAGES_LEFT_TO_READERS / (writer->insistent ? 2 : 1))
-        *page = page_pool_acquire(pages);
-    return *page != PAGE_NONE;
-}
-
-void writer_release_page(struct store_writer *writer, uint32_t *page)
-{
-    if (*page != PAGE_NONE)
-        page_pool_release(&writer->client->pages, *page);
-    *page = PAGE_NONE;
-}
-
 void writer_tell_followers(struct store_writer *writer)
 {
     open_entry_followers(writer->entry, &writer->client->to_tell);
@@ -99,7 +80,7 @@ void writer_free_if_done(struct store_writer *writer)
     store_client_close_entry(client, writer->entry);
     writer_release_page(writer, &writer->metadata_page);
     writer_release_page(writer, &writer->data_page);
-    pins_remove(&client->store->pins[client->worker], writer->pin);
+    writer_unpin(writer);
     free(writer);
 }
 
@@ -115,6 +96,7 @@ void store_writer_close(struct store_writer *writer)
 {
     if (!writer)
         return;
+    writer_leave_line(writer);
     writer_set_leader_state(writer, LEADER_GONE);
     writer_leave_disk(writer, NULL);
     alarm_close(&writer->alarm);
@@ -172,6 +154,18 @@ static const char *start(struct store_writer *writer, struct span metadata)
     return NULL;
 }
 
+static void recall_size(struct store_writer *writer, uint64_t body_tag)
+{
+    const struct store *store = writer->client->store;
+    struct size_note note;
+    if (!size_notes_get(store->sizes, &writer->head.key, &note))
+        return;
+    if (placement_takes_size(store, note.bytes))
+        writer->expected_bytes = note.is_exact ? note.bytes : 0;
+    else if (note.body_tag == body_tag)
+        writer_fail(writer, "too-large");
+}
+
 const char *store_writer_begin_plan(struct store_writer *writer, struct span metadata, const struct store_plan *plan)
 {
     struct store *store = writer->client->store;
@@ -186,6 +180,8 @@ const char *store_writer_begin_plan(struct store_writer *writer, struct span met
     writer->conditional = plan->if_unchanged_since != NULL;
     if (writer->conditional)
         writer->unchanged_since = plan->if_unchanged_since->change_mark;
+    if (plan->body_bytes == STORE_SIZE_UNKNOWN)
+        recall_size(writer, plan->body_tag);
     if (plan->partial && !writer->partial && plan->offset)
         writer_fail(writer, "wrong-length");
     if (plan->body_bytes != STORE_SIZE_UNKNOWN && plan->body_bytes / slice_bytes >= STORE_HEAD - 1)

@@ -31,6 +31,9 @@ struct store_plan {
      * which the whole slices are stored. A commit at any earlier point keeps those that have come, even none. */
     bool partial;
     uint64_t offset, end;
+    /* For an unknown size, which is looked up in size_notes.h. The same body is refused at once if it was too large.
+     * One with no note may push out only what is on probation, and is not kept if it needs more room than that. */
+    uint64_t body_tag;
     bool any_size; /* no minimum size applies, as for a head that only points to other entries */
     /* The commit fails as "changed" if anything was stored or released since this reader of the key began its search.
      * With one that found nothing, this creates the entry only if it is absent. It is needed only during this call. */
@@ -51,14 +54,16 @@ void store_writer_refresh(struct store_writer *writer, const struct store_reader
                           struct span data);
 
 /* Returns how much of data it took. None means that the disk is behind: the owner is woken when it is worth calling
- * again. A disk that holds a download back for long is given up on instead. */
+ * again. A disk that holds a download back for long is given up on instead.
+ * A writer that is left idle while others lack pages fails, and its owner is woken. */
 size_t store_writer_write(struct store_writer *writer, struct span data);
 
 /* Call until it no longer waits. STORE_READY means that the next lookup finds what was written. */
 enum store_result store_writer_commit(struct store_writer *writer);
 
 /* NULL while it is storing or has stored. Otherwise the reason as one token: no-cache-space, too-large, too-small,
- * store-busy, disk-error, wrong-length, declined, or changed (a release or a later writer came first). */
+ * store-busy, disk-error, wrong-length, declined, changed (a release or a later writer came first), or size-unknown
+ * (its start was evicted before its end came). */
 const char *store_writer_problem(const struct store_writer *writer);
 
 /* After an insistent commit: whether the key had an entry before. */

@@ -78,6 +78,11 @@ static void on_written(struct disk_call *call)
     writer_free_if_done(writer);
 }
 
+static uint64_t run_bytes_of(const struct store_writer *writer)
+{
+    return writer->end == STORE_SIZE_UNKNOWN ? writer->expected_bytes : writer->end - MIN(writer->first, writer->end);
+}
+
 bool writer_send(struct store_writer *writer, const struct store_item *item, uint32_t data_page, uint64_t stamp)
 {
     struct disk_write *write = heap_allocate(sizeof(*write));
@@ -85,6 +90,7 @@ bool writer_send(struct store_writer *writer, const struct store_item *item, uin
         .call.request = { .operation = DISK_WRITE,
                           .metadata_page = item->slice == STORE_HEAD ? writer->metadata_page : PAGE_NONE,
                           .data_page = data_page,
+                          .run_bytes = run_bytes_of(writer),
                           .is_refresh = writer->kind == WRITER_REFRESH,
                           .item = *item },
         .call.on_reply = on_written,
@@ -220,25 +226,13 @@ static void relay(struct store_writer *writer, struct store_record slice)
         memory_tier_add(&writer->client->store->memory, &slice, 0);
 }
 
-/* All of a body that fits, or one that is written in parts could lose the early ones to the later ones. */
-static void pin_body(struct store_writer *writer)
-{
-    struct store *store = writer->client->store;
-    if (writer->pin != PIN_NONE || !writer_is_storing(writer))
-        return;
-    bool fits = !writer->partial || writer->disk < 0 ||
-                writer->head.body_bytes <= placement_room_for_one(&store->disks[writer->disk].settings);
-    writer->pin = pins_add(&store->pins[writer->client->worker], writer->head.version,
-                           fits ? ALL_SLICES : slices_between(writer->first, writer->end, writer->head.slice_bytes));
-}
-
 bool writer_end_slice(struct store_writer *writer)
 {
     struct store *store = writer->client->store;
     if (must_wait_for_disk(writer))
         return false;
     writer_stop_waiting(writer);
-    pin_body(writer);
+    writer_update_pin(writer);
 
     uint64_t number = (writer->offset - 1) / writer->head.slice_bytes;
     struct held_slice page = { writer->data_page, writer->data_bytes };

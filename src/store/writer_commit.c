@@ -8,6 +8,8 @@ static bool end_body(struct store_writer *writer)
         head->body_bytes = writer->end = writer->offset;
         atomic_store(&writer->entry->body_bytes, head->body_bytes);
         writer_place(writer, head->body_bytes);
+        if (writer->was_unpinned)
+            writer_update_pin(writer);
     }
     if (!writer->partial && writer->offset != head->body_bytes &&
         (writer_is_storing(writer) || writer_is_streaming(writer))) {
@@ -124,6 +126,7 @@ enum store_result store_writer_commit(struct store_writer *writer)
     if (writer->step == WRITER_OPENED)
         return STORE_FAILED;
     if (writer->step == WRITER_WRITING) {
+        writer_leave_line(writer);
         if (!end_body(writer))
             return STORE_WAIT;
         writer->step = WRITER_BODY_ENDED;

@@ -1,5 +1,5 @@
 /* What the parts of a writer share: writer.c starts and ends one, writer_body.c takes the body to the tiers and the
- * followers, and writer_commit.c publishes the head. */
+ * followers, and writer_commit.c publishes the head. writer_pages.c and writer_pin.c see to what it holds meanwhile. */
 #pragma once
 
 #include "store/placement.h"
@@ -28,6 +28,8 @@ struct store_writer {
     struct open_entry *entry;
     uint64_t open_mark; /* the key's change mark just after the entry was opened */
     uint32_t pin;
+    bool was_unpinned; /* so some of its slices may be gone */
+    uint64_t expected_bytes;
     enum writer_kind kind;
     enum writer_step step;
     bool partial, any_size, insistent, conditional, has_replaced;
@@ -48,6 +50,8 @@ struct store_writer {
     unsigned calls;
     int64_t waited_ms, waiting_since_ms;
     struct alarm alarm;
+    int64_t active_ms; /* 0 unless it is among the client's writers_by_activity */
+    TAILQ_ENTRY(store_writer) by_activity;
     bool lingers;
     LIST_ENTRY(store_writer) among_lingering;
 };
@@ -68,9 +72,18 @@ static inline bool writer_is_streaming(const struct store_writer *writer)
     return atomic_load(&writer->entry->leader_state) == LEADER_STREAMING;
 }
 
-/* writer.c */
+/* writer_pages.c */
+/* Counts as activity. Until the writer leaves the line, its pages may be taken from it. */
 bool writer_acquire_page(struct store_writer *writer, uint32_t *page);
 void writer_release_page(struct store_writer *writer, uint32_t *page);
+void writer_leave_line(struct store_writer *writer);
+
+/* writer_pin.c */
+/* Call before each slice goes out, and once the size is known. It may end the storing. */
+void writer_update_pin(struct store_writer *writer);
+void writer_unpin(struct store_writer *writer);
+
+/* writer.c */
 void writer_tell_followers(struct store_writer *writer);
 /* Does nothing once the state is final. */
 void writer_set_leader_state(struct store_writer *writer, enum leader_state state);

@@ -183,6 +183,34 @@ def test_followers_recover_when_the_fetching_worker_dies(proxy, origin, fields):
     gate.open()
 
 
+@pytest.mark.parametrize("fields, sent", [(FRESH, 0), (FRESH, 200_000), ({**FRESH, "ETag": '"one"'}, 200_000)],
+                         ids=["head", "body", "body with a validator"])
+def test_followers_go_on_when_the_fetching_worker_is_stopped(start_proxy, origin, fields, sent):
+    proxy, body, gate = start_proxy("collapsed_forwarding_timeout 2 seconds"), noise(400_000), Gate()
+    wires = [proxy.connect() for _ in range(24)]
+    holders = [wait_until(lambda: worker_that_holds(proxy, wire)) for wire in wires]
+    others = [wire for wire, holder in zip(wires, holders) if holder != holders[0]]
+
+    def stalls(request, wire):
+        origin.serve("/", body, fields)
+        if sent:
+            wire.send_head(200, {**fields, "Content-Length": len(body)}, then=body[:sent])
+        gate.wait()
+        return CLOSE
+    url = origin.handle("/", stalls)
+    wires[0].send_request(url)
+    wires[0].read_head() if sent else wait_until(lambda: origin.log)
+    os.kill(holders[0], signal.SIGSTOP)
+    try:
+        for wire in others:
+            wire.send_request(url)
+        assert {response.body for response in answers(others)} == {body}
+        assert sent or len(origin.log) == 2
+    finally:
+        os.kill(holders[0], signal.SIGCONT)
+        gate.open()
+
+
 @pytest.mark.parametrize("fields, sent, has_a_part", [
     (FRESH, 0, False), (FRESH, 200_000, False), ({**FRESH, "ETag": '"one"'}, 200_000, False),
     ({**FRESH, "ETag": '"one"'}, 0, True)], ids=["head", "body", "body with a validator", "gap"])

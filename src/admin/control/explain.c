@@ -46,6 +46,10 @@ static void say_entry(struct command *command, const struct findings *found)
         command_say(command, "variants",
                     json_text_format("%zu, by %.*s%s", found->marker.variant_count, SPAN_ARGS(found->marker.names),
                                      found->has_entry ? "" : "; none suits a request without those fields"));
+    if (!found->has_entry && found->has_size_note)
+        command_say(command, "size",
+                    json_text_format("%s%ju bytes when it was last fetched",
+                                     found->size_note.is_exact ? "" : "at least ", (uintmax_t)found->size_note.bytes));
     if (!found->has_entry)
         return;
     command_say(command, "where", places_of(found, &command->arena));

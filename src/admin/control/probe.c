@@ -39,14 +39,10 @@ static void drop(struct stream *stream, const struct stream_head *head, struct s
         http_head_add_lines(&fields, probe->arena, arena_copy(probe->arena, head->fields));
         probe->findings.location = http_head_value(&fields, HTTP_LOCATION);
     }
-    struct outcome *outcome = &probe->transaction->outcome;
-    const struct store_writer *writer = probe->transaction->cache.download.writer;
-    if (writer && store_writer_problem(writer)) {
-        outcome->stored = false;
-        outcome->detail = store_writer_problem(writer);
-    }
+    const struct download *download = &probe->transaction->cache.download;
+    bool is_storing = download_is_storing(download) || download->is_stored;
     stream->sent_bytes += data.length;
-    probe->has_enough = !last && (!outcome->stored || stream->sent_bytes > BODY_BYTES_MAX);
+    probe->has_enough = !last && (!is_storing || stream->sent_bytes > BODY_BYTES_MAX);
 }
 
 static void note_entry(struct findings *findings, struct cache_use *cache, struct arena *arena)
@@ -57,6 +53,7 @@ static void note_entry(struct findings *findings, struct cache_use *cache, struc
         findings->marker.url = findings->name;
         findings->marker.names = arena_copy(arena, cache->marker->names);
     }
+    findings->has_size_note = size_notes_get(worker.store.store->sizes, &cache->key, &findings->size_note);
     findings->has_entry = cache->has_entry;
     if (!cache->has_entry)
         return;

@@ -22,7 +22,8 @@ struct findings {
 
     struct span name;          /* of the entry; empty if the request did not get as far as the cache */
     struct vary_marker marker; /* without names unless the URL's responses vary */
-    bool has_entry, has_gaps, in_memory;
+    bool has_entry, has_gaps, in_memory, has_size_note;
+    struct size_note size_note;
     struct store_key key;
     uint64_t size;
     int64_t age_seconds, lifetime_seconds;

@@ -217,6 +217,18 @@ static void start_marker(struct transaction *transaction, struct span names)
         store_writer_lead(cache->variant_writer);
 }
 
+static const char *begin_body_of_unknown_size(struct cache_use *cache, struct store_writer *writer)
+{
+    struct download *download = &cache->download;
+    download->key = cache->key;
+    download->body_tag = hash64(http_head_value(&cache->head, HTTP_ETAG),
+                                hash64(http_head_value(&cache->head, HTTP_LAST_MODIFIED), cache->head.status));
+    struct store_plan plan = { STORE_SIZE_UNKNOWN, .body_tag = download->body_tag };
+    download->problem = store_writer_begin_plan(writer, cache->metadata, &plan);
+    download->is_measured = !download->problem || strcmp(download->problem, "too-large") == 0;
+    return download->problem;
+}
+
 static const char *begin_body(struct cache_use *cache, struct store_writer *writer)
 {
     struct download *download = &cache->download;
@@ -225,6 +237,8 @@ static const char *begin_body(struct cache_use *cache, struct store_writer *writ
                             cache->size != HTTP_LENGTH_UNKNOWN && cache->size > STORE_PAYLOAD_BYTES_MAX;
     if (!writer)
         return "store-busy";
+    if (is_whole && cache->size == HTTP_LENGTH_UNKNOWN)
+        return begin_body_of_unknown_size(cache, writer);
     if (!download->keeps_parts)
         return is_whole ? store_writer_begin(writer, cache->metadata, cache->size) : "partial";
     struct store_plan plan = { cache->size, .partial = true, .offset = download->offset, .end = download->end };
@@ -250,7 +264,7 @@ static enum step_result start_storing(struct transaction *transaction, struct sp
     }
     note_whether_shareable(cache, *writer);
     cache->download.writer = take(writer);
-    transaction->outcome.stored = true;
+    transaction->outcome.stored = cache->size != HTTP_LENGTH_UNKNOWN; /* or else that remains to be seen */
     if (!needs_marker)
         return cache->marker ? reread_marker(transaction) : finish(transaction);
     store_skip_collapsing(&worker.store, &cache->url_key, 0);

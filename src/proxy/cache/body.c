@@ -110,9 +110,10 @@ static enum step_result send_from_download(struct transaction *transaction)
     struct download *download = &transaction->cache.download;
     const struct delivery *delivery = &transaction->cache.delivery;
     struct span data;
-    if (download->writer && store_writer_problem(download->writer)) /* too late for the head, but not for the log */
-        transaction->outcome.detail = store_writer_problem(download->writer);
     enum body_state state = download_peek(download, &data);
+    if (download->problem) /* for the log, if it is too late for the head */
+        transaction->outcome.detail = download->problem;
+    transaction->outcome.stored = download->is_stored || (transaction->outcome.stored && !download->problem);
     if (data.length == 0 && state != BODY_WHOLE)
         return state == BODY_OPEN ? wait_for_origin(transaction) : give_up_download(transaction);
     uint64_t unwanted = delivery->position - download->offset;
@@ -175,6 +176,7 @@ static enum step_result wait_for_client(struct transaction *transaction)
 {
     struct cache_use *cache = &transaction->cache;
     struct download *download = &cache->download;
+    download_check_writer(download);
     if (!store_writer_has_followers(download->writer)) {
         if (download_is_storing(download))
             alarm_set(&transaction->alarm, FOLLOWER_CHECK_MS);

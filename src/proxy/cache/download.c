@@ -14,11 +14,25 @@ void download_stop_storing(struct download *download)
     download->writer = NULL;
 }
 
+void download_check_writer(struct download *download)
+{
+    if (!download->writer || !store_writer_problem(download->writer))
+        return;
+    download->problem = store_writer_problem(download->writer);
+    if (!store_writer_has_followers(download->writer))
+        download_stop_storing(download);
+}
+
 /* Returns false while it must wait. */
 static bool end_storing(struct download *download, bool commits)
 {
-    if (download->writer && commits && store_writer_commit(download->writer) == STORE_WAIT)
-        return false;
+    if (download->writer && commits) {
+        enum store_result result = store_writer_commit(download->writer);
+        if (result == STORE_WAIT)
+            return false;
+        download->is_stored = result == STORE_READY;
+        download_check_writer(download);
+    }
     download_stop_storing(download);
     return true;
 }
@@ -45,7 +59,7 @@ bool download_holds_others_up(const struct download *download, struct fetch *fet
     return download->writer && fetch_is_overdue(fetch) && store_writer_has_followers(download->writer);
 }
 
-enum body_state download_peek(struct download *download, struct span *data)
+static enum body_state peek_and_store(struct download *download, struct span *data)
 {
     enum body_state state = peek_within_range(download, data);
     if (state == BODY_OPEN && data->length == 0 && download_holds_others_up(download, download->fetch))
@@ -62,6 +76,16 @@ enum body_state download_peek(struct download *download, struct span *data)
         return state;
     *data = SPAN_EMPTY;
     return BODY_OPEN;
+}
+
+enum body_state download_peek(struct download *download, struct span *data)
+{
+    enum body_state state = peek_and_store(download, data);
+    download_check_writer(download);
+    if (download->is_measured && download->problem)
+        size_notes_put(worker.store.store->sizes, &download->key,
+                       (struct size_note){ download->offset + data->length, state == BODY_WHOLE, download->body_tag });
+    return state;
 }
 
 void download_consume(struct download *download, size_t bytes)

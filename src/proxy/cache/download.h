@@ -12,6 +12,13 @@ struct download {
     size_t written_ahead;        /* how much from offset on the writer has */
     bool keeps_parts;            /* what has come is stored even if the rest does not */
     bool goes_to_the_end;        /* even if nobody waits for it */
+    bool is_stored;              /* all that it brought */
+    const char *problem;         /* why its writer has failed, or NULL */
+
+    /* Of a body that may be cached but has no stated size. If it is not stored, its size is noted for the next try. */
+    bool is_measured;
+    struct store_key key;
+    uint64_t body_tag;
 };
 
 /* As fetch_peek(). The last bytes come only once they are stored, so that the client's next request is a hit. */
@@ -19,6 +26,9 @@ enum body_state download_peek(struct download *download, struct span *data);
 void download_consume(struct download *download, size_t bytes);
 
 bool download_is_storing(const struct download *download);
+
+/* Closes a writer that has failed, once it has no followers either. */
+void download_check_writer(struct download *download);
 
 /* Whether others wait for a download whose fetch, which it may not own yet, has long been silent. */
 bool download_holds_others_up(const struct download *download, struct fetch *fetch);
