@@ -72,11 +72,11 @@ static void read_headers(struct recovery *recovery, struct finding *findings)
 /* Segments are first used in the order in which they lie, though a crash may leave a gap among the last few. */
 static bool use_ends_before(const struct volume *volume, const struct finding *findings, uint32_t end)
 {
-    uint32_t unused = 0;
-    while (unused < end && volume->segments[end - 1 - unused].header.sequence == 0 &&
-           !findings[end - 1 - unused].is_lost)
-        unused++;
-    return unused > writes_segments_at_risk(volume);
+    uint32_t gap = writes_segments_at_risk(volume) + 1;
+    for (uint32_t number = end - MIN(gap, end); number < end; number++)
+        if (volume->segments[number].header.sequence || findings[number].is_lost)
+            return false;
+    return end >= gap;
 }
 
 /* What is past the cut is lost, unless it is known to have been unused, or the headers come from a clean map. */
@@ -95,7 +95,8 @@ static void judge_cut(struct recovery *recovery, struct finding *findings, bool 
     }
 }
 
-/* A log is reclaimed oldest first. So a segment that was closed when the map was saved has not been used again if an
+/* One that was never used has lost nothing.
+ * A log is reclaimed oldest first. So a segment that was closed when the map was saved has not been used again if an
  * older one of its log is still there, and the saved map then knows all that it held. */
 static bool restore_lost(struct recovery *recovery, struct finding *findings)
 {
@@ -106,6 +107,8 @@ static bool restore_lost(struct recovery *recovery, struct finding *findings)
         if (saved_map_line_of(recovery, segment))
             oldest[segment->header.log] = MIN(oldest[segment->header.log], segment->header.sequence);
     for (uint32_t number = 0; number < count; number++) {
+        if (findings[number].is_lost && !was_used(recovery, number))
+            findings[number].is_lost = !use_ends_before(volume, findings, number);
         if (!findings[number].is_lost)
             continue;
         const struct saved_segment *saved = recovery->table ? &recovery->table[number] : NULL;

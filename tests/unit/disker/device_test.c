@@ -92,6 +92,9 @@ static void do_nothing(void *context)
 }
 
 static bool device_hangs;
+static struct {
+    uint64_t start, end;
+} unreadable;
 
 /* Reads give zeroes, which is an empty store. */
 static bool finish_unless_hung(struct device *device)
@@ -99,8 +102,10 @@ static bool finish_unless_hung(struct device *device)
     struct device_operation *operation = TAILQ_FIRST(&started);
     if (!operation || device_hangs)
         return false;
-    if (operation->action == DEVICE_READ)
+    if (operation->action == DEVICE_READ) {
         memset(operation->data, 0, operation->length);
+        operation->error = operation->offset >= unreadable.start && operation->offset < unreadable.end ? EIO : 0;
+    }
     finish_oldest();
     return true;
 }
@@ -112,7 +117,7 @@ static void note_miss(struct volume_read *read, const struct store_record *recor
 
 static struct rig rig;
 
-static void start_volume(uint64_t items)
+static bool start_volume(uint64_t items)
 {
     simulated_clock_pass(1000);
     holding.poll = finish_unless_hung;
@@ -120,7 +125,7 @@ static void start_volume(uint64_t items)
     slot_map_create(&rig.map, items);
     rig.volume = volume_open(&(struct volume_settings){
         "the device", rig.device, { .geometry = geometry_for(64 * MIB, 0, items) }, &rig.map });
-    ck_assert(volume_load(rig.volume, do_nothing, NULL));
+    return volume_load(rig.volume, do_nothing, NULL);
 }
 
 static void close_volume(void)
@@ -131,6 +136,16 @@ static void close_volume(void)
     rig.device->close(rig.device);
     slot_map_destroy(&rig.map);
 }
+
+START_TEST(unreadable_segments_cost_nothing_if_they_lie_well_behind_the_last_one_used)
+{
+    struct geometry geometry = geometry_for(64 * MIB, 0, 1000);
+    unreadable.start = geometry_segment_offset(&geometry, _i ? 50 : 20);
+    unreadable.end = unreadable.start + 3 * MIB;
+    ck_assert_int_eq(start_volume(1000), _i);
+    close_volume();
+}
+END_TEST
 
 static void wait_a_minute(void)
 {
@@ -143,7 +158,7 @@ static void wait_a_minute(void)
 
 START_TEST(a_trickle_of_items_does_not_have_a_large_map_saved_over_and_over)
 {
-    start_volume(50000);
+    ck_assert(start_volume(50000));
     rig_store_range(&rig, 0, 40000, 10);
     wait_a_minute();
     uint64_t written_bytes = volume_statistics(rig.volume).bytes_written;
@@ -158,7 +173,7 @@ END_TEST
 
 START_TEST(a_device_that_hangs_costs_hits_until_it_wakes)
 {
-    start_volume(1000);
+    ck_assert(start_volume(1000));
     rig_store_range(&rig, 0, 1, 1000);
     rig_sync(&rig);
 
@@ -186,6 +201,7 @@ void unit_add_tests(TCase *tests)
 {
     tcase_add_test(tests, queued_reads_go_one_way_and_none_starves);
     tcase_add_test(tests, the_rate_is_kept_and_a_long_wait_is_foreseen);
+    tcase_add_loop_test(tests, unreadable_segments_cost_nothing_if_they_lie_well_behind_the_last_one_used, 0, 2);
     tcase_add_test(tests, a_trickle_of_items_does_not_have_a_large_map_saved_over_and_over);
     tcase_add_test(tests, a_device_that_hangs_costs_hits_until_it_wakes);
 }
