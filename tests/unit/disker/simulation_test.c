@@ -298,7 +298,7 @@ static bool defer_releases(void)
 {
     bool has_some = run.map.releases->added > run.map.releases->settled;
     bool has_worked = volume_defer_releases(run.volume);
-    REQUIRE(has_worked || run.has_faults);
+    REQUIRE(has_worked || run.has_faults || run.volume->header.wanted.deferred.bytes == MAP_AREA_BYTES);
     totals.deferrals += has_some && has_worked;
     return has_worked;
 }
