@@ -63,7 +63,7 @@ static void finish(struct uring_device *self, struct device_operation *operation
     }
     /* What the ring keeps turning down, an ordinary call waits for. */
     operation->error = is_passing ? file_device_transfer(self->base.files, operation) : MAX(-result, 0);
-    if (result == 0 && operation->action != DEVICE_SYNC)
+    if (result == 0 && operation->transferred < operation->length)
         operation->error = EIO; /* past the end of the file */
     operation->on_done(operation);
 }

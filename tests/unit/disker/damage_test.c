@@ -78,6 +78,21 @@ START_TEST(a_sound_record_of_another_slice_counts_as_damage)
 }
 END_TEST
 
+/* Room is made for its copy before it is found to be damaged, so an empty buffer may be written. */
+START_TEST(a_damaged_record_that_was_to_be_copied_costs_that_entry)
+{
+    ck_assert_uint_eq(rig_count_range(&rig, 1, 1) + rig_count_range(&rig, 60, 1), 2);
+    overwrite(geometry_segment_offset(&geometry, 1) + BLOCK_BYTES + 10 * 20480 + 5000, 1);
+    for (uint64_t first = ENTRIES; first < 5 * ENTRIES; first += 10) {
+        rig_store_range(&rig, first, 10, BODY_BYTES);
+        rig_sync(&rig);
+    }
+    struct volume_statistics statistics = volume_statistics(rig.volume);
+    ck_assert(statistics.damaged_records == 1 && statistics.io_errors == 0 && statistics.healthy);
+    ck_assert(rig_count_range(&rig, 1, 1) == 1 && rig_count_range(&rig, 60, 1) == 0);
+}
+END_TEST
+
 START_TEST(a_damaged_header_or_directory_costs_nothing)
 {
     release_first();
@@ -284,6 +299,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_checked_fixture(tests, fill, finish);
     tcase_add_test(tests, a_damaged_record_costs_that_entry);
     tcase_add_test(tests, a_sound_record_of_another_slice_counts_as_damage);
+    tcase_add_test(tests, a_damaged_record_that_was_to_be_copied_costs_that_entry);
     tcase_add_loop_test(tests, a_damaged_header_or_directory_costs_nothing, 0, 3);
     tcase_add_test(tests, a_lost_segment_costs_its_own_entries);
     tcase_add_test(tests, a_lost_segment_that_may_hold_releases_fails_the_load);

@@ -44,7 +44,7 @@ static int do_write(struct simulated_device *self, const struct device_operation
 {
     if (self->faults.is_full && write->offset >= (uint64_t)FILE_HEADER_COPIES * BLOCK_BYTES)
         return ENOSPC;
-    bool fails = chance(self, self->faults.write_errors);
+    bool fails = write->length && chance(self, self->faults.write_errors);
     size_t length = fails ? round_down(unit_random_below(self->random, write->length), SECTOR_BYTES) : write->length;
     memcpy(self->cached + write->offset, write->data, length);
     *ARRAY_APPEND(self->unsynced, self->unsynced_count) =
