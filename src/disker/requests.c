@@ -68,9 +68,9 @@ static bool find(const struct requests *requests, const struct store_item *item,
 
 static struct store_record record_of(const struct job *write)
 {
-    const struct disk_request *request = &write->request;
-    return (struct store_record){ request->item, page_of(write, request->metadata_page),
-                                  page_of(write, request->data_page) };
+    const char *metadata = page_of(write, write->request.metadata_page),
+               *data = page_of(write, write->request.data_page);
+    return (struct store_record){ write->request.item, metadata ? metadata : "", data ? data : "" };
 }
 
 /* The waiting jobs with this key, and a few others. Only one of them is the head's, since it cancels any other. */
@@ -89,6 +89,7 @@ static bool read_from_waiting_write(struct job *job)
     if (!write)
         return false;
     struct store_record record = record_of(write);
+    assert(job->read.page); /* the job was acceptable */
     span_copy(span_copy(job->read.page, store_record_metadata(&record)), store_record_data(&record));
     job->reply.item = record.item;
     answer(job, DISK_DONE);

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from rig.monitoring import control, control_json, status
+from rig.monitoring import control, control_json
 from rig.origin import FRESH
 from rig.stores import DISKS_ONLY, MB, bulky, cache_dir, count_hits, fill, serve_many, settled_stores
 from rig.waiting import wait_until
