@@ -182,9 +182,10 @@ Skipped
 
 Anything else cannot be obeyed: an exception such as @@||example.org^, other
 options, a path or port, a wildcard within a name, or a name that is not in ASCII.
-A file with such a line is refused, with the first of them and what to do. But if
-the file has plain names too and no Adblock header, it loads as it does in Squid,
-with a notice, and those lines match nothing.
+A file or an *acl* line with such a value is refused, with the first of them and
+what to do. Only a value that is about no whole host, because it has a path or a
+port or holds no name, is passed over with a notice: on an *acl* line, and in a file
+that has plain names too and no Adblock header.
 
 # PORT OPTIONS
 

@@ -46,10 +46,30 @@ def test_list_that_cannot_be_obeyed_is_refused(with_list, folder, line, remedy):
 
 
 def test_plain_list_with_stray_lines_goes_on_working(with_list, origin, folder):
-    proxy = with_list("ads.test\nhttp://notads.test/page\nnot*.test")
+    proxy = with_list("ads.test\nhttp://notads.test/page\nnotads.test:81\n||notads.test/*.js$script\nnotads.test/a,b\n"
+                      "<html>")
     assert f"{folder}/list:2: notice: " in proxy.command("-k", "parse").stderr
     assert blocked(proxy.start(), origin) == NAME
-    assert with_list(".test\nnot*.test").command("-k", "parse").returncode == 0
+    assert with_list(".test\nnotads.test/page").command("-k", "parse").returncode == 0
+
+
+@pytest.mark.parametrize("value", ["*.ads.test", "||ads.test^"])
+def test_downloaded_forms_block_among_plain_names(with_list, start_proxy, origin, folder, value):
+    assert blocked(with_list(f"other.test\nother.test/page\n{value}\nads.test").start(), origin) == DOMAIN
+    proxy = start_proxy(f"hosts_file {folder}/hosts", f"acl listed dstdomain -n other.test {value}",
+                        "http_access deny listed", workers=1, disk=0)
+    assert blocked(proxy, origin) == DOMAIN
+
+
+@pytest.mark.parametrize("value", [
+    "||ads.test^$document", "||ads.test^*", "||ads.test/*", "ads.test^", "|https://ads.test/", "://ads.test^",
+    "*ads.test", "ads*.test", "*://*.ads.test/*", "http://ads.test/*", "*", "/^ad[0-9]+/", "DOMAIN-SUFFIX,ads.test",
+    "domain:ads.test", "other.test/page,ads.test", "bücher.test", ".рф", "@@||ads.test^"])
+def test_no_whole_name_is_passed_over_with_a_notice(with_list, new_proxy, folder, value):
+    result = with_list(f"other.test\nother.test/page\n{value}").command("-k", "parse")
+    assert result.returncode != 0 and f"{folder}/list:3: error: " in result.stderr
+    result = new_proxy(f"acl listed dstdomain other.test {value}").command("-k", "parse")
+    assert result.returncode != 0 and f"error: bad dstdomain value '{value}'" in result.stderr
 
 
 def test_hosts_file_as_an_allow_list_opens_nothing_local(with_list, origin):

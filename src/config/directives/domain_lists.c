@@ -1,21 +1,28 @@
 #include "config/directives/domain_lists.h"
 
 /* What to do about a value that cannot be obeyed. */
-#define FOR_EXCEPTIONS "put exceptions in a list of their own, and allow that first"
-#define FOR_OPTIONS "Adblock's options are for browsers, so remove them or the line, or get the list in a form for DNS"
-#define FOR_PATHS "it is about less than a whole host, so match it with url_regex"
-#define FOR_PATTERNS "match a pattern with dstdom_regex, or write .example.org for a domain and all below it"
-#define FOR_UNICODE "write an international name in its xn-- form"
-#define FOR_OTHERS "write one name a line, such as example.org, or .example.org for a domain and all below it"
+static const char for_exceptions[] = "put exceptions in a list of their own, and allow that first";
+static const char for_options[] =
+    "Adblock's options are for browsers, so remove them or the line, or get the list in a form for DNS";
+static const char for_paths[] = "it is about less than a whole host, so match it with url_regex";
+static const char for_patterns[] =
+    "match a pattern with dstdom_regex, or write .example.org for a domain and all below it";
+static const char for_unicode[] = "write an international name in its xn-- form";
+static const char for_others[] =
+    "write one name a line, such as example.org, or .example.org for a domain and all below it";
+
+struct unread_values {
+    size_t count;
+    struct line_place place; /* of the first, like the next two */
+    struct span value;
+    const char *advice;
+};
 
 struct reading {
     struct parser *parser;
     struct acl *acl;
     bool has_plain_name, has_adblock_header, has_wildcard;
-    size_t unread_count;
-    struct line_place unread_place; /* of the first, like the next two */
-    struct span unread;
-    const char *advice;
+    struct unread_values names, strays;
 };
 
 static bool has_only_host_bytes(struct span value)
@@ -59,16 +66,28 @@ static bool is_one_of(const char *names, struct span word)
     return parser_find_name(names, ' ', word) >= 0;
 }
 
+/* As "example.org/page" or "example.org:81". With only wildcards after the host, it is about all of it. */
+static bool is_part_of_host(struct span value)
+{
+    struct span rest = value;
+    while (rest.length && !has_any(span_first(rest, 1), "/:?"))
+        rest = span_skip(rest, 1);
+    struct span host = span_first(value, value.length - rest.length);
+    while (rest.length && has_any(span_first(rest, 1), "/:?*^|"))
+        rest = span_skip(rest, 1);
+    return has_inner_dot(host) && !has_any(host, ",;^$") && rest.length && rest.data[0] != '$';
+}
+
 static const char *advice_for(struct span name)
 {
+    if (is_part_of_host(name))
+        return for_paths;
     if (has_any(name, "*^$\\[(|"))
-        return FOR_PATTERNS;
-    if (has_any(name, "/:?"))
-        return FOR_PATHS;
+        return for_patterns;
     for (size_t i = 0; i < name.length; i++)
         if ((uint8_t)name.data[i] > 0x7f)
-            return FOR_UNICODE;
-    return FOR_OTHERS;
+            return for_unicode;
+    return for_others;
 }
 
 /* Like all that follow, returns NULL or the advice. */
@@ -85,29 +104,31 @@ static const char *add_name(struct reading *reading, struct span name, bool with
     struct text value = TEXT_IN(storage);
     text_add(&value, with_all_below ? SPAN(".") : SPAN_EMPTY);
     text_add(&value, name);
-    return value.overflowed ? FOR_OTHERS : reading->acl->type->values->add(reading->acl, text_span(&value));
+    return value.overflowed ? for_others : reading->acl->type->values->add(reading->acl, text_span(&value));
 }
 
 /* rule follows the ||. */
 static const char *add_adblock_rule(struct reading *reading, struct span rule)
 {
+    if (is_part_of_host(rule))
+        return for_paths;
     struct span name = span_cut(&rule, '$');
     while (rule.length)
         if (!is_one_of("important all", span_cut(&rule, ',')))
-            return FOR_OPTIONS;
+            return for_options;
     take_suffix(&name, '|');
     if (!take_suffix(&name, '^'))
         take_suffix(&name, '/');
-    return span_contains(name, '/') ? FOR_PATHS : add_name(reading, name, true);
+    return add_name(reading, name, true);
 }
 
 /* rest is NAME/NAME/.../TARGET, where a server's target of # means "as usual". */
 static const char *add_dnsmasq_names(struct reading *reading, struct span rest, bool is_server)
 {
     if (!span_contains(rest, '/'))
-        return FOR_OTHERS;
+        return for_others;
     if (is_server && rest.data[rest.length - 1] == '#')
-        return FOR_EXCEPTIONS;
+        return for_exceptions;
     const char *advice = NULL;
     while (!advice && span_contains(rest, '/'))
         advice = add_name(reading, span_cut(&rest, '/'), true);
@@ -120,7 +141,7 @@ static const char *add_unbound_zone(struct reading *reading, struct span rest)
     if (!is_one_of("static deny refuse redirect inform_deny inform_redirect always_refuse always_nxdomain always_null "
                    "always_nodata always_deny",
                    span_next_word(&rest)))
-        return FOR_EXCEPTIONS;
+        return for_exceptions;
     return add_name(reading, name, true);
 }
 
@@ -139,14 +160,14 @@ static const char *add_separated_names(struct reading *reading, struct span word
     for (struct span rest = word; rest.length;) {
         struct span name = span_cut(&rest, separator);
         if (name.length && !has_inner_dot(name))
-            return FOR_OTHERS;
+            return advice_for(word);
     }
-    const char *advice = NULL;
-    while (!advice && word.length) {
+    while (word.length) {
         struct span name = http_unquote(span_cut(&word, separator));
-        advice = name.length ? add_name(reading, name, false) : NULL;
+        if (name.length && add_name(reading, name, false))
+            return for_others;
     }
-    return advice;
+    return NULL;
 }
 
 static const char *add_word(struct reading *reading, struct span word)
@@ -159,7 +180,7 @@ static const char *add_word(struct reading *reading, struct span word)
         return NULL;
     }
     if (span_starts_with(word, SPAN("@@")))
-        return FOR_EXCEPTIONS;
+        return for_exceptions;
     if (span_take_prefix(&word, SPAN("||")))
         return add_adblock_rule(reading, word);
     bool is_server = span_take_prefix(&word, SPAN("server=/")) || span_take_prefix(&word, SPAN("local=/"));
@@ -180,13 +201,20 @@ static const char *add_word(struct reading *reading, struct span word)
     return add_name(reading, word, false);
 }
 
+/* Whether a value that cannot be obeyed is about no whole host, so that a list of names is complete without it. */
+static bool is_stray(struct span value, const char *advice)
+{
+    bool may_hold_name = value.data[0] != '/' && span_contains(span_first(value, value.length - 1), '.');
+    return advice == for_paths || !(may_hold_name || has_any(value, "*^|"));
+}
+
 static void note(struct reading *reading, struct span value, const char *advice)
 {
-    if (!advice || reading->unread_count++)
+    if (!advice)
         return;
-    reading->unread_place = reading->parser->place;
-    reading->unread = value;
-    reading->advice = advice;
+    struct unread_values *unread = is_stray(value, advice) ? &reading->strays : &reading->names;
+    if (!unread->count++)
+        *unread = (struct unread_values){ 1, reading->parser->place, value, advice };
 }
 
 static bool is_comment(struct span line)
@@ -252,21 +280,24 @@ void domain_lists_add_file(struct parser *parser, struct acl *acl, struct span t
     struct reading reading = { parser, acl };
     for (bool is_of_hosts = is_hosts_file(text); text.length; parser->place.line++)
         add_line(&reading, span_trim(span_cut(&text, '\n')), is_of_hosts);
-    if (!reading.unread_count)
+    const struct unread_values *unread = reading.names.count ? &reading.names : &reading.strays;
+    if (!unread->count)
         return;
-    parser->place = reading.unread_place;
-    if (reading.has_plain_name && !reading.has_adblock_header)
+    parser->place = unread->place;
+    if (!reading.names.count && reading.has_plain_name && !reading.has_adblock_header)
         parser_notice(parser, "'%.*s' is no host name, so it matches nothing in ACL %s (such values: %zu); %s",
-                      SHOWN(reading.unread), acl->name, reading.unread_count, reading.advice);
+                      SHOWN(unread->value), acl->name, unread->count, unread->advice);
     else
         parser_error(parser, "'%.*s' is no host name, so ACL %s cannot obey this list (such values: %zu); %s",
-                     SHOWN(reading.unread), acl->name, reading.unread_count, reading.advice);
+                     SHOWN(unread->value), acl->name, unread->count, unread->advice);
 }
 
 void domain_lists_add_value(struct parser *parser, struct acl *acl, struct span value)
 {
     const char *advice = add_word(&(struct reading){ parser, acl }, value);
-    if (advice)
+    if (advice && !is_stray(value, advice))
+        parser_error(parser, "bad %s value '%.*s': %s", acl->type->name, SHOWN(value), advice);
+    else if (advice)
         parser_notice(parser, "a value of ACL %s is no host name, so it matches nothing; %s", acl->name,
                       value.data[0] == '/' ? "write a list's file in double quotes" : advice);
 }

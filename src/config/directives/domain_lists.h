@@ -5,9 +5,10 @@
 #include "acl/acl.h"
 #include "config/reading/parser.h"
 
-/* For a value on an acl line. One that names no host gets a notice. */
+/* For a value on an acl line. One that cannot be obeyed is refused, unless it is a stray: one that is about no whole
+ * host, such as a page's URL. That gets a notice. */
 void domain_lists_add_value(struct parser *parser, struct acl *acl, struct span value);
 
 /* For the whole text of a file, while parser->place is its first line. Lines that cannot be obeyed refuse the file,
- * unless it is a list of plain names with stray lines, as Squid loads: then they get a notice. */
+ * unless they are strays in a list of plain names, as Squid loads: then they get a notice. */
 void domain_lists_add_file(struct parser *parser, struct acl *acl, struct span text);

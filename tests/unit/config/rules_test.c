@@ -68,12 +68,14 @@ END_TEST
 
 START_TEST(values_that_cannot_match_get_a_notice)
 {
-    static const char *const no_hosts[] = { "dstdomain /etc/list", "dstdomain http://a.test/b", "dstdomain a*.test",
-                                            "ssl::server_name b\u00fccher.test" };
+    static const char *const no_hosts[] = { "dstdomain /etc/list", "dstdomain http://a.test/b", "dstdomain a.test:81",
+                                            "ssl::server_name a.test/b" };
     for (size_t i = 0; i < COUNT_OF(no_hosts); i++) {
         expect_no_match(no_hosts[i], request_for("http://a.test/"));
         ck_assert(strstr(load_messages(), "test.conf:2: notice: a value of ACL a is no host name"));
     }
+    expect_refusal("acl a dstdomain a*.test", "dstdom_regex");
+    expect_refusal("acl a ssl::server_name b\u00fccher.test", "xn--");
     expect_notice("acl a url_regex caf\xe9", "not UTF-8");
     load("acl a url_regex caf\u00e9\nacl b dstdomain .a_b.test. 192.0.2.1 ::1 [::2] xn--bcher-kva.test");
     ck_assert_str_eq(load_messages(), "");
