@@ -5,7 +5,7 @@ enum oddity {
     ODD_ESCAPED_SLASH = 1 << 0,
     ODD_BACKSLASH = 1 << 1,
     ODD_ESCAPED_BACKSLASH = 1 << 2,
-    ODD_EMPTY_SEGMENT = 1 << 3,
+    ODD_EMPTY_SEGMENT = 1 << 3, /* or one that is only a parameter, as in "/;x/" */
     ODD_DOTS_WITH_PARAMETER = 1 << 4,
     ODD_PLAIN_CLIMB = 1 << 5, /* which one server may resolve before it hands the rest to a laxer one */
 };
@@ -93,7 +93,7 @@ static struct segment take_segment(struct span *path)
     segment.dots = !rest.length || rest.data[0] == ';' ? dots : 0;
     if (segment.dots && rest.length)
         segment.oddities |= ODD_DOTS_WITH_PARAMETER;
-    if (!segment.text.length && path->length)
+    if ((!segment.text.length || segment.text.data[0] == ';') && path->length)
         segment.oddities |= ODD_EMPTY_SEGMENT;
     if (segment.dots == 2 && !segment.oddities && (!path->length || path->data[0] == '/'))
         segment.oddities |= ODD_PLAIN_CLIMB;

@@ -11,7 +11,8 @@ enum {
 struct url_spellings {
     /* Those of these two that differ from the URL and from each other:
      * its normal form, with unreserved characters decoded and dot segments removed (RFC 3986 6.2.2); and, if it has
-     * dot segments, its path to a lax server, which takes %2F, a backslash and // for a slash, and "..;x" for "..". */
+     * dot segments, its path to a lax server, which takes %2F, a backslash, // and /;x/ for a slash, and "..;x" for
+     * "..". */
     struct url urls[URL_SPELLINGS_MAX];
     size_t count;
     bool is_ambiguous; /* the path climbs in a way that depends on which of those habits a server has */

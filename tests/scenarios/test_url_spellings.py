@@ -11,9 +11,11 @@ from rig.waiting import wait_until
 # Some server takes each of these for /other.
 ESCAPES = ["/allowed/../other", "/allowed/%2e%2e/other", "/allowed/.%2E/other", "/allowed/a/./../../other",
            "/allowed/..%2fother", "/allowed/..\\other", "/allowed/%2e%2e%5Cother", "/allowed/..;a=b/other",
-           "/allowed//../other", "/allowed/a\\b/..%2f..%2fother", "/allowed/a%2fb/../..%2fother"]
+           "/allowed//../other", "/allowed/a\\b/..%2f..%2fother", "/allowed/a%2fb/../..%2fother",
+           "/allowed/;a=b/../other"]
 HARMLESS = ["/allowed/", "/allowed/./file", "/allowed/a/../file", "/%61llowed/%7Efile", "/allowed/a%2Fb//c;d\\e",
-            "/allowed/..file/...", "/allowed/file?back=/../../other", "/allowed/a/..%2Ffile", "/allowed//./file"]
+            "/allowed/..file/...", "/allowed/file?back=/../../other", "/allowed/a/..%2Ffile", "/allowed//./file",
+            "/allowed/;a=b/./file", "/allowed/a/../;b=c"]
 ALLOWED = "acl allowed urlpath_regex ^/allowed/"
 UNSTORED = {"Cache-Control": "no-store"}
 
@@ -62,6 +64,19 @@ def test_deny_list(start_proxy, origin, folder, lines):
     assert [request.target for request in origin.requests()] == HARMLESS
     closed = [*ESCAPES, "/./other", "/.%2fother", "/%6Fther", "/other/../allowed/", "/\xe9/../other"]
     assert refused(lambda path: proxy.get(origin.url(path)), closed) == closed
+
+
+def test_filter_that_also_rewrites_is_asked_about_every_spelling(start_proxy, origin, folder):
+    sieve = ScriptedHelper(folder / "filter", {r"^(http://[^/]+)/other": r"OK rewrite-url=\1/blocked",
+                                               r"^(\S+\?q=\S+)": r"\1&safe=on"})
+    proxy = start_proxy(f"url_rewrite_program {sieve}", workers=1, disk=0)
+    origin.serve("*", b"page", UNSTORED)
+    origin.serve("/blocked", b"", UNSTORED, status=403)
+    searches = [f"{path}?q=%7E" for path in HARMLESS if "?" not in path]
+    assert refused(lambda path: proxy.get(origin.url(path)), searches) == []
+    assert [request.target for request in origin.requests()] == [f"{path}&safe=on" for path in searches]
+    closed = [*ESCAPES, "/%6Fther", "/other/../allowed/"]
+    assert refused(lambda path: proxy.get(origin.url(f"{path}?q=a")), closed) == closed
 
 
 def test_rules_that_are_not_about_the_path_take_any(start_proxy, origin, folder):

@@ -18,6 +18,8 @@ struct rewriting {
     unsigned retries;
     unsigned spelling;
     struct span asked_url; /* in that spelling, as the helper got it */
+    struct url new_url;    /* without text unless the helper has given one */
+    const struct url_spellings *new_spellings;
 };
 
 static transaction_step step_ask;
@@ -34,23 +36,6 @@ static enum step_result refuse(struct transaction *transaction, const char *why)
 {
     transaction->outcome.code = LOG_TCP_DENIED;
     return error_page_send(transaction, FAILURE_DENIED, 403, why);
-}
-
-static enum step_result go_on(struct transaction *transaction)
-{
-    return transaction_go(transaction, transaction->rewriting->next);
-}
-
-/* The helper may be a filter, so a URL that it lets pass is shown to it in its other spellings too. */
-static enum step_result leave_url(struct transaction *transaction)
-{
-    const struct url_spellings *spellings = acl_facts_spellings(checks_facts(transaction));
-    if (transaction->rewriting->spelling < spellings->count) {
-        transaction->rewriting->spelling++;
-        return transaction_go(transaction, step_ask);
-    }
-    return spellings->is_ambiguous ? refuse(transaction, "Servers differ on where the .. in this path leads.")
-                                   : go_on(transaction);
 }
 
 static enum step_result redirect(struct transaction *transaction, struct span status_text, struct span location)
@@ -76,8 +61,55 @@ static void keep_host(struct transaction *transaction, struct span new_url)
     transaction->cache.name = text_span(&name);
 }
 
-static enum step_result replace_url(struct transaction *transaction, struct span text)
+static void replace_url(struct transaction *transaction, const struct url *url)
 {
+    if (!transaction->config->helpers.url_rewrite_host_header &&
+        !span_equals(url->authority, transaction->url.authority))
+        keep_host(transaction, url->text);
+    transaction->client_url = transaction->url.text;
+    if (!span_equals(url->host, transaction->url.host)) {
+        checks_forget_destination(transaction);
+        transaction->client.host_unverified = false;
+    }
+    transaction->facts.answers = NULL;
+    transaction->url = *url;
+    forwarding_add_url_credentials(&transaction->request, url, &transaction->arena);
+}
+
+static enum step_result go_on(struct transaction *transaction)
+{
+    const struct rewriting *rewriting = transaction->rewriting;
+    if (rewriting->new_url.text.length)
+        replace_url(transaction, &rewriting->new_url);
+    return transaction_go(transaction, rewriting->next);
+}
+
+/* The helper may be a filter. So while the URL to be forwarded has other spellings, it is shown the request's too. */
+static enum step_result try_next_spelling(struct transaction *transaction)
+{
+    struct rewriting *rewriting = transaction->rewriting;
+    const struct url_spellings *requested = acl_facts_spellings(checks_facts(transaction));
+    const struct url_spellings *forwarded = rewriting->new_url.text.length ? rewriting->new_spellings : requested;
+    if (forwarded && rewriting->spelling < requested->count) {
+        rewriting->spelling++;
+        return transaction_go(transaction, step_ask);
+    }
+    return forwarded && forwarded->is_ambiguous && requested->is_ambiguous
+               ? refuse(transaction, "Servers differ on where the .. in this path leads.")
+               : go_on(transaction);
+}
+
+static bool is_among(const struct url_spellings *spellings, const struct url *url)
+{
+    for (size_t i = 0; spellings && i < spellings->count; i++)
+        if (span_equals(spellings->urls[i].text, url->text))
+            return true;
+    return false;
+}
+
+static enum step_result take_new_url(struct transaction *transaction, struct span text)
+{
+    struct rewriting *rewriting = transaction->rewriting;
     struct arena *arena = &transaction->arena;
     struct text target = text_in_arena(arena, 3 * text.length);
     text_add_word(&target, text);
@@ -88,20 +120,12 @@ static enum step_result replace_url(struct transaction *transaction, struct span
     const char *problem = (is_connect ? url_parse_authority : url_parse_absolute)(text_span(&target), arena, &url);
     if (problem)
         return fail(transaction, problem);
-    if (span_equals(url.text, transaction->url.text) || span_equals(url.text, transaction->rewriting->asked_url))
-        return leave_url(transaction);
-    if (!transaction->config->helpers.url_rewrite_host_header &&
-        !span_equals(url.authority, transaction->url.authority))
-        keep_host(transaction, url.text);
-    transaction->client_url = transaction->url.text;
-    if (!span_equals(url.host, transaction->url.host)) {
-        checks_forget_destination(transaction);
-        transaction->client.host_unverified = false;
+    if (!span_equals(url.text, transaction->url.text) && !span_equals(url.text, rewriting->asked_url) &&
+        !is_among(rewriting->new_spellings, &url)) {
+        rewriting->new_url = url;
+        rewriting->new_spellings = url_spellings_of(&url, arena);
     }
-    transaction->facts.answers = NULL;
-    transaction->url = url;
-    forwarding_add_url_credentials(&transaction->request, &url, arena);
-    return go_on(transaction);
+    return try_next_spelling(transaction);
 }
 
 /* Before Squid 3.4, a reply was the URL, perhaps after a status and a colon. */
@@ -115,7 +139,7 @@ static enum step_result obey_url_rewrite(struct transaction *transaction, const 
     if (reply->verdict == HELPER_BROKEN)
         return fail(transaction, reply->rest.length ? arena_copy(&transaction->arena, reply->rest).data : "it said BH");
     if (reply->verdict == HELPER_ERR)
-        return leave_url(transaction);
+        return try_next_spelling(transaction);
     struct span location = helper_reply_value(reply, SPAN("url"));
     if (location.length)
         return redirect(transaction, helper_reply_value(reply, SPAN("status")), location);
@@ -124,7 +148,7 @@ static enum step_result obey_url_rewrite(struct transaction *transaction, const 
         url = old_style_url(reply);
     if (span_starts_with(url, SPAN("30")) && url.length > 4 && url.data[3] == ':')
         return redirect(transaction, span_first(url, 3), span_skip(url, 4));
-    return url.length ? replace_url(transaction, url) : leave_url(transaction);
+    return url.length ? take_new_url(transaction, url) : try_next_spelling(transaction);
 }
 
 /* Without an answer, the URL is its own name, which gives nobody anything more. */

@@ -98,6 +98,7 @@ static const struct {
     { "/a\\..\\b", "/b ", true },
     { "/a/..;b/c", "/c ", true },
     { "/a//../b", "/a/b /b ", true, true },
+    { "/a/;c/../b", "/a/b /b ", true, true },
     { "/a\\b/..%2Fc", "/a/c ", true, true },
 };
 
