@@ -40,6 +40,8 @@ struct acl_trail {
     const struct rule *rule; /* that decided, or that waits for a fact; NULL if none matched */
     const struct acl *acl;   /* the last one looked at: it selects deny_info, or is the external ACL to ask about */
     unsigned spelling;       /* of the URL, for which that was; see acl_facts_in_spelling() */
+    const struct url *url;   /* in that spelling, unless it is as sent */
+    bool is_ambiguous;       /* that alone decided, and rule is the first that looks at the path */
 };
 
 struct decoded_text {

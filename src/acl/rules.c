@@ -79,6 +79,17 @@ static bool is_lenient(const struct rules *rules, enum verdict verdict)
     return rules->allows_in_doubt ? verdict == VERDICT_DENY || verdict == VERDICT_CHALLENGE : verdict == VERDICT_ALLOW;
 }
 
+static const struct rule *first_to_see_path(const struct rules *rules, struct acl_facts *facts)
+{
+    facts->path_was_seen = false;
+    for (size_t i = 0; i < rules->count; i++) {
+        match_rule(&rules->lines[i], facts, false);
+        if (facts->path_was_seen)
+            return &rules->lines[i];
+    }
+    return NULL;
+}
+
 static enum verdict decide(const struct rules *rules, struct acl_facts *facts, bool can_wait)
 {
     facts->path_was_seen = false;
@@ -91,12 +102,14 @@ static enum verdict decide(const struct rules *rules, struct acl_facts *facts, b
         enum verdict other = decide_for_spelling(rules, &view, can_wait);
         if (!is_lenient(rules, other)) {
             facts->trail = view.trail;
+            facts->trail.url = view.url;
             return other;
         }
     }
     if (!spellings->is_ambiguous)
         return verdict;
-    facts->trail = (struct acl_trail){ 0 };
+    const struct rule *rule = first_to_see_path(rules, facts);
+    facts->trail = (struct acl_trail){ .rule = rule, .is_ambiguous = true };
     return verdict_if(rules->allows_in_doubt);
 }
 

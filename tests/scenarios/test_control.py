@@ -5,6 +5,7 @@ import socket
 
 import pytest
 
+from rig.helpers import ScriptedHelper
 from rig.monitoring import control, control_json, status
 from rig.origin import FRESH
 from rig.proxy import free_port
@@ -139,6 +140,28 @@ def test_explain_says_where_an_entry_is_and_for_how_long(proxy, origin):
     assert said["where"] == f"{proxy.folder}/store" and said["size"] == "3 bytes"
     assert 470 < int(said["freshness"].split()[3]) <= 500
     assert len(origin.requests()) == 1 and status(proxy)["requests"] == 0
+
+
+def test_explain_says_if_the_origin_is_asked_each_time(start_proxy, origin):
+    proxy = start_proxy("refresh_pattern /layer 0 0% 0 always-revalidate")
+    said = control_json(proxy, "explain", origin.serve("/layer", b"low", {**FRESH, "ETag": '"1"'}))
+    assert said["stored"] and "always-revalidate" in said["freshness"] and "each time" in said["freshness"]
+
+
+def test_explain_says_which_spelling_of_a_path_is_denied(start_proxy, origin):
+    proxy = start_proxy("acl secret urlpath_regex ^/secret", "http_access deny CONNECT", "http_access deny secret")
+    line = proxy.config.read_text().split("\n").index("http_access deny secret") + 1
+    plain, climbing, mixed = (control_json(proxy, "explain", origin.url(path))["access"]
+                              for path in ("/secret", "/open/../secret", "/open//../file"))
+    assert plain == f"denied by {proxy.config}:{line}"
+    assert climbing == f"{plain}, since a server may read the path as /secret"
+    assert mixed == f"{plain}, which looks at the path, since servers differ on where its .. leads"
+
+
+def test_explain_blames_no_rule_for_a_rewriter(start_proxy, origin, folder):
+    proxy = start_proxy(f"url_rewrite_program {ScriptedHelper(folder / 'filter', {})}", "url_rewrite_access allow all")
+    said = control_json(proxy, "explain", origin.url("/open//../file"))
+    assert said["fetched"].startswith("denied for url_rewrite_program: Servers differ")
 
 
 def test_explain_says_if_only_a_part_is_stored(proxy, origin):

@@ -60,16 +60,24 @@ static void say_entry(struct command *command, const struct findings *found)
     command_say(command, "age", duration("", found->age_seconds, ""));
     int64_t left = found->lifetime_seconds - found->age_seconds;
     command_say(command, "freshness",
-                found->is_always_checked ? json_string("Cache-Control: no-cache, so the origin is asked each time")
-                : left > 0               ? duration("fresh for another ", left, "")
-                                         : duration("stale for ", -left, ", so the origin is asked first"));
+                found->always_checked_for
+                    ? json_text_format("%s, so the origin is asked each time", found->always_checked_for)
+                : left > 0 ? duration("fresh for another ", left, "")
+                           : duration("stale for ", -left, ", so the origin is asked first"));
 }
 
 static void say_rule(struct command *command, const char *name, const char *verdict, const struct findings *found)
 {
+    struct span why = SPAN_EMPTY;
+    if (found->path_is_ambiguous)
+        why = SPAN(", which looks at the path, since servers differ on where its .. leads");
+    else if (found->rule_path.length)
+        why = arena_format(&command->arena, "%s a server may read the path as %s",
+                           found->rule_file ? ", since" : " and", found->rule_path.data);
     command_say(command, name,
-                found->rule_file ? json_text_format("%s by %s:%u", verdict, found->rule_file, found->rule_line)
-                                 : json_text_format("%s by default, since no line matches", verdict));
+                found->rule_file
+                    ? json_text_format("%s by %s:%u%.*s", verdict, found->rule_file, found->rule_line, SPAN_ARGS(why))
+                    : json_text_format("%s by default, since no line matches%.*s", verdict, SPAN_ARGS(why)));
 }
 
 static void say_refusal(struct command *command, struct span token)
@@ -102,6 +110,10 @@ static enum step_result step_after_fetch(struct command *command)
     struct explanation *explanation = command->state;
     const struct findings *fetched = &command->probe.findings;
     explanation->fetched = *fetched;
+    if (fetched->is_refused_by_rewriter) {
+        command_say(command, "fetched", json_text_format("denied for url_rewrite_program: %s", fetched->error.data));
+        return STEP_FINISHED;
+    }
     if (fetched->code == LOG_TCP_DENIED || fetched->code == LOG_TCP_DENIED_REPLY) {
         say_rule(command, "fetched", "denied", fetched);
         return STEP_FINISHED;

@@ -1,6 +1,7 @@
 #include "admin/control/probe.h"
 
 #include "base/clock.h"
+#include "proxy/helpers/rewrite.h"
 #include "proxy/policy/checks.h"
 #include "proxy/policy/dispatch.h"
 
@@ -63,7 +64,10 @@ static void note_entry(struct findings *findings, struct cache_use *cache, struc
     findings->size = cache->size;
     findings->age_seconds = freshness_age(&cache->stored.freshness, clock_wall_ms());
     findings->lifetime_seconds = freshness_lifetime(&cache->stored.freshness, cache->rule);
-    findings->is_always_checked = cache->stored.freshness.no_cache;
+    if (cache->rule->always_revalidate)
+        findings->always_checked_for = "its refresh_pattern has always-revalidate";
+    else if (cache->stored.freshness.no_cache)
+        findings->always_checked_for = "Cache-Control: no-cache";
 }
 
 static void take_findings(struct stream *stream)
@@ -71,10 +75,14 @@ static void take_findings(struct stream *stream)
     struct probe *probe = probe_of(stream);
     struct transaction *transaction = probe->transaction;
     const struct outcome *outcome = &transaction->outcome;
-    const struct rule *rule = transaction->facts.trail.rule;
+    const struct acl_trail *trail = &transaction->facts.trail;
+    const struct rule *rule = trail->rule;
     struct findings *findings = &probe->findings;
     findings->rule_file = rule ? arena_copy(probe->arena, span_of(rule->file)).data : NULL;
     findings->rule_line = rule ? rule->line : 0;
+    findings->rule_path = arena_copy(probe->arena, trail->url ? trail->url->path : SPAN_EMPTY);
+    findings->path_is_ambiguous = trail->is_ambiguous;
+    findings->is_refused_by_rewriter = rewrite_has_refused(transaction);
     findings->code = outcome->code;
     findings->status = outcome->status;
     findings->complete = outcome->complete;

@@ -14,6 +14,8 @@ struct findings {
     enum verdict verdict;
     const char *rule_file; /* of the last line that decided anything; NULL if none matched */
     unsigned rule_line;
+    struct span rule_path; /* the spelling that it decided for, unless that is as sent */
+    bool path_is_ambiguous, is_refused_by_rewriter;
 
     enum log_code code;
     unsigned status;
@@ -27,7 +29,7 @@ struct findings {
     struct store_key key;
     uint64_t size;
     int64_t age_seconds, lifetime_seconds;
-    bool is_always_checked;
+    const char *always_checked_for; /* the field or option that makes it so, or NULL */
 };
 
 /* A zeroed probe is not running. */

@@ -20,6 +20,7 @@ struct rewriting {
     struct span asked_url; /* in that spelling, as the helper got it */
     struct url new_url;    /* without text unless the helper has given one */
     const struct url_spellings *new_spellings;
+    bool has_refused;
 };
 
 static transaction_step step_ask;
@@ -34,6 +35,7 @@ static enum step_result fail(struct transaction *transaction, const char *why)
 
 static enum step_result refuse(struct transaction *transaction, const char *why)
 {
+    transaction->rewriting->has_refused = true;
     transaction->outcome.code = LOG_TCP_DENIED;
     return error_page_send(transaction, FAILURE_DENIED, 403, why);
 }
@@ -239,4 +241,9 @@ enum step_result rewrite_store_id(struct transaction *transaction, transaction_s
     if (url_climbs(transaction->url.path)) /* out of what the helper's patterns trust, perhaps */
         return transaction_go(transaction, next);
     return start(transaction, (struct rewriting){ ROLE_STORE_ID, &transaction->config->helpers.store_id, next });
+}
+
+bool rewrite_has_refused(const struct transaction *transaction)
+{
+    return transaction->rewriting && transaction->rewriting->has_refused;
 }

@@ -7,3 +7,6 @@
  * answers with a redirect or an error. The second goes on with the cache's name for the request, if it got one. */
 enum step_result rewrite_url(struct transaction *transaction, transaction_step *next);
 enum step_result rewrite_store_id(struct transaction *transaction, transaction_step *next);
+
+/* Whether the request got 403 for the sake of url_rewrite_program, and so by no rule. */
+bool rewrite_has_refused(const struct transaction *transaction);
