@@ -148,24 +148,12 @@ static enum verdict match_request_field(const struct acl *acl, struct acl_facts 
     return match_field(acl, facts->request, acl->field_name);
 }
 
-static bool names_field(const struct acl *acl, struct span name)
-{
-    for (size_t i = 0; i < acl->word_count; i++) {
-        struct span wanted = acl->words[i];
-        bool is_prefix = wanted.data[wanted.length - 1] == '*';
-        wanted.length -= is_prefix;
-        if (span_equals_nocase(is_prefix ? span_first(name, wanted.length) : name, wanted))
-            return true;
-    }
-    return false;
-}
-
 static enum verdict match_only_fields(const struct acl *acl, struct acl_facts *facts)
 {
     if (!facts->request)
         return VERDICT_DENY;
     HTTP_EACH_FIELD (field, facts->request)
-        if (!names_field(acl, field->name))
+        if (!pattern_names_cover(acl->words, acl->word_count, field->name))
             return VERDICT_DENY;
     return VERDICT_ALLOW;
 }

@@ -118,3 +118,15 @@ const char *pattern_check_translated(struct span translated)
     pcre2_code_free(compile(translated, &problem));
     return problem;
 }
+
+bool pattern_names_cover(const struct span *names, size_t count, struct span name)
+{
+    for (size_t i = 0; i < count; i++) {
+        struct span wanted = names[i];
+        bool is_prefix = wanted.data[wanted.length - 1] == '*';
+        wanted.length -= is_prefix;
+        if (span_equals_nocase(is_prefix ? span_first(name, wanted.length) : name, wanted))
+            return true;
+    }
+    return false;
+}

@@ -37,3 +37,7 @@ const struct pattern *pattern_compile_translated(struct stash *stash, struct spa
 
 /* Returns NULL if translated would compile, or else the problem. Keeps nothing. */
 const char *pattern_check_translated(struct span translated);
+
+/* For where a list of names will do: whether name is one of them, in any letter case. None is empty, and a final * in
+ * one stands for anything. */
+bool pattern_names_cover(const struct span *names, size_t count, struct span name);

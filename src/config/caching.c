@@ -13,26 +13,13 @@ static struct span replace(struct span replacement, const struct span *groups, s
     return out.overflowed ? SPAN_EMPTY : arena_copy(arena, text_span(&out));
 }
 
-static bool is_dropped(const struct key_rule *rule, struct span parameter)
-{
-    struct span name = span_cut(&parameter, '=');
-    for (size_t i = 0; i < rule->parameter_count; i++) {
-        struct span wanted = rule->parameters[i];
-        bool is_prefix = wanted.data[wanted.length - 1] == '*';
-        wanted.length -= is_prefix;
-        if (span_equals_nocase(is_prefix ? span_first(name, wanted.length) : name, wanted))
-            return true;
-    }
-    return false;
-}
-
 static struct span drop_parameters(const struct key_rule *rule, struct span url, struct arena *arena)
 {
     struct text out = text_in_arena(arena, url.length);
     text_add(&out, span_cut(&url, '?'));
     for (char separator = '?'; url.length;) {
-        struct span parameter = span_cut(&url, '&');
-        if (is_dropped(rule, parameter))
+        struct span parameter = span_cut(&url, '&'), value = parameter;
+        if (pattern_names_cover(rule->parameters, rule->parameter_count, span_cut(&value, '=')))
             continue;
         text_add_byte(&out, separator);
         text_add(&out, parameter);

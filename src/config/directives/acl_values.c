@@ -18,18 +18,9 @@ static bool is_set(const struct acl *acl)
     return acl->type->values->compile;
 }
 
-static bool has_only_host_bytes(struct span value)
-{
-    for (size_t i = 0; i < value.length; i++)
-        if (!ascii_is_letter(value.data[i]) && !ascii_is_digit(value.data[i]) &&
-            !span_contains(SPAN(".-_"), value.data[i]))
-            return false;
-    return true;
-}
-
 static bool looks_like_host_name(struct span value)
 {
-    return has_only_host_bytes(value) && ascii_is_letter(value.data[value.length - 1]);
+    return domain_lists_is_plain(value) && ascii_is_letter(value.data[value.length - 1]);
 }
 
 static bool is_utf8(struct span text)

@@ -25,7 +25,7 @@ struct reading {
     struct unread_values names, strays;
 };
 
-static bool has_only_host_bytes(struct span value)
+bool domain_lists_is_plain(struct span value)
 {
     for (size_t i = 0; i < value.length; i++) {
         char byte = value.data[i];
@@ -95,7 +95,7 @@ static const char *add_name(struct reading *reading, struct span name, bool with
 {
     bool is_wild = span_take_prefix(&name, SPAN("*.")) || span_take_prefix(&name, SPAN("+."));
     with_all_below |= is_wild || span_take_prefix(&name, SPAN("."));
-    if (!name.length || name.data[0] == '.' || !(has_only_host_bytes(name) || is_address(name)))
+    if (!name.length || name.data[0] == '.' || !(domain_lists_is_plain(name) || is_address(name)))
         return advice_for(name);
     if (is_wild && !reading->has_wildcard)
         parser_notice(reading->parser, "*.example.org is read as .example.org: that domain itself, and all below it");
@@ -172,7 +172,7 @@ static const char *add_separated_names(struct reading *reading, struct span word
 
 static const char *add_word(struct reading *reading, struct span word)
 {
-    if (has_only_host_bytes(word) || is_address(word)) {
+    if (domain_lists_is_plain(word) || is_address(word)) {
         const char *problem = reading->acl->type->values->add(reading->acl, word);
         if (problem)
             parser_error(reading->parser, "bad %s value '%.*s': %s", reading->acl->type->name, SHOWN(word), problem);
@@ -265,7 +265,7 @@ static void add_line(struct reading *reading, struct span line, bool is_of_hosts
     } else if (span_take_prefix(&rest, SPAN("local-zone:"))) {
         note(reading, line, add_unbound_zone(reading, rest));
     } else {
-        reading->has_plain_name |= has_only_host_bytes(line);
+        reading->has_plain_name |= domain_lists_is_plain(line);
         parser->rest = line;
         if (is_of_hosts)
             parser_word(parser);

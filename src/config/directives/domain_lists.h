@@ -5,6 +5,9 @@
 #include "acl/acl.h"
 #include "config/reading/parser.h"
 
+/* Whether it has only the bytes of a host name. */
+bool domain_lists_is_plain(struct span value);
+
 /* For a value on an acl line. One that cannot be obeyed is refused, unless it is a stray: one that is about no whole
  * host, such as a page's URL. That gets a notice. */
 void domain_lists_add_value(struct parser *parser, struct acl *acl, struct span value);
