@@ -64,7 +64,7 @@ def test_downloaded_forms_block_among_plain_names(with_list, start_proxy, origin
 @pytest.mark.parametrize("value", [
     "||ads.test^$document", "||ads.test^*", "||ads.test/*", "ads.test^", "|https://ads.test/", "://ads.test^",
     "*ads.test", "ads*.test", "*://*.ads.test/*", "http://ads.test/*", "*", "/^ad[0-9]+/", "DOMAIN-SUFFIX,ads.test",
-    "domain:ads.test", "other.test/page,ads.test", "bücher.test", ".рф", "@@||ads.test^"])
+    "domain:ads.test", "other.test/page,ads.test", "bücher.test", ".рф", "@@||ads.test^", r"/ads\.test/"])
 def test_no_whole_name_is_passed_over_with_a_notice(with_list, new_proxy, folder, value):
     result = with_list(f"other.test\nother.test/page\n{value}").command("-k", "parse")
     assert result.returncode != 0 and f"{folder}/list:3: error: " in result.stderr

@@ -204,7 +204,8 @@ static const char *add_word(struct reading *reading, struct span word)
 /* Whether a value that cannot be obeyed is about no whole host, so that a list of names is complete without it. */
 static bool is_stray(struct span value, const char *advice)
 {
-    bool may_hold_name = value.data[0] != '/' && span_contains(span_first(value, value.length - 1), '.');
+    bool is_file_name = value.data[0] == '/' && value.data[value.length - 1] != '/';
+    bool may_hold_name = !is_file_name && span_contains(span_first(value, value.length - 1), '.');
     return advice == for_paths || !(may_hold_name || has_any(value, "*^|"));
 }
 
