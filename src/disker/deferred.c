@@ -79,6 +79,7 @@ bool deferred_apply(struct recovery *recovery)
     struct volume *volume = recovery->volume;
     const struct deferred_releases list = volume->header.wanted.deferred;
     uint64_t checksum = volume->store_id;
+    uint64_t noted_before = volume->releases.noted;
     struct patient_read read = { 0 };
     for (uint64_t at = 0; at < list.bytes; at += SAVED_MAP_PIECE_BYTES) {
         patient_read_start(&read, volume, list_offset(volume) + at, MIN(list.bytes - at, SAVED_MAP_PIECE_BYTES));
@@ -88,6 +89,7 @@ bool deferred_apply(struct recovery *recovery)
             releases_make_again(volume, get_le64(read.data + i));
     }
     patient_read_free(&read);
+    volume->releases.deferred = volume->releases.noted - noted_before;
     if (list.bytes == 0 || checksum == list.checksum)
         return true;
     diag_warning("the list of releases that %s has yet to make is damaged", volume->name);

@@ -148,7 +148,9 @@ void releases_on_barrier_pass(struct volume *volume)
 static bool releases_are_safe(const struct volume *volume)
 {
     const struct header_update *header = &volume->header;
-    return volume->releases.durable.noted == volume->releases.noted ||
+    const struct releases *releases = &volume->releases;
+    /* The list of deferred ones goes only when they are durable in the log. */
+    return releases->durable.noted == releases->noted || releases->deferred == releases->noted ||
            (header->wanted.is_void && header->writing.is_void && header->durable.is_void);
 }
 
@@ -170,7 +172,7 @@ void releases_advance(struct volume *volume)
     } else if (releases_are_safe(volume) && !header->holds_log) {
         releases->barriers_passed = releases->barriers_asked;
         releases->vouched_by_header = releases->noted;
-    } else if (!header->wanted.is_void && releases->durable.noted < releases->noted) {
+    } else if (!header->wanted.is_void && !releases_are_safe(volume)) {
         header_change(volume, false)->is_void = true;
     }
     volume->map->releases->header_is_void =

@@ -120,6 +120,7 @@ struct releases {
     size_t next_waiting;
     uint64_t noted, barriers_asked, barriers_passed;
     struct release_marks under_barrier, durable;
+    uint64_t deferred;          /* how many of those noted came from the list of deferred ones */
     uint64_t vouched_by_header; /* these many must be durable before it may stop being void, or deferring releases */
 
     /* The standing of the head that was superseded last, for its successor. */

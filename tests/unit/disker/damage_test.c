@@ -252,6 +252,19 @@ START_TEST(a_purge_on_a_full_disk_stays_purged)
 }
 END_TEST
 
+START_TEST(releases_that_are_deferred_already_outlast_a_crash_on_a_full_disk)
+{
+    defer_first_release();
+    restart_after_power_cut();
+    limit_file_size(MIB);
+    rig_sync(&rig);
+    ck_assert(!volume_statistics(rig.volume).healthy);
+    limit_file_size(RLIM_INFINITY);
+    restart_after_power_cut();
+    expect_all_but(0);
+}
+END_TEST
+
 START_TEST(a_full_disk_recovers_unaided)
 {
     purge_on_a_full_disk();
@@ -310,6 +323,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_test(tests, a_deferred_release_is_made_once);
     tcase_add_test(tests, a_damaged_list_of_deferred_releases_fails_the_load);
     tcase_add_test(tests, a_purge_on_a_full_disk_stays_purged);
+    tcase_add_test(tests, releases_that_are_deferred_already_outlast_a_crash_on_a_full_disk);
     tcase_add_test(tests, a_full_disk_recovers_unaided);
     tcase_add_test(tests, a_store_that_was_emptied_for_unreadable_segments_loads);
 }
