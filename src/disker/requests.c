@@ -126,7 +126,7 @@ static bool carry_out(struct job *job)
         return true;
     }
     struct store_record record = record_of(job);
-    enum volume_outcome outcome = volume_write(job->requests->volume, &record, request->run_bytes);
+    enum volume_outcome outcome = volume_write(job->requests->volume, &record, request->hint);
     job->requests->writes += outcome == VOLUME_STORED;
     if (outcome != VOLUME_LATER)
         answer(job, outcome == VOLUME_STORED ? DISK_DONE : DISK_FAILED);

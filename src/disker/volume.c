@@ -98,8 +98,29 @@ void volume_watch_device(struct volume *volume)
     }
 }
 
+/* There its end would push its start out, which its writer's pin would then have copied to main. */
+static bool outgrows_probation(const struct volume *volume, struct admission_hint hint)
+{
+    if (hint.run_bytes < volume->geometry.segment_bytes)
+        return false;
+    struct census census = segments_census(volume);
+    return hint.run_bytes / volume->geometry.segment_bytes >= eviction_probation_room(&census);
+}
+
+/* The slices that came before its writer was believed are in probation, and must follow the rest. */
+static void keep_start_of(struct volume *volume, const struct store_item *head)
+{
+    struct place place;
+    for (uint64_t number = 0; number < divide_up(store_slice_count(head), 2); number++) {
+        struct store_item slice = store_slice_named(head, number);
+        uint64_t id = store_item_id(&slice);
+        if (slot_map_get(volume->map, id, &place) && segment_of_slot(volume, place.slot)->header.log == LOG_PROBATION)
+            slot_map_note_hit(volume->map, id);
+    }
+}
+
 /* An item that replaces another takes its standing. */
-static enum segment_log choose_log(struct volume *volume, const struct store_item *item, uint64_t run_bytes,
+static enum segment_log choose_log(struct volume *volume, const struct store_item *item, struct admission_hint hint,
                                    unsigned *weight)
 {
     const struct releases *releases = &volume->releases;
@@ -115,13 +136,14 @@ static enum segment_log choose_log(struct volume *volume, const struct store_ite
     }
     struct census census = segments_census(volume);
     *weight = 0;
-    /* In probation its end would push its start out, which its writer's pin would then have copied to main. */
-    if (run_bytes / volume->geometry.segment_bytes >= eviction_probation_room(&census))
+    if (hint.may_be_dropped)
+        return LOG_PROBATION;
+    if (outgrows_probation(volume, hint))
         return LOG_MAIN;
     return eviction_log_for_new(&volume->ghost, store_item_history_id(item), &census);
 }
 
-enum volume_outcome volume_write(struct volume *volume, const struct store_record *record, uint64_t run_bytes)
+enum volume_outcome volume_write(struct volume *volume, const struct store_record *record, struct admission_hint hint)
 {
     const struct store_item *item = &record->item;
     if (item->slice == STORE_HEAD)
@@ -131,7 +153,7 @@ enum volume_outcome volume_write(struct volume *volume, const struct store_recor
         return VOLUME_REFUSED;
 
     unsigned weight;
-    enum segment_log log = choose_log(volume, item, run_bytes, &weight);
+    enum segment_log log = choose_log(volume, item, hint, &weight);
     /* The last free segment was taken for the survivors of a reclaim, and they may need all of it. */
     if (log == LOG_MAIN && volume->free_count == 0 && volume->reclaimer.victim)
         return VOLUME_LATER;
@@ -143,6 +165,8 @@ enum volume_outcome volume_write(struct volume *volume, const struct store_recor
     volume->releases.superseded_id = 0;
     volume->statistics.bytes_admitted += bytes;
     reclaim_note_admission(volume, bytes);
+    if (item->slice == STORE_HEAD && hint.run_bytes == item->body_bytes && outgrows_probation(volume, hint))
+        keep_start_of(volume, item);
     return items_add(volume, &line, weight) ? VOLUME_STORED : VOLUME_REFUSED;
 }
 

@@ -79,8 +79,8 @@ enum volume_outcome {
 };
 
 /* Slices may come before or after their head, in any order, and more than once. A head supersedes the one before it,
- * whatever the outcome. run_bytes is the size of all that is being written together with the record, or 0. */
-enum volume_outcome volume_write(struct volume *volume, const struct store_record *record, uint64_t run_bytes);
+ * whatever the outcome. */
+enum volume_outcome volume_write(struct volume *volume, const struct store_record *record, struct admission_hint hint);
 
 /* Releases the head that this one is going to replace; for a write that has to queue. If the body rode in the old head,
  * and the new one is a refresh without data, the old record stays as slice 0: a refresh writes no body. */

@@ -7,6 +7,7 @@
 
 #include "ipc/doorbell.h"
 #include "ipc/queue.h"
+#include "store/eviction.h"
 #include "store/item.h"
 
 /* An I/O page holds one record as it lies on disk. */
@@ -34,8 +35,8 @@ struct disk_request {
     uint32_t call;                     /* the worker's own reference */
     uint32_t metadata_page, data_page; /* the worker's; lent to the disker until the reply */
     uint64_t cursor;
-    uint64_t run_bytes; /* of a write: how much its writer is expected to send in all, or 0 */
-    bool is_refresh;    /* of a head that is written: its body is that of the head which it replaces */
+    struct admission_hint hint; /* of a write */
+    bool is_refresh;            /* of a head that is written: its body is that of the head which it replaces */
     struct store_item item;
 };
 

@@ -24,6 +24,14 @@ struct census {
     uint64_t oldest_in_main, newest;
 };
 
+/* What a writer knows that bears on the log for its items. */
+struct admission_hint {
+    uint64_t run_bytes;  /* how much it is believed to write in all, or 0 */
+    bool may_be_dropped; /* the body may prove too large, so its history earns it nothing */
+};
+
+#define NO_HINT ((struct admission_hint){ 0 })
+
 /* The slots may be shared; a lost update costs one decision. */
 struct ghost {
     _Atomic uint32_t *slots;

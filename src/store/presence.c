@@ -9,8 +9,6 @@ static struct pin_row *own_pins(const struct store_reader *reader)
 
 void store_reader_hold(struct store_reader *reader, uint64_t offset, uint64_t end)
 {
-    if (reader->head.body_bytes == STORE_SIZE_UNKNOWN)
-        end = MIN(end, offset + reader->client->store->unsized_bytes_pinned);
     struct slice_range slices = slices_between(offset, end, reader->head.slice_bytes);
     if (reader->pin == PIN_NONE)
         reader->pin = pins_add(own_pins(reader), reader->head.version, slices);

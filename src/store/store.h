@@ -40,7 +40,7 @@ struct store_worker {
 struct store {
     unsigned worker_count, disk_count;
     uint64_t object_bytes_min, memory_object_bytes_max;
-    uint64_t unsized_bytes_pinned; /* how much of a body of unknown size: less than probation holds */
+    uint64_t unsized_bytes_pinned; /* of a body of unknown size, by its writer: less than probation holds */
     unsigned slowest_tier;
     uint64_t version_base; /* random, so that versions differ from those of every other run */
     struct entry_locks *locks;

@@ -160,9 +160,9 @@ static void recall_size(struct store_writer *writer, uint64_t body_tag)
     struct size_note note;
     if (!size_notes_get(store->sizes, &writer->head.key, &note))
         return;
-    if (placement_takes_size(store, note.bytes))
-        writer->expected_bytes = note.is_exact ? note.bytes : 0;
-    else if (note.body_tag == body_tag)
+    writer->was_too_large = !placement_takes_size(store, note.bytes);
+    writer->expected_bytes = note.is_exact && !writer->was_too_large ? note.bytes : 0;
+    if (writer->was_too_large && note.body_tag == body_tag)
         writer_fail(writer, "too-large");
 }
 

@@ -78,11 +78,6 @@ static void on_written(struct disk_call *call)
     writer_free_if_done(writer);
 }
 
-static uint64_t run_bytes_of(const struct store_writer *writer)
-{
-    return writer->end == STORE_SIZE_UNKNOWN ? writer->expected_bytes : writer->end - MIN(writer->first, writer->end);
-}
-
 bool writer_send(struct store_writer *writer, const struct store_item *item, uint32_t data_page, uint64_t stamp)
 {
     struct disk_write *write = heap_allocate(sizeof(*write));
@@ -90,7 +85,7 @@ bool writer_send(struct store_writer *writer, const struct store_item *item, uin
         .call.request = { .operation = DISK_WRITE,
                           .metadata_page = item->slice == STORE_HEAD ? writer->metadata_page : PAGE_NONE,
                           .data_page = data_page,
-                          .run_bytes = run_bytes_of(writer),
+                          .hint = writer_hint(writer),
                           .is_refresh = writer->kind == WRITER_REFRESH,
                           .item = *item },
         .call.on_reply = on_written,

@@ -1,5 +1,5 @@
-/* Decides how much of its body a writer pins. What is pinned pushes popular items out when it is copied forward, so
- * only a body that can be kept is worth that. */
+/* Decides how much of its body a writer pins, and whether that may skip probation. Both push popular items out, so
+ * only a body that can be kept is worth them. */
 #include "store/presence.h"
 #include "store/writer_state.h"
 
@@ -27,6 +27,17 @@ static bool may_prove_too_large(const struct store_writer *writer)
 {
     uint64_t trusted_bytes = writer->expected_bytes + writer->client->store->unsized_bytes_pinned;
     return writer->head.body_bytes == STORE_SIZE_UNKNOWN && !writer->insistent && writer->offset > trusted_bytes;
+}
+
+struct admission_hint writer_hint(const struct store_writer *writer)
+{
+    uint64_t end = writer->end == STORE_SIZE_UNKNOWN ? writer->expected_bytes : writer->end;
+    /* Many downloads are soon abandoned, so one is believed only for twice what it has brought. */
+    uint64_t believed_end = MIN(end, 2 * writer->offset - MIN(writer->first, writer->offset));
+    return (struct admission_hint){
+        .run_bytes = believed_end - MIN(writer->first, believed_end),
+        .may_be_dropped = may_prove_too_large(writer) || (writer->was_too_large && writer->end == STORE_SIZE_UNKNOWN),
+    };
 }
 
 static void stop_if_evicted(struct store_writer *writer, uint64_t slice_count)

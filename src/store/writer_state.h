@@ -28,8 +28,9 @@ struct store_writer {
     struct open_entry *entry;
     uint64_t open_mark; /* the key's change mark just after the entry was opened */
     uint32_t pin;
-    bool was_unpinned; /* so some of its slices may be gone */
-    uint64_t expected_bytes;
+    bool was_unpinned;       /* so some of its slices may be gone */
+    uint64_t expected_bytes; /* of a body of unknown size, going by an earlier one; or 0 */
+    bool was_too_large;      /* an earlier one */
     enum writer_kind kind;
     enum writer_step step;
     bool partial, any_size, insistent, conditional, has_replaced;
@@ -82,6 +83,7 @@ void writer_leave_line(struct store_writer *writer);
 /* Call before each slice goes out, and once the size is known. It may end the storing. */
 void writer_update_pin(struct store_writer *writer);
 void writer_unpin(struct store_writer *writer);
+struct admission_hint writer_hint(const struct store_writer *writer);
 
 /* writer.c */
 void writer_tell_followers(struct store_writer *writer);

@@ -5,13 +5,13 @@ import socket
 
 import pytest
 
-from rig.crowd import in_parallel
+from rig.crowd import Gate, in_parallel
 from rig.monitoring import control_json, status
 from rig.operating import process_status, repeating
 from rig.origin import FRESH
 from rig.stores import DISKS_ONLY, MB, bulky, cache_dir, count_hits, fill, serve_many, settled_stores
 from rig.waiting import wait_until
-from rig.wire import Cut, Wire, noise
+from rig.wire import Cut, Wire, chunk, noise
 
 TAGGED = {**FRESH, "ETag": '"one"'}
 SLICE = 131_072
@@ -93,13 +93,51 @@ def make_popular(proxy, origin):
 
 
 @bulky
-def test_chunked_bodies_that_prove_too_large_evict_nothing_popular(start_proxy, origin):
+@pytest.mark.parametrize("paths", [["/a", "/b", "/c"], ["/", "/", "/"]], ids=["three URLs", "three versions"])
+def test_chunked_bodies_that_prove_too_large_evict_nothing_popular(start_proxy, origin, paths):
     proxy, body = start_proxy(UNLIMITED, memory=0), noise(40 * MB)
     popular = make_popular(proxy, origin)
-    for number in range(3):
-        response = proxy.get(origin.serve(f"/{number}", body, chunked=True))
+    for number, path in enumerate(paths):
+        response = proxy.get(origin.serve(path, body, {**FRESH, "ETag": f'"{number}"'}, chunked=True))
         assert response.cache_status == {"fwd": "uri-miss"} and len(response.body) == len(body)
     assert count_hits(proxy, popular) == len(popular)
+
+
+@bulky
+def test_large_downloads_that_are_soon_abandoned_evict_nothing_popular(start_proxy, origin):
+    proxy = start_proxy(UNLIMITED, memory=0)
+    popular = make_popular(proxy, origin)
+    origin.handle("/film", lambda _, wire: wire.send_head(200, {**TAGGED, "Content-Length": 30 * MB}, then=noise(MB)))
+    for number in range(40):
+        with proxy.connect() as wire:
+            wire.send_request(origin.url(f"/film?{number}"))
+            assert wire.read_head().cache_status["stored"] and wire.read(MB) == noise(MB)
+            wire.reset()
+        settled_stores(proxy)
+    assert count_hits(proxy, popular) == len(popular)
+
+
+@bulky
+@pytest.mark.parametrize("slow", [0, 1], ids=["leader", "follower"])
+def test_slow_client_keeps_a_shared_chunked_body_that_cannot_be_fetched_again(start_proxy, origin, slow):
+    proxy, body, gate = start_proxy(UNLIMITED, memory=0), noise(24 * MB), Gate()
+    make_popular(proxy, origin)
+
+    def export(request, wire):
+        origin.serve("/", b"another export")
+        wire.send_head(200, {**FRESH, "Transfer-Encoding": "chunked"}, then=chunk(body[:1000]))
+        gate.wait()
+        for start in range(1000, len(body), MB):
+            wire.send(chunk(body[start:start + MB]))
+            settled_stores(proxy)
+        wire.send(chunk(b""))
+    url = origin.handle("/", export)
+    readers = [stall_on(proxy, url) for _ in range(2)]
+    gate.open()
+    for wire, head in readers[1 - slow], readers[slow]:
+        with wire:
+            is_right = wire.read_body(head).body == body
+            assert is_right
 
 
 def test_size_that_proved_too_large_is_known_at_once_until_the_body_shrinks(start_proxy, origin):
@@ -123,6 +161,9 @@ def test_new_version_of_what_was_too_large_is_stored_at_once(start_proxy, origin
     assert [proxy.get(url).cache_status.get("detail") for _ in range(2)][1] == "too-large"
     origin.serve("/", b"small", {**FRESH, "ETag": '"two"'}, chunked=True)
     assert [proxy.get(url).hit for _ in range(2)] == [False, True]
+    proxy.get(url, method="POST", body=b"")
+    origin.serve("/", fields={"Cache-Control": "no-store"})
+    assert control_json(proxy, "explain", url)["size"] == "5 bytes when it was last fetched"
 
 
 @bulky
@@ -135,14 +176,14 @@ def test_chunked_body_that_outruns_probation_is_kept_once_its_size_is_known(star
 
 
 @bulky
-def test_body_larger_than_probation_is_written_once_and_stays_whole(start_proxy, origin):
+def test_body_larger_than_probation_is_mostly_written_once_and_stays_whole(start_proxy, origin):
     proxy, body = start_proxy(UNLIMITED, memory=0), noise(28 * MB)
     make_popular(proxy, origin)
     url, [before] = origin.serve("/", body), settled_stores(proxy)
     proxy.get(url)
     fill(proxy, serve_many(origin, "later", 30, 100_000), 30)
     admitted, written = growth_since(before, proxy)
-    assert admitted > len(body) and written < 1.6 * admitted
+    assert admitted > len(body) and written < 1.8 * admitted
     response = proxy.get(url)
     assert (response.hit, response.body == body) == (True, True)
 

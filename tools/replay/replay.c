@@ -81,7 +81,7 @@ static void write_item(struct cache *cache, struct store_item item)
     static const char zeroes[STORE_PAYLOAD_BYTES_MAX];
     enum volume_outcome outcome;
     do {
-        outcome = volume_write(cache->volume, &(struct store_record){ item, zeroes, zeroes }, 0);
+        outcome = volume_write(cache->volume, &(struct store_record){ item, zeroes, zeroes }, NO_HINT);
         settle(cache);
     } while (outcome == VOLUME_LATER);
 }

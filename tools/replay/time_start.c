@@ -66,7 +66,7 @@ static void fill(const struct run *run, uint64_t objects, uint32_t object_bytes)
         record.item.version = number;
         record.item.slice_bytes = STORE_PAYLOAD_BYTES_MAX;
         record.item.body_bytes = record.item.data_bytes = object_bytes;
-        while (volume_write(run->volume, &record, 0) == VOLUME_LATER)
+        while (volume_write(run->volume, &record, NO_HINT) == VOLUME_LATER)
             step(run);
     }
     for (uint64_t barrier = volume_barrier(run->volume); !volume_has_passed(run->volume, barrier);)

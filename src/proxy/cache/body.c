@@ -10,6 +10,18 @@ enum {
     HOLD_BACK_MS_MAX = 250,
 };
 
+void body_hold_rest(struct cache_use *cache)
+{
+    const struct delivery *delivery = &cache->delivery;
+    uint64_t end = 0;
+    for (size_t i = delivery->part; i < delivery->part_count; i++) {
+        struct byte_range part = delivery->parts[i];
+        store_reader_hold(&cache->reader, i == delivery->part ? delivery->position : part.start, part.end);
+        end = MAX(end, part.end);
+    }
+    store_reader_limit(&cache->reader, end);
+}
+
 void body_prepare_to_resume(struct cache_use *cache)
 {
     if (!cache->stored.freshness.has_strong_validator || cache->stored.status != 200)
@@ -166,7 +178,9 @@ static bool follow_own_download(struct transaction *transaction)
     struct store_record head;
     enum store_result result = cache->follows ? store_reader_head(&cache->reader, &head) : STORE_FAILED;
     cache->has_entry = result == STORE_READY && span_equals(store_record_metadata(&head), cache->metadata);
-    if (!cache->has_entry && result != STORE_WAIT)
+    if (cache->has_entry)
+        body_hold_rest(cache);
+    else if (result != STORE_WAIT)
         cache_use_drop_entry(cache);
     return cache->has_entry;
 }

@@ -81,23 +81,12 @@ static enum step_result send_not_modified(struct transaction *transaction)
     return STEP_FINISHED;
 }
 
-static void hold_parts(struct cache_use *cache)
-{
-    uint64_t end = 0;
-    for (size_t i = 0; i < cache->delivery.part_count; i++) {
-        struct byte_range part = cache->delivery.parts[i];
-        store_reader_hold(&cache->reader, part.start, part.end);
-        end = MAX(end, part.end);
-    }
-    store_reader_limit(&cache->reader, end);
-}
-
 /* A gap is dealt with before the response starts, while a changed origin can still be answered with a new one. */
 static enum step_result step_check_presence(struct transaction *transaction)
 {
     struct cache_use *cache = &transaction->cache;
     const struct delivery *delivery = &cache->delivery;
-    hold_parts(cache);
+    body_hold_rest(cache);
     for (size_t i = 0; i < delivery->part_count && cache->size != HTTP_LENGTH_UNKNOWN; i++) {
         struct byte_range part = delivery->parts[i];
         /* A leader that cannot be asked for a range brings everything, in its time. */

@@ -82,8 +82,11 @@ enum body_state download_peek(struct download *download, struct span *data)
 {
     enum body_state state = peek_and_store(download, data);
     download_check_writer(download);
-    if (download->is_measured && download->problem)
-        size_notes_put(worker.store.store->sizes, &download->key,
+    struct size_notes *sizes = worker.store.store->sizes;
+    struct size_note earlier;
+    if (download->is_measured &&
+        (download->problem || (download->is_stored && size_notes_get(sizes, &download->key, &earlier))))
+        size_notes_put(sizes, &download->key,
                        (struct size_note){ download->offset + data->length, state == BODY_WHOLE, download->body_tag });
     return state;
 }

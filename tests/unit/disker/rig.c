@@ -166,9 +166,9 @@ enum volume_outcome rig_write(struct rig *rig, struct store_item item)
 {
     struct store_record record = rig_record(&item);
     enum volume_outcome outcome;
-    while ((outcome = volume_write(rig->volume, &record, 0)) == VOLUME_LATER) {
+    while ((outcome = volume_write(rig->volume, &record, NO_HINT)) == VOLUME_LATER) {
         volume_advance(rig->volume);
-        if ((outcome = volume_write(rig->volume, &record, 0)) != VOLUME_LATER)
+        if ((outcome = volume_write(rig->volume, &record, NO_HINT)) != VOLUME_LATER)
             break;
         rig_step(rig);
     }

@@ -23,7 +23,7 @@ static void make_store(void)
     record.metadata = metadata.data;
     record.item.metadata_bytes = (uint32_t)metadata.length;
     rig_sync(&rig);
-    ck_assert_int_eq(volume_write(rig.volume, &record, 0), VOLUME_STORED);
+    ck_assert_int_eq(volume_write(rig.volume, &record, NO_HINT), VOLUME_STORED);
     arena_release(&arena);
     rig_write(&rig, partial);
     rig_write(&rig, rig_slice(&partial, 2));

@@ -436,9 +436,9 @@ static void write_item(struct store_item item)
     struct store_record record = rig_record(&item);
     if (item.slice == STORE_HEAD)
         model_release(&run.model, item.key.high);
+    struct admission_hint hint = { below(20) ? 0 : MIB, below(20) == 0 };
     enum volume_outcome outcome;
-    for (unsigned steps = 0; (outcome = volume_write(run.volume, &record, below(20) ? 0 : MIB)) == VOLUME_LATER;
-         steps++) {
+    for (unsigned steps = 0; (outcome = volume_write(run.volume, &record, hint)) == VOLUME_LATER; steps++) {
         if (volume_must_be_emptied(run.volume))
             return;
         REQUIRE(steps < STEPS_MAX);
