@@ -48,6 +48,8 @@ def observe(proxy, origin, cases, shown):
         before = len(origin.log)
         with proxy.connect(case.source) as client:
             response = client.request(case.url, {"X-Case": number, **case.fields}, case.method, case.body)
+            if case.method == "CONNECT" and response.status >= 300:
+                client.read_body(response)  # or Squid 6 may log the close as an abort
         error = (response["X-Squid-Error"] or "").rpartition(":")[2]
         asked = [(request.target, request["Host"], request["Proxy-Authorization"]) for request in origin.log[before:]]
         seen.append([case.url, response.status, error if response.status >= 400 else None,
