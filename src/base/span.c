@@ -8,6 +8,14 @@ int ascii_hex_value(char byte)
     return byte >= 'a' && byte <= 'f' ? byte - 'a' + 10 : -1;
 }
 
+int span_escaped_byte(struct span text)
+{
+    if (text.length < 3 || text.data[0] != '%')
+        return -1;
+    int high = ascii_hex_value(text.data[1]), low = ascii_hex_value(text.data[2]);
+    return high < 0 || low < 0 ? -1 : high * 16 + low;
+}
+
 bool span_equals_nocase(struct span a, struct span b)
 {
     if (a.length != b.length)

@@ -81,6 +81,9 @@ static inline bool ascii_is_blank(char byte)
 /* Returns 0 to 15, or -1 if byte is no hexadecimal digit. */
 int ascii_hex_value(char byte);
 
+/* The byte that the %XX at the start of text stands for, or -1 if there is none. */
+int span_escaped_byte(struct span text);
+
 bool span_equals_nocase(struct span a, struct span b);
 
 /* An order for sorting and searching: by length, then by content. */

@@ -76,9 +76,7 @@ static void add_name(struct text *out, struct span name, bool is_decoded)
     while (name.length) {
         bool is_low_pair = name.length > 1 && name.data[0] == '\xc2' && (name.data[1] & 0xc0) == 0x80;
         struct span character = span_first(name, is_low_pair ? 2 : MAX(format_utf8_length(name), 1));
-        bool is_escape = name.length > 2 && name.data[0] == '%' && ascii_hex_value(name.data[1]) >= 0 &&
-                         ascii_hex_value(name.data[2]) >= 0;
-        if (is_space(character) || (is_decoded && is_escape))
+        if (is_space(character) || (is_decoded && span_escaped_byte(name) >= 0))
             add_percent_encoded(out, character, SPAN(" %"), false);
         else
             text_add(out, character);

@@ -221,10 +221,8 @@ struct span url_decode(struct span text, struct arena *arena)
         return text;
     struct text out = text_in_arena(arena, text.length);
     for (size_t i = 0; i < text.length; i++) {
-        int high = text.data[i] == '%' && i + 2 < text.length ? ascii_hex_value(text.data[i + 1]) : -1;
-        int low = high >= 0 ? ascii_hex_value(text.data[i + 2]) : -1;
-        int byte = low >= 0 ? high * 16 + low : 0;
-        if (byte == 0 || byte == '\n' || byte == '\r') {
+        int byte = text.data[i] == '%' ? span_escaped_byte(span_skip(text, i)) : -1;
+        if (byte <= 0 || byte == '\n' || byte == '\r') {
             text_add_byte(&out, text.data[i]);
         } else {
             text_add_byte(&out, (char)byte);

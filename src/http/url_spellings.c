@@ -22,18 +22,9 @@ struct survey {
     unsigned oddities;
 };
 
-/* The byte that the escape at the start of text stands for, or -1. */
-static int escaped_byte(struct span text)
-{
-    if (text.length < 3 || text.data[0] != '%')
-        return -1;
-    int high = ascii_hex_value(text.data[1]), low = ascii_hex_value(text.data[2]);
-    return high < 0 || low < 0 ? -1 : high * 16 + low;
-}
-
 static bool starts_with_unreserved_escape(struct span text)
 {
-    int byte = escaped_byte(text);
+    int byte = span_escaped_byte(text);
     return byte > 0 && (ascii_is_letter((char)byte) || ascii_is_digit((char)byte) || strchr("-._~", byte));
 }
 
@@ -55,7 +46,7 @@ static struct span decode_unreserved(struct span text, struct arena *arena)
     struct text out = text_in_arena(arena, text.length);
     while (text.length) {
         bool is_decoded = starts_with_unreserved_escape(text);
-        text_add_byte(&out, (char)(is_decoded ? escaped_byte(text) : text.data[0]));
+        text_add_byte(&out, (char)(is_decoded ? span_escaped_byte(text) : text.data[0]));
         text = span_skip(text, is_decoded ? 3 : 1);
     }
     return text_span(&out);
@@ -65,14 +56,14 @@ static struct span decode_unreserved(struct span text, struct arena *arena)
 static size_t separator_length(struct span text)
 {
     if (text.data[0] == '%')
-        return escaped_byte(text) == '/' || escaped_byte(text) == '\\' ? 3 : 0;
+        return span_escaped_byte(text) == '/' || span_escaped_byte(text) == '\\' ? 3 : 0;
     return text.data[0] == '/' || text.data[0] == '\\';
 }
 
 static unsigned separator_oddity(struct span text)
 {
     if (text.data[0] == '%')
-        return escaped_byte(text) == '/' ? ODD_ESCAPED_SLASH : ODD_ESCAPED_BACKSLASH;
+        return span_escaped_byte(text) == '/' ? ODD_ESCAPED_SLASH : ODD_ESCAPED_BACKSLASH;
     return text.data[0] == '\\' ? ODD_BACKSLASH : 0;
 }
 

@@ -40,10 +40,10 @@ static const char *decode_key(struct span encoded, struct text *key)
         if (byte == '?' || byte == '#')
             return "has a ? or a #, which must be written %3F or %23";
         if (byte == '%') {
-            if (encoded.length - i < 3 || ascii_hex_value(encoded.data[i + 1]) < 0 ||
-                ascii_hex_value(encoded.data[i + 2]) < 0)
+            int escaped = span_escaped_byte(span_skip(encoded, i));
+            if (escaped < 0)
                 return "has a % without two hexadecimal digits";
-            byte = (char)(ascii_hex_value(encoded.data[i + 1]) * 16 + ascii_hex_value(encoded.data[i + 2]));
+            byte = (char)escaped;
             i += 2;
         }
         if ((unsigned char)byte < ' ' || byte == 0x7f)
