@@ -53,6 +53,11 @@ bool store_client_awaits_a_map(const struct store_client *client);
 struct open_entry *store_client_open_entry(struct store_client *client, const struct store_key *key);
 void store_client_close_entry(struct store_client *client, struct open_entry *entry);
 
+static inline struct pin_row *store_client_pins(const struct store_client *client)
+{
+    return &client->store->pins[client->worker];
+}
+
 /* One bit for each disk that may have the head of key, or has been sent it. */
 uint64_t store_client_disks_with_head(const struct store_client *client, const struct store_key *key);
 

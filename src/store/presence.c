@@ -2,23 +2,19 @@
 
 #include "store/subscription.h"
 
-static struct pin_row *own_pins(const struct store_reader *reader)
-{
-    return &reader->client->store->pins[reader->client->worker];
-}
-
 void store_reader_hold(struct store_reader *reader, uint64_t offset, uint64_t end)
 {
     struct slice_range slices = slices_between(offset, end, reader->head.slice_bytes);
     if (reader->pin == PIN_NONE)
-        reader->pin = pins_add(own_pins(reader), reader->head.version, slices);
+        reader->pin = pins_add(store_client_pins(reader->client), reader->head.version, slices);
     else
-        pins_widen(own_pins(reader), reader->pin, slices);
+        pins_widen(store_client_pins(reader->client), reader->pin, slices);
 }
 
 void store_reader_pass(struct store_reader *reader, uint64_t offset)
 {
-    pins_narrow(own_pins(reader), reader->pin, slices_between(offset, offset, reader->head.slice_bytes).first);
+    pins_narrow(store_client_pins(reader->client), reader->pin,
+                slices_between(offset, offset, reader->head.slice_bytes).first);
 }
 
 int presence_fastest(const struct store *store, uint64_t disks)
@@ -64,11 +60,6 @@ int presence_disk_with_slice(const struct store_client *client, const struct sto
     return disk >= 0 && !(shunned >> disk & 1) ? disk : disk_with_mapped(client, id, shunned);
 }
 
-bool presence_has_slice(const struct store_client *client, const struct store_item *slice, uint64_t shunned)
-{
-    return memory_tier_contains(&client->store->memory, slice) || presence_disk_with_slice(client, slice, shunned) >= 0;
-}
-
 /* The end of what is present from offset on, as far as one look tells; offset if that byte is absent. */
 static uint64_t next_border(struct store_reader *reader, uint64_t offset)
 {
@@ -78,10 +69,12 @@ static uint64_t next_border(struct store_reader *reader, uint64_t offset)
     struct memory_tier *memory = &reader->client->store->memory;
     uint64_t number = offset / reader->head.slice_bytes;
     struct store_item slice = store_slice_named(&reader->head, number), relayed = store_slice_relayed(slice);
-    bool present = number != reader->unreadable_slice &&
-                   (presence_has_slice(reader->client, &slice,
-                                       presence_shunned_disks(reader->client, presence_is_patient(reader))) ||
-                    (reader->followed && memory_tier_contains(memory, &relayed)));
+    bool present =
+        number != reader->unreadable_slice &&
+        (memory_tier_contains(memory, &slice) ||
+         presence_disk_with_slice(reader->client, &slice,
+                                  presence_shunned_disks(reader->client, presence_is_patient(reader))) >= 0 ||
+         (reader->followed && memory_tier_contains(memory, &relayed)));
     return present ? (number + 1) * reader->head.slice_bytes : offset;
 }
 

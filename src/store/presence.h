@@ -16,8 +16,5 @@ uint64_t presence_shunned_disks(const struct store_client *client, bool is_patie
 /* The fastest disk that has the slice or has been sent it, leaving out those with a bit in shunned; or -1. */
 int presence_disk_with_slice(const struct store_client *client, const struct store_item *slice, uint64_t shunned);
 
-/* Likewise whether any tier has it. */
-bool presence_has_slice(const struct store_client *client, const struct store_item *slice, uint64_t shunned);
-
 /* The fastest of the disks with a bit in disks, or -1. */
 int presence_fastest(const struct store *store, uint64_t disks);

@@ -61,7 +61,7 @@ void store_reader_close(struct store_reader *reader)
     for (unsigned i = 0; i < READS_PER_READER; i++)
         disk_read_drop(&reader->reads[i]);
     subscription_leave(reader);
-    pins_remove(&reader->client->store->pins[reader->client->worker], reader->pin);
+    pins_remove(store_client_pins(reader->client), reader->pin);
     alarm_close(&reader->alarm);
     reader->client = NULL;
 }

@@ -3,14 +3,9 @@
 #include "store/presence.h"
 #include "store/writer_state.h"
 
-static struct pin_row *own_pins(const struct store_writer *writer)
-{
-    return &writer->client->store->pins[writer->client->worker];
-}
-
 void writer_unpin(struct store_writer *writer)
 {
-    pins_remove(own_pins(writer), writer->pin);
+    pins_remove(store_client_pins(writer->client), writer->pin);
     writer->pin = PIN_NONE;
 }
 
@@ -45,7 +40,8 @@ static void stop_if_evicted(struct store_writer *writer, uint64_t slice_count)
     /* Held slices have reached no tier yet. */
     for (uint64_t number = 0; number < slice_count && writer_is_storing(writer) && !writer->held_count; number++) {
         struct store_item slice = store_slice_named(&writer->head, number);
-        if (!presence_has_slice(writer->client, &slice, 0)) {
+        if (!memory_tier_contains(&writer->client->store->memory, &slice) &&
+            presence_disk_with_slice(writer->client, &slice, 0) < 0) {
             writer->to_memory = false;
             writer_leave_disk(writer, NULL);
             writer->problem = "size-unknown";
@@ -64,7 +60,7 @@ void writer_update_pin(struct store_writer *writer)
         return;
     }
     if (writer->pin == PIN_NONE)
-        writer->pin = pins_add(own_pins(writer), writer->head.version, slices_to_pin(writer));
+        writer->pin = pins_add(store_client_pins(writer->client), writer->head.version, slices_to_pin(writer));
     if (writer->was_unpinned)
         stop_if_evicted(writer, (writer->offset - writer->data_bytes) / writer->head.slice_bytes);
     writer->was_unpinned = false;
