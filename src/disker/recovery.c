@@ -234,15 +234,13 @@ static void begin_run(const struct replay *replay)
     checkpoint->map.serial = is_unchanged ? volume->appender.last_serial : 0;
     checkpoint->sequence = volume->last_sequence;
     checkpoint->started_ms = clock_steady_ms();
-    header->map.exists = replay->recovery->table != NULL;
+    bool has_map = replay->recovery->table != NULL;
     /* A head that could not be read cannot be released, so it must not turn up in a later replay. */
-    if (replay->may_lack_items && !(header->is_clean && header->map.exists)) {
-        header->map.exists = false;
-        header->map_needed_until = volume->last_sequence;
-        checkpoint_require(volume);
-    }
+    bool lacks_items = replay->may_lack_items && !(header->is_clean && has_map);
     /* The saved map has the effect of the releases that were cut off, and nothing else does. */
-    if (header->cut_at && header->map.exists) {
+    bool lacks_releases = header->cut_at && has_map;
+    header->map.exists = has_map && !lacks_items;
+    if (lacks_items || lacks_releases) {
         header->map_needed_until = volume->last_sequence;
         checkpoint_require(volume);
     }
