@@ -12,15 +12,28 @@ rockpool - a caching HTTP forward proxy
 
 rockpool passes on the requests of browsers, package managers and other clients,
 and keeps the responses in memory and on disk. It reads Squid's configuration
-syntax and takes Squid's options.
+syntax, and takes Squid's options.
 
-A master process starts the workers, which serve requests, and one disker for
-each *cache_dir*. It replaces any that dies. Without *-N* it goes into the
-background, and the command returns once it listens or has failed to start.
+To check the configuration, start the proxy, and later apply a change:
 
-Started as root, the master opens ports, logs and stores, and every child runs
-as *cache_effective_user*. Workers and diskers are confined by seccomp. Under
-systemd, use *Type=notify* and *--foreground*.
+```
+rockpool -k parse
+rockpool
+rockpool -k reconfigure
+```
+
+rockpool runs as several processes. The _workers_ serve requests. Each
+*cache_dir* line makes a _store_, which is a cache on disk, and one _disker_
+reads and writes each store. The _master_ starts the workers and diskers, and
+replaces any that dies.
+
+Without *-N*, rockpool goes into the background. The command returns once the
+proxy is listening or has failed to start. Under systemd, use *Type=notify* and
+*--foreground*.
+
+When root starts rockpool, the ports, logs and stores are opened as root. Every
+process but the master then runs as *cache_effective_user*. Workers and diskers
+are confined by seccomp.
 
 # OPTIONS
 
@@ -33,11 +46,11 @@ systemd, use *Type=notify* and *--foreground*.
 	Stay in the foreground. All workers still run.
 
 *-z*
-	Create the stores that are missing, and exit. A plain start does that too.
+	Create the stores that are missing, and exit. A plain start creates them too.
 
 *-n* _NAME_
-	Name this instance. The name is that of its default PID file and cache
-	folder.
+	Name this instance, so that several can run on one machine. The default PID
+	file and the default cache folder are named after it.
 
 *-k parse*
 	Report every mistake in the configuration, and change nothing.
@@ -49,18 +62,22 @@ systemd, use *Type=notify* and *--foreground*.
 	Check the configuration, and if it is valid send the running master SIGHUP.
 
 *-k rotate*, *-k shutdown*, *-k interrupt*, *-k kill*
-	Send it SIGUSR1, SIGTERM, SIGINT or SIGKILL. These and *-k check* report
-	mistakes in the configuration and go on, unless one may hide *pid_filename*.
-	Any *-k* command may be shortened.
+	Send the running master SIGUSR1, SIGTERM, SIGINT or SIGKILL, respectively.
+	See SIGNALS.
+
+	These commands and *-k check* report mistakes in the configuration and carry
+	on. They stop only if a mistake may hide the *pid_filename* line. Any *-k*
+	command may be shortened.
 
 *-a* _PORT_
-	Listen there too, as if an *http_port* line followed the configuration.
+	Also listen on this port, as if an *http_port* line followed the configuration.
 
 *-s*, *-l* _FACILITY_
-	Copy *cache_log* to syslog, as daemon or as that facility.
+	Copy the messages of *cache_log* to syslog. *-s* uses the facility daemon.
 
 *-d* _LEVEL_, *-X*
-	Copy *cache_log* to standard error. There is only one level.
+	Copy the messages of *cache_log* to standard error. _LEVEL_ makes no
+	difference.
 
 *-C*, *-D*, *-F*, *-R*, *-S*, *-Y*, *-u* _PORT_, *-k debug*
 	Accepted for scripts that were written for Squid. They change nothing.
@@ -74,20 +91,21 @@ systemd, use *Type=notify* and *--foreground*.
 # SIGNALS
 
 *SIGHUP*
-	Reload the configuration, and lose no connection, request or cached object.
-	If it has a mistake, the old one stays. *cache_log* gives the outcome, and
-	names the changed settings that need a restart.
+	Reload the configuration. No connection, request or cached response is lost.
+	If the new configuration has a mistake, the old one stays in force.
+	*cache_log* gives the outcome, and names the changed settings that need a
+	restart.
 
 *SIGUSR1*
-	Rename each log file to _PATH.0_, keeping *logfile_rotate* old ones, and
-	reopen it. With 0, only reopen.
+	Rename each log file to _PATH.0_ and open a new one. *logfile_rotate* says how
+	many old files are kept. If it is 0, the logs are only reopened.
 
 *SIGTERM*
 	Stop listening, close idle connections, give requests under way
 	*shutdown_lifetime* to finish, write everything to disk, and exit.
 
 *SIGINT*
-	The same, but cut the requests short.
+	Shut down as for SIGTERM, but do not wait for requests to finish.
 
 # EXIT STATUS
 
@@ -97,3 +115,6 @@ the command line.
 # SEE ALSO
 
 *rockpool.conf*(5), *rockpoolctl*(1)
+
+The Debian package installs the manual in _/usr/share/doc/rockpool_. It includes a
+guide to getting started, and a glossary.
