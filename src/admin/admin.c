@@ -6,11 +6,11 @@
 #include "admin/metrics.h"
 #include "admin/page.h"
 #include "admin/status.h"
-#include "proxy/error_page.h"
-#include "proxy/own_name.h"
-#include "proxy/policy/access.h"
-#include "proxy/secure/secure.h"
-#include "proxy/via.h"
+#include "proxy/client/port_tls.h"
+#include "proxy/runtime/via.h"
+#include "proxy/serve/access.h"
+#include "proxy/serve/error_page.h"
+#include "proxy/serve/own_name.h"
 
 static void prepare(const struct config *config)
 {

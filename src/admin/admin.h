@@ -1,8 +1,8 @@
 /* Answers requests that are addressed to the proxy itself: finds the page, and decides who may see it. */
 #pragma once
 
-#include "proxy/feature.h"
-#include "proxy/transaction.h"
+#include "proxy/runtime/feature.h"
+#include "proxy/serve/transaction.h"
 
 extern const struct feature admin_feature;
 

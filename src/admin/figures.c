@@ -1,7 +1,7 @@
 #include "admin/figures.h"
 
 #include "base/clock.h"
-#include "proxy/worker.h"
+#include "proxy/runtime/worker.h"
 
 #define GAUGE(name, value, meaning)                  \
     {                                                \

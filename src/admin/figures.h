@@ -1,7 +1,7 @@
 /* The numbers that /metrics and /status.json both give, under the same names. */
 #pragma once
 
-#include "proxy/report/counters.h"
+#include "proxy/runtime/counters.h"
 #include "store/statistics.h"
 
 enum figure_kind {

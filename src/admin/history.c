@@ -1,7 +1,7 @@
 #include "admin/history.h"
 
 #include "base/clock.h"
-#include "proxy/worker.h"
+#include "proxy/runtime/worker.h"
 
 #include <sys/resource.h>
 

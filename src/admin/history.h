@@ -2,7 +2,7 @@
  * The first worker takes the samples. */
 #pragma once
 
-#include "proxy/report/counters.h"
+#include "proxy/runtime/counters.h"
 
 enum {
     HISTORY_POINTS = 151, /* five minutes */

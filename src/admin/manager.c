@@ -5,7 +5,7 @@
 #include "admin/printout.h"
 #include "base/clock.h"
 #include "http/date.h"
-#include "proxy/error_page.h"
+#include "proxy/serve/error_page.h"
 
 #include <inttypes.h>
 #include <openssl/crypto.h>

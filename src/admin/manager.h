@@ -1,7 +1,7 @@
 /* The pages of Squid's cache manager that monitoring tools parse, with the lines that rockpool has figures for. */
 #pragma once
 
-#include "proxy/step.h"
+#include "proxy/serve/step.h"
 
 #define MANAGER_FOLDER "/squid-internal-mgr/"
 

@@ -1,6 +1,6 @@
 /* /metrics, in Prometheus's text format. */
 #pragma once
 
-#include "proxy/step.h"
+#include "proxy/serve/step.h"
 
 transaction_step metrics_send;

@@ -1,6 +1,6 @@
 #include "admin/page.h"
 
-#include "proxy/error_page.h"
+#include "proxy/serve/error_page.h"
 
 #define POLICY                                                                                               \
     "Content-Security-Policy: default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; " \

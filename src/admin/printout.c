@@ -1,6 +1,6 @@
 #include "admin/printout.h"
 
-#include "proxy/error_page.h"
+#include "proxy/serve/error_page.h"
 
 #include <stdarg.h>
 #include <stdio.h>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/buffer.h"
-#include "proxy/transaction.h"
+#include "proxy/serve/transaction.h"
 
 void printout_add(struct buffer *page, const char *format, ...) PRINTF_LIKE(2);
 

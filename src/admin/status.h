@@ -1,7 +1,7 @@
 /* The state of the whole service as JSON, for /status.json, the status page and rockpoolctl status. */
 #pragma once
 
-#include "proxy/step.h"
+#include "proxy/serve/step.h"
 
 #include <jansson.h>
 

@@ -1,7 +1,7 @@
 /* The proxy's features, and their calls that belong to the master. */
 #pragma once
 
-#include "proxy/feature.h"
+#include "proxy/runtime/feature.h"
 
 /* In the order in which they are set up. Ends with NULL. */
 extern const struct feature *const features[];

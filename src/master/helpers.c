@@ -1,7 +1,7 @@
 #include "master/helpers.h"
 
 #include "net/helper_process.h"
-#include "proxy/master_link.h"
+#include "proxy/runtime/master_link.h"
 
 #include <errno.h>
 #include <signal.h>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "master/log_writer.h"
-#include "proxy/service_state.h"
+#include "proxy/runtime/service_state.h"
 
 struct logs {
     struct service_state *state;

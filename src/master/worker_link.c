@@ -1,7 +1,7 @@
 #include "master/worker_link.h"
 
 #include "master/helpers.h"
-#include "proxy/master_link.h"
+#include "proxy/runtime/master_link.h"
 
 #include <unistd.h>
 

@@ -1,4 +1,4 @@
-/* The master's end of its socket to one worker; proxy/master_link.h has the other end, and the messages. */
+/* The master's end of its socket to one worker; proxy/runtime/master_link.h has the other end, and the messages. */
 #pragma once
 
 #include "master/service.h"

@@ -1,6 +1,6 @@
 #include "objects/exchange.h"
 
-#include "proxy/error_page.h"
+#include "proxy/serve/error_page.h"
 
 #include <inttypes.h>
 #include <stdarg.h>

@@ -3,7 +3,7 @@
 
 #include "objects/intake.h"
 #include "objects/record.h"
-#include "proxy/transaction.h"
+#include "proxy/serve/transaction.h"
 #include "store/purge.h"
 #include "store/writer.h"
 

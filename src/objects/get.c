@@ -5,8 +5,8 @@
 #include "http/date.h"
 #include "http/status.h"
 #include "objects/survey.h"
-#include "proxy/error_page.h"
-#include "proxy/reply.h"
+#include "proxy/serve/error_page.h"
+#include "proxy/serve/reply.h"
 
 enum {
     GENERAL_FIELDS_BYTES_MAX = 320

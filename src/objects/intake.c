@@ -1,6 +1,6 @@
 #include "objects/intake.h"
 
-#include "proxy/worker.h"
+#include "proxy/runtime/worker.h"
 
 /* Each needs a page for its metadata and one for its body. The rest are for readers and for queued slices. */
 enum {

@@ -3,10 +3,10 @@
 #include "http/forwarding.h"
 #include "objects/get.h"
 #include "objects/put.h"
-#include "proxy/error_page.h"
-#include "proxy/own_name.h"
-#include "proxy/policy/access.h"
-#include "proxy/via.h"
+#include "proxy/runtime/via.h"
+#include "proxy/serve/access.h"
+#include "proxy/serve/error_page.h"
+#include "proxy/serve/own_name.h"
 
 #include <jansson.h>
 

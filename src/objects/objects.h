@@ -1,8 +1,8 @@
 /* The object API: takes a request on an object_port through object_access, and on to its method. */
 #pragma once
 
-#include "proxy/feature.h"
-#include "proxy/transaction.h"
+#include "proxy/runtime/feature.h"
+#include "proxy/serve/transaction.h"
 
 extern const struct feature objects_feature;
 

@@ -1,8 +1,8 @@
 #include "objects/put.h"
 
 #include "objects/survey.h"
-#include "proxy/error_page.h"
-#include "proxy/reply.h"
+#include "proxy/serve/error_page.h"
+#include "proxy/serve/reply.h"
 
 #include <inttypes.h>
 #include <jansson.h>

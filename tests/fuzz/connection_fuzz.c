@@ -8,11 +8,11 @@
 #include "net/pool.h"
 #include "net/resolver.h"
 #include "proxy/client/accept.h"
-#include "proxy/error_page.h"
+#include "proxy/client/port_tls.h"
 #include "proxy/peers/peers.h"
 #include "proxy/policy/policy.h"
 #include "proxy/report/report.h"
-#include "proxy/secure/secure.h"
+#include "proxy/serve/error_page.h"
 
 #include <ares.h>
 #include <errno.h>

@@ -1,9 +1,9 @@
 #include "admin/control/probe.h"
 
 #include "base/clock.h"
-#include "proxy/helpers/rewrite.h"
 #include "proxy/policy/checks.h"
-#include "proxy/policy/dispatch.h"
+#include "proxy/policy/rewrite.h"
+#include "proxy/serve/dispatch.h"
 
 #define BODY_BYTES_MAX (64 * MIB)
 #define PROBE_TIMEOUT_MS 60000

@@ -1,7 +1,7 @@
 /* Runs a request through the same steps as a client's, so that what rockpoolctl is told is what clients get. */
 #pragma once
 
-#include "proxy/transaction.h"
+#include "proxy/serve/transaction.h"
 
 enum probe_kind {
     PROBE_ACCESS, /* only asks http_access; the others pass it by */

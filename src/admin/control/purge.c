@@ -2,7 +2,7 @@
  * release is on disk. */
 #include "store/purge.h"
 #include "admin/control/command.h"
-#include "proxy/peers/ring.h"
+#include "proxy/peers/carp_handover.h"
 #include "store/walk.h"
 
 enum {

@@ -4,7 +4,7 @@
 #include "http/validation.h"
 #include "proxy/cache/invalidate.h"
 #include "proxy/cache/lookup.h"
-#include "proxy/forward/fetch.h"
+#include "proxy/origin/fetch.h"
 
 enum {
     SKIP_COLLAPSING_MS = 120000,

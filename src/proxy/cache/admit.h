@@ -2,7 +2,7 @@
  * Either way the requests that wait for it learn where they stand, and an entry that it outdates is released. */
 #pragma once
 
-#include "proxy/transaction.h"
+#include "proxy/serve/transaction.h"
 
 /* For a response with its own body. Sets up cache.download, but for the fetch, and goes on with next. */
 enum step_result admit_answer(struct transaction *transaction, transaction_step *next);

@@ -1,9 +1,9 @@
 #include "proxy/cache/body.h"
 
 #include "base/hash.h"
-#include "proxy/cache/refill.h"
-#include "proxy/error_page.h"
-#include "proxy/forward/fetch.h"
+#include "proxy/cache/gap.h"
+#include "proxy/origin/fetch.h"
+#include "proxy/serve/error_page.h"
 
 enum {
     FOLLOWER_CHECK_MS = 200, /* how long followers may be held back by a leader's slow client */

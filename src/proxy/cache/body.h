@@ -2,7 +2,7 @@
  * and otherwise from the store. */
 #pragma once
 
-#include "proxy/transaction.h"
+#include "proxy/serve/transaction.h"
 
 transaction_step step_send_body;
 

@@ -5,11 +5,11 @@
 #include "http/status.h"
 #include "http/validation.h"
 #include "proxy/cache/body.h"
+#include "proxy/cache/gap.h"
 #include "proxy/cache/miss.h"
-#include "proxy/cache/refill.h"
-#include "proxy/error_page.h"
-#include "proxy/forward/fetch.h"
+#include "proxy/origin/fetch.h"
 #include "proxy/policy/response_rules.h"
+#include "proxy/serve/error_page.h"
 
 static void plan_whole(struct delivery *delivery, const struct reply *reply)
 {

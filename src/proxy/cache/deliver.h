@@ -1,7 +1,7 @@
 /* Shapes the response at hand into the one that the client asked for: the whole, some ranges, or a 304. */
 #pragma once
 
-#include "proxy/transaction.h"
+#include "proxy/serve/transaction.h"
 
 /* From the entry that the reader is on. */
 transaction_step deliver_stored;

@@ -1,7 +1,7 @@
 /* Releases entries on a transaction's way. A release may have to wait for a lock, so it is a step of its own. */
 #pragma once
 
-#include "proxy/transaction.h"
+#include "proxy/serve/transaction.h"
 
 /* These three only note what is to go. */
 void invalidate_key(struct transaction *transaction, struct store_key key);

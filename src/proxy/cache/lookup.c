@@ -5,9 +5,9 @@
 #include "proxy/cache/deliver.h"
 #include "proxy/cache/miss.h"
 #include "proxy/cache/purge.h"
-#include "proxy/error_page.h"
-#include "proxy/forward/request_head.h"
+#include "proxy/origin/http1_request.h"
 #include "proxy/policy/checks.h"
+#include "proxy/serve/error_page.h"
 
 /* A request whose leaders keep vanishing, or whose entry keeps changing, goes to the origin by itself in the end. */
 enum {

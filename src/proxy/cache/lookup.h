@@ -1,7 +1,7 @@
 /* Looks a request up, and chooses between a stored response, another request's fetch, and the origin. */
 #pragma once
 
-#include "proxy/transaction.h"
+#include "proxy/serve/transaction.h"
 
 transaction_step step_consult_cache;
 

@@ -5,11 +5,11 @@
 #include "proxy/cache/admit.h"
 #include "proxy/cache/deliver.h"
 #include "proxy/cache/invalidate.h"
-#include "proxy/error_page.h"
-#include "proxy/forward/fetch.h"
-#include "proxy/forward/tunnel.h"
+#include "proxy/origin/fetch.h"
 #include "proxy/policy/checks.h"
 #include "proxy/policy/response_rules.h"
+#include "proxy/serve/error_page.h"
+#include "proxy/serve/tunnel.h"
 
 #define SLICE_BYTES STORE_PAYLOAD_BYTES_MAX
 

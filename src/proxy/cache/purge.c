@@ -1,6 +1,6 @@
 #include "proxy/cache/purge.h"
 
-#include "proxy/error_page.h"
+#include "proxy/serve/error_page.h"
 #include "store/purge.h"
 
 struct purge {

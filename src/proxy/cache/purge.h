@@ -1,7 +1,7 @@
 /* PURGE: removes a URL with all its variants, and answers once that is on disk. */
 #pragma once
 
-#include "proxy/transaction.h"
+#include "proxy/serve/transaction.h"
 
 /* cache.url_key names the entry. */
 enum step_result purge_start(struct transaction *transaction);

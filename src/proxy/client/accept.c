@@ -8,10 +8,10 @@
 #include "net/socket_facts.h"
 #include "proxy/client/http1_client.h"
 #include "proxy/client/http2_client.h"
-#include "proxy/client/loop_guard.h"
-#include "proxy/client/visit.h"
-#include "proxy/secure/bump.h"
-#include "proxy/secure/secure.h"
+#include "proxy/client/port_tls.h"
+#include "proxy/origin/loop_guard.h"
+#include "proxy/request/client_session.h"
+#include "proxy/serve/bump.h"
 #include "tls/client_hello.h"
 
 #include <netinet/tcp.h>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "net/connection.h"
-#include "proxy/client/client.h"
+#include "proxy/request/client_info.h"
 
 void accept_client(int descriptor, const struct endpoint *peer, const struct endpoint *listening);
 

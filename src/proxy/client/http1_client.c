@@ -3,7 +3,7 @@
 #include "base/clock.h"
 #include "base/heap.h"
 #include "http/http1_body.h"
-#include "proxy/transaction.h"
+#include "proxy/serve/transaction.h"
 
 enum {
     /* A client that has shut its side may still be listening, or may have left: only writing would tell. */

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "net/connection.h"
-#include "proxy/client/client.h"
+#include "proxy/request/client_info.h"
 
 /* Takes the connection over, and closes it in the end. */
 void http1_client_start(struct connection *connection, const struct client *who);

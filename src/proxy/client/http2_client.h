@@ -3,7 +3,7 @@
 #pragma once
 
 #include "net/connection.h"
-#include "proxy/client/client.h"
+#include "proxy/request/client_info.h"
 
 /* Whether input, as far as it goes, is what a client with prior knowledge sends first. Four bytes settle it. */
 static inline bool http2_may_start(struct span input)

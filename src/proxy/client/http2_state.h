@@ -2,7 +2,7 @@
  * runs inside the library. */
 #pragma once
 
-#include "proxy/transaction.h"
+#include "proxy/serve/transaction.h"
 
 #include <nghttp2/nghttp2.h>
 

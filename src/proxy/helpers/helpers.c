@@ -1,8 +1,8 @@
 #include "proxy/helpers/helpers.h"
 
 #include "base/heap.h"
-#include "proxy/helpers/question.h"
-#include "proxy/master_link.h"
+#include "proxy/helpers/helper_query.h"
+#include "proxy/runtime/master_link.h"
 
 enum {
     REPLY_TIMEOUT_MS = 30000,

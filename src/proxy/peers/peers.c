@@ -2,7 +2,7 @@
 
 #include "base/hash.h"
 #include "base/heap.h"
-#include "proxy/peers/ring.h"
+#include "proxy/peers/carp_handover.h"
 #include "tls/client.h"
 #include "tls/trust.h"
 

@@ -1,8 +1,8 @@
 /* What a worker derives from one configuration in order to reach servers: hash arrays, turns and TLS contexts. */
 #pragma once
 
-#include "proxy/feature.h"
 #include "proxy/peers/carp.h"
+#include "proxy/runtime/feature.h"
 #include "tls/context.h"
 
 extern const struct feature peers_feature;

@@ -1,8 +1,8 @@
 #include "proxy/peers/route.h"
 
+#include "proxy/peers/carp_handover.h"
 #include "proxy/peers/health.h"
-#include "proxy/peers/ring.h"
-#include "proxy/peers/selection.h"
+#include "proxy/peers/parent_choice.h"
 #include "proxy/policy/checks.h"
 
 enum {

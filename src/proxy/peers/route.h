@@ -2,9 +2,9 @@
  * so that all its fetches take the same way. forward/dial.h makes the connections. */
 #pragma once
 
-#include "proxy/failure.h"
+#include "proxy/body/failure.h"
 #include "proxy/peers/peers.h"
-#include "proxy/transaction.h"
+#include "proxy/serve/transaction.h"
 
 enum {
     ROUTE_HOPS_MAX = 10

@@ -4,9 +4,9 @@
 #include "base/clock.h"
 #include "base/hash.h"
 #include "net/socket_facts.h"
-#include "proxy/helpers/login.h"
-#include "proxy/master_link.h"
-#include "proxy/report/format_source.h"
+#include "proxy/policy/login.h"
+#include "proxy/request/format_values.h"
+#include "proxy/runtime/master_link.h"
 
 enum {
     EXTRAS_NAME_WAIT_MS = 3000,

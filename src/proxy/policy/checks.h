@@ -2,7 +2,7 @@
  * A check that waits uses the transaction's alarm. */
 #pragma once
 
-#include "proxy/transaction.h"
+#include "proxy/serve/transaction.h"
 
 /* As rules_decide(). While verdict_needs_fact() holds for the result, the step must wait and then call again. */
 enum verdict checks_decide(struct transaction *transaction, const struct rules *rules);

@@ -1,6 +1,6 @@
 /* The state that rules and helpers keep beyond one transaction. */
 #pragma once
 
-#include "proxy/feature.h"
+#include "proxy/runtime/feature.h"
 
 extern const struct feature policy_feature;

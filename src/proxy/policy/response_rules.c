@@ -1,7 +1,7 @@
 #include "proxy/policy/response_rules.h"
 
-#include "proxy/error_page.h"
 #include "proxy/policy/checks.h"
+#include "proxy/serve/error_page.h"
 
 /* A part counts as the whole that it is from, or any file could be had in pieces. */
 static uint64_t whole_length(const struct http_head *response, uint64_t length)

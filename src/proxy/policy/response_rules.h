@@ -1,7 +1,7 @@
 /* Whether a client may have a response, from the origin or the cache: http_reply_access and reply_body_max_size. */
 #pragma once
 
-#include "proxy/transaction.h"
+#include "proxy/serve/transaction.h"
 
 static inline bool response_rules_exist(const struct transaction *transaction)
 {

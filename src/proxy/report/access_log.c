@@ -2,7 +2,7 @@
 
 #include "base/clock.h"
 #include "proxy/policy/checks.h"
-#include "proxy/report/format_source.h"
+#include "proxy/request/format_values.h"
 
 /* The native format cuts longer values; each byte may take three. Other formats leave out what does not fit. */
 enum {

@@ -1,7 +1,7 @@
 #include "proxy/report/ranking.h"
 
 #include "base/hash.h"
-#include "proxy/report/counters.h"
+#include "proxy/runtime/counters.h"
 
 #include <stdlib.h>
 

@@ -1,9 +1,9 @@
 #include "proxy/report/report.h"
 
 #include "proxy/report/access_log.h"
-#include "proxy/report/counters.h"
-#include "proxy/report/format_source.h"
 #include "proxy/report/ranking.h"
+#include "proxy/request/format_values.h"
+#include "proxy/runtime/counters.h"
 
 #include <time.h>
 

@@ -1,7 +1,7 @@
 /* Tells the access logs and the counters what happens in a worker. */
 #pragma once
 
-#include "proxy/transaction.h"
+#include "proxy/serve/transaction.h"
 
 extern const struct feature report_feature;
 

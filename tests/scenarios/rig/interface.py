@@ -140,9 +140,9 @@ def table_names():
         *(f"log-code %{spelling} {'no-effect' if constant == 'UNKNOWN' else 'implemented'}"
           for constant, spellings in codes for spelling in re.findall(r'[^\s"\\]+', spellings)),
         *(f"log-format {name} " + text.replace('\\"', '"') for name, text in formats),
-        *(f"result-code {name}" for name in in_source("src/proxy/report/outcome.h", r"CODE\(([A-Z_]+),")),
+        *(f"result-code {name}" for name in in_source("src/proxy/request/log_record.h", r"CODE\(([A-Z_]+),")),
         *(f"hierarchy-code {name}" for name in hierarchy),
-        *(f"error-page {name}" for name in in_source("src/proxy/failure.h", r'"(ERR_\w+)"')),
+        *(f"error-page {name}" for name in in_source("src/proxy/body/failure.h", r'"(ERR_\w+)"')),
         *(f"miss-reason {name}" for name in reasons & words_in("src/proxy/**/*.c", "src/http/*.c", "src/store/*.c",
                                                                "src/admin/control/*.c")),
     }

@@ -1,6 +1,0 @@
-/* A transaction's first step: works out the URL, and whether the request is for the proxy itself. */
-#pragma once
-
-#include "proxy/transaction.h"
-
-transaction_step step_read_target;

@@ -1,7 +1,0 @@
-proxy_sources += files(
-  'dial.c',
-  'fetch.c',
-  'greeting.c',
-  'request_head.c',
-  'tunnel.c',
-)

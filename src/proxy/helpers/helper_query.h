@@ -1,0 +1,26 @@
+/* Asks a helper about a login or an external ACL: from its cache, or with one request for all who ask the same. */
+#pragma once
+
+#include "proxy/helpers/helpers.h"
+#include "proxy/serve/transaction.h"
+
+/* Zeroed, it has not been asked. */
+struct question {
+    bool asked, done;
+    bool was_cached;
+    struct answer answer; /* in the transaction's arena */
+    struct transaction *transaction;
+    struct flight *flight; /* while it waits */
+    LIST_ENTRY(question) link;
+};
+
+/* Either it is done on return, or the transaction is woken when it is. Without a helper or a whole line, the answer
+ * is HELPER_BROKEN. */
+void question_ask(struct question *question, struct transaction *transaction, struct helper *helper,
+                  const struct text *line, bool may_use_cache);
+
+/* Leaves it zeroed. */
+void question_drop(struct question *question);
+
+/* The requests under way still get their replies, but nobody joins them and the helper's cache does not learn them. */
+void questions_part_from(struct helper *helper);

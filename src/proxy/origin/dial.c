@@ -1,0 +1,326 @@
+#include "proxy/origin/dial.h"
+
+#include "base/clock.h"
+#include "base/heap.h"
+#include "net/connection_tls.h"
+#include "net/pool.h"
+#include "net/socket_facts.h"
+#include "proxy/origin/hop_setup.h"
+#include "proxy/peers/carp_handover.h"
+#include "proxy/peers/health.h"
+#include "proxy/peers/parent_credentials.h"
+#include "proxy/policy/checks.h"
+
+#include <errno.h>
+
+/* Saves a search of the pool wherever nobody logs connections in. */
+static bool some_were_reserved;
+
+static struct span tag_span(const struct dial_tag *tag)
+{
+    return (struct span){ (const char *)tag, sizeof(*tag) };
+}
+
+static struct hash128 mix(struct hash128 hash, struct span more)
+{
+    struct hash128 mixed = hash128(more, hash.low);
+    mixed.high ^= hash.high;
+    return mixed;
+}
+
+static struct hash128 way_of(const struct dial *dial, struct transaction *transaction)
+{
+    const struct peer *peer = dial->hop->peer;
+    uint64_t kind = (uint64_t)dial->tunnels | (uint64_t)dial->hop->is_old_owner << 1 | (peer && peer->uses_tls) << 2;
+    struct hash128 way = { transaction->route->peers->pool_seed, kind };
+    if (peer)
+        way = mix(way, span_of(peer->name));
+    if (dial->tunnels) {
+        way.high ^= (uint64_t)transaction->url.port << 8;
+        way = mix(mix(way, transaction->url.host), login_credentials(transaction, peer, dial_arena(dial, transaction)));
+    }
+    return dial->wants_tls && !dial_proxy(dial) ? mix(way, dial->server_name) : way;
+}
+
+static struct ip_address source_for(struct transaction *transaction, const struct ip_address *destination)
+{
+    const struct ip_address *source =
+        forwarding_source_address(&transaction->config->forwarding, destination, checks_facts(transaction));
+    return source ? *source : (struct ip_address){ 0 };
+}
+
+static bool is_worth_trying(const struct hop *hop, const struct transaction *transaction)
+{
+    return !hop->is_old_owner || ring_may_ask(transaction, hop->peer);
+}
+
+/* A parent sees an https request only if it is there to cache it and the way to it is secret too. */
+static bool needs_tunnel(const struct dial *dial, const struct transaction *transaction)
+{
+    const struct peer *peer = dial->hop->peer;
+    if (!peer || dial->hop->is_old_owner)
+        return false;
+    return transaction_method_is(transaction, SPAN("CONNECT")) ||
+           (dial->wants_tls && !(peer->selection == PEER_CARP && peer->uses_tls));
+}
+
+static bool choose(struct dial *dial, struct transaction *transaction, struct failure *failure)
+{
+    const struct route *route = route_plan(transaction, failure);
+    if (!route)
+        return false;
+    if (!dial->deadline_ms)
+        dial->deadline_ms = clock_steady_ms() + transaction->config->forward_timeout_ms;
+    while (dial->next_hop < route->hop_count && !is_worth_trying(&route->hops[dial->next_hop], transaction))
+        dial->next_hop++;
+    if (dial->next_hop == route->hop_count) {
+        *failure = (struct failure){ FAILURE_CANNOT_FORWARD, 503,
+                                     "It may not go straight to the site, and no parent proxy can take it." };
+        return false;
+    }
+    dial->hop = &route->hops[dial->next_hop++];
+    dial->wants_tls |= span_equals(transaction->url.scheme, SPAN("https"));
+    if (!dial->server_name.length)
+        dial->server_name = transaction->url.host;
+    dial->tunnels = needs_tunnel(dial, transaction);
+
+    const struct peer *peer = dial->hop->peer;
+    transaction->facts.peer_name = peer ? span_of(peer->name) : SPAN_EMPTY;
+    transaction->facts.hierarchy_code = transaction->error_detail = SPAN_EMPTY;
+    transaction->outcome.has_server = false;
+    if (peer)
+        health_note_attempt(peer, transaction->config->forwarding.dead_peer_timeout_ms);
+    return true;
+}
+
+static const struct dns_answer *find_parent(struct dial *dial, struct transaction *transaction)
+{
+    if (!dial->resolution) {
+        dial->resolution = heap_allocate(sizeof(*dial->resolution));
+        resolver_start_host(dial->resolution, span_of(dial->hop->peer->host), transaction_task(transaction));
+    }
+    if (!dial->resolution->done && alarm_times_out(&transaction->alarm, transaction->config->dns_timeout_ms))
+        resolver_cancel(dial->resolution, "no name server answered in time");
+    return dial->resolution->done ? &dial->resolution->answer : NULL;
+}
+
+static bool take_kept(struct dial *dial, struct transaction *transaction, const struct dns_answer *answer,
+                      uint16_t port, uint64_t client)
+{
+    for (size_t i = 0; i < answer->count && !dial->connection; i++) {
+        dial->tag.source = source_for(transaction, &answer->addresses[i]);
+        dial->tag.client = client;
+        dial->connection = pool_take(&(struct endpoint){ answer->addresses[i], port }, tag_span(&dial->tag),
+                                     transaction_task(transaction));
+    }
+    return dial->connection != NULL;
+}
+
+static void start_connector(struct dial *dial, struct transaction *transaction, const struct dns_answer *answer,
+                            uint16_t port)
+{
+    dial->tag.client = 0;
+    dial->connector = heap_allocate(sizeof(*dial->connector));
+    connector_start(dial->connector, answer, port, transaction_task(transaction));
+    for (size_t i = 0; i < answer->count && transaction->config->forwarding.outgoing_address_count; i++) {
+        struct ip_address source = source_for(transaction, &answer->addresses[i]);
+        if (address_is_v4(&source) == address_is_v4(&answer->addresses[i]))
+            connector_bind(dial->connector, &source);
+    }
+}
+
+/* Ends with a kept connection, or with a connector at work. */
+static bool resolve(struct dial *dial, struct transaction *transaction, bool may_reuse, struct failure *failure)
+{
+    const struct peer *peer = dial->hop->peer;
+    const struct dns_answer *answer = peer ? find_parent(dial, transaction) : transaction_destination(transaction);
+    if (answer && answer->count == 0)
+        *failure =
+            (struct failure){ FAILURE_DNS, 503,
+                              failure_sentence(dial_arena(dial, transaction), "The lookup failed", answer->problem) };
+    if (!answer || answer->count == 0)
+        return false;
+
+    uint16_t port = peer ? peer->port : transaction->url.port;
+    dial->tag.way = way_of(dial, transaction);
+    dial->may_keep = transaction->config->server_persistent_connections;
+    dial->is_excused_for_one = false;
+    bool may_have_own =
+        some_were_reserved && transaction->stream && !transaction_method_is(transaction, SPAN("CONNECT"));
+    dial->reused = (may_have_own && take_kept(dial, transaction, answer, port, transaction->client.serial)) ||
+                   (may_reuse && take_kept(dial, transaction, answer, port, 0));
+    if (!dial->reused)
+        start_connector(dial, transaction, answer, port);
+    return true;
+}
+
+static bool connect_anew(struct dial *dial, struct transaction *transaction, struct failure *failure)
+{
+    enum connector_state state = connector_advance(dial->connector, &dial->connection);
+    int error = dial->connector->error;
+    if (state == CONNECTOR_FAILED && error == ELOOP)
+        *failure = (struct failure){ FAILURE_LOOP, 403, "That address is one of this proxy's own ports." };
+    else if (state == CONNECTOR_FAILED)
+        *failure = (struct failure){ FAILURE_CONNECT, error == ETIMEDOUT ? 504 : 503,
+                                     failure_sentence(dial_arena(dial, transaction), "The connection failed",
+                                                      strerror(error)) };
+    if (state != CONNECTOR_CONNECTED)
+        return false;
+    dial->tag.source =
+        address_is_v4(&dial->connection->peer.address) ? dial->connector->source_v4 : dial->connector->source_v6;
+    connector_close(dial->connector);
+    free(dial->connector);
+    dial->connector = NULL;
+    return true;
+}
+
+static bool run_stage(struct dial *dial, struct transaction *transaction, bool may_reuse, struct failure *failure)
+{
+    switch (dial->stage) {
+    case DIAL_CHOOSES:
+        return choose(dial, transaction, failure);
+    case DIAL_RESOLVES:
+        return resolve(dial, transaction, may_reuse, failure);
+    case DIAL_CONNECTS:
+        return connect_anew(dial, transaction, failure);
+    case DIAL_SECURES_PARENT:
+        return greeting_secure_parent(dial, transaction, failure);
+    case DIAL_ASKS_FOR_TUNNEL:
+        return greeting_ask_for_tunnel(dial, transaction, failure);
+    default:
+        return greeting_secure_origin(dial, transaction, failure);
+    }
+}
+
+static bool is_reaching_parent(const struct dial *dial)
+{
+    return dial->stage >= DIAL_RESOLVES && dial->stage <= DIAL_SECURES_PARENT && dial->hop->peer;
+}
+
+static bool stage_times_out(const struct dial *dial, struct transaction *transaction)
+{
+    const struct config *config = transaction->config;
+    int64_t limit_ms = config->connect_timeout_ms;
+    if (is_reaching_parent(dial)) {
+        uint64_t seconds = dial->hop->peer->connect_timeout_seconds;
+        limit_ms = seconds ? (int64_t)seconds * 1000 : config->peer_connect_timeout_ms;
+    }
+    return alarm_times_out(&transaction->alarm, MIN(limit_ms, MAX(dial->deadline_ms - clock_steady_ms(), 1)));
+}
+
+static bool logs_may_want_details(const struct config *config)
+{
+    for (size_t i = 0; i < config->logs.access_count; i++)
+        if (!config->logs.access[i].is_native)
+            return true;
+    return false;
+}
+
+static void note_server(const struct dial *dial, struct transaction *transaction)
+{
+    struct outcome *outcome = &transaction->outcome;
+    outcome->has_server = true;
+    outcome->server = dial->connection->peer;
+    outcome->peer_host = dial->hop->peer ? dial->hop->peer->host : NULL;
+    transaction->facts.hierarchy_code = span_of(dial->tag.client ? "PINNED" : dial->hop->code);
+    if (dial->stage != DIAL_DONE || !logs_may_want_details(transaction->config))
+        return;
+    connection_local_endpoint(dial->connection, &outcome->outgoing);
+    const struct tls_session *session = connection_tls(dial->connection);
+    outcome->server_tls_version = session ? tls_session_version(session) : NULL;
+    outcome->server_tls_cipher = session ? tls_session_cipher(session) : NULL;
+}
+
+static void enter_next_stage(struct dial *dial, struct transaction *transaction)
+{
+    alarm_clear(&transaction->alarm);
+    if (dial->stage == DIAL_RESOLVES)
+        transaction->outcome.dns_ms += clock_steady_ms() - dial->stage_started_ms;
+    dial->stage_started_ms = clock_steady_ms();
+    dial->has_spoken = false;
+    dial->stage = dial->stage == DIAL_RESOLVES && dial->reused ? DIAL_DONE : dial->stage + 1;
+    if (!dial->connection)
+        return;
+    note_server(dial, transaction);
+    if (dial->hop->peer && dial->stage > DIAL_SECURES_PARENT)
+        health_note_success(dial->hop->peer);
+}
+
+static void blame_parent(const struct dial *dial, struct transaction *transaction, struct failure *failure)
+{
+    health_note_failure(dial->hop->peer, transaction->config->forwarding.dead_peer_timeout_ms, failure->cause);
+    struct span cause =
+        arena_format(dial_arena(dial, transaction), "The parent proxy cannot be reached. %s", failure->cause);
+    *failure = (struct failure){ FAILURE_CANNOT_FORWARD, failure->status, cause.data };
+}
+
+struct connection *dial_advance(struct dial *dial, struct transaction *transaction, bool may_reuse,
+                                struct failure *failure)
+{
+    while (dial->stage != DIAL_DONE) {
+        struct failure problem = { 0 };
+        if (run_stage(dial, transaction, may_reuse, &problem)) {
+            enter_next_stage(dial, transaction);
+            continue;
+        }
+        if (!problem.kind && dial->stage >= DIAL_CONNECTS && stage_times_out(dial, transaction))
+            problem = (struct failure){ FAILURE_CONNECT, 504,
+                                        failure_sentence(dial_arena(dial, transaction), "The connection failed",
+                                                         strerror(ETIMEDOUT)) };
+        if (!problem.kind)
+            return NULL;
+        alarm_clear(&transaction->alarm);
+        if (is_reaching_parent(dial))
+            blame_parent(dial, transaction, &problem);
+        if (dial->stage == DIAL_CHOOSES || dial->gives_up || !dial_move_on(dial, transaction)) {
+            dial_close(dial);
+            *failure = problem;
+            return NULL;
+        }
+    }
+    struct connection *connection = dial->connection;
+    dial->connection = NULL;
+    dial_close(dial);
+    dial->stage = DIAL_RESOLVES;
+    return connection;
+}
+
+bool dial_move_on(struct dial *dial, struct transaction *transaction)
+{
+    bool has_more = dial->next_hop < transaction->route->hop_count && clock_steady_ms() < dial->deadline_ms;
+    if (!has_more && !dial->hop->is_old_owner) /* whose answer is never the last word */
+        return false;
+    dial_close(dial);
+    dial->stage = DIAL_CHOOSES;
+    return true;
+}
+
+void dial_reserve(struct dial *dial, const struct transaction *transaction)
+{
+    some_were_reserved = true;
+    dial->tag.client = transaction->client.serial;
+    dial->may_keep &= dial->tag.client != 0;
+}
+
+void dial_keep(const struct dial *dial, struct connection *connection)
+{
+    if (dial->may_keep)
+        pool_put(connection, tag_span(&dial->tag));
+    else
+        connection_close(connection);
+}
+
+void dial_close(struct dial *dial)
+{
+    if (dial->resolution)
+        resolver_cancel(dial->resolution, "the request has ended");
+    if (dial->connector)
+        connector_close(dial->connector);
+    if (dial->connection)
+        connection_close(dial->connection);
+    free(dial->resolution);
+    free(dial->connector);
+    dial->resolution = NULL;
+    dial->connector = NULL;
+    dial->connection = NULL;
+}

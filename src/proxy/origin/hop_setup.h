@@ -1,0 +1,15 @@
+/* What a new connection goes through before it can carry a request: TLS with the parent, CONNECT, TLS with the origin.
+ * These are the later stages of a dial. Each returns true once it is done; otherwise it waits, or has set *failure. */
+#pragma once
+
+#include "proxy/origin/dial.h"
+
+bool greeting_secure_parent(struct dial *dial, struct transaction *transaction, struct failure *failure);
+bool greeting_ask_for_tunnel(struct dial *dial, struct transaction *transaction, struct failure *failure);
+bool greeting_secure_origin(struct dial *dial, struct transaction *transaction, struct failure *failure);
+
+/* For a 407 that is not the client's to answer. */
+extern const struct failure parent_refuses_login;
+
+/* "start: cause." */
+const char *failure_sentence(struct arena *arena, const char *start, const char *cause);

@@ -1,6 +1,0 @@
-/* Sends an allowed request on its way: through the rewriters, and then to the cache or a tunnel. */
-#pragma once
-
-#include "proxy/transaction.h"
-
-transaction_step step_dispatch;

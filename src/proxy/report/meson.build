@@ -1,7 +1,0 @@
-proxy_sources += files(
-  'access_log.c',
-  'counters.c',
-  'format_source.c',
-  'ranking.c',
-  'report.c',
-)

@@ -1,0 +1,214 @@
+#include "proxy/request/format_values.h"
+
+#include "base/clock.h"
+
+#define LEFT_TO_FACTS ((struct span){ 0 })
+
+static const struct span code_names[] = {
+#define CODE(name, result, description) [LOG_##name] = SPAN_CONSTANT(#name),
+    LOG_CODES(CODE)
+#undef CODE
+};
+
+struct span logged_url(const struct transaction *transaction)
+{
+    struct span url = transaction->url.text;
+    if (url.length == 0)
+        return SPAN("error:invalid-request");
+    const char *query = transaction->config->strip_query_terms ? memchr(url.data, '?', url.length) : NULL;
+    return query ? span_first(url, (size_t)(query - url.data) + 1) : url;
+}
+
+/* A name that failed to log in is logged too, as Squid does. */
+struct span logged_user(const struct transaction *transaction)
+{
+    return transaction->facts.user.length ? transaction->facts.user : transaction->facts.external_user;
+}
+
+struct span logged_hierarchy(const struct transaction *transaction)
+{
+    if (transaction->facts.hierarchy_code.length)
+        return transaction->facts.hierarchy_code;
+    return transaction->outcome.has_server ? SPAN("HIER_DIRECT") : SPAN("HIER_NONE");
+}
+
+struct span logged_content_type(const struct outcome *outcome)
+{
+    struct span type = outcome->content_type;
+    return type.length ? span_trim(span_cut(&type, ';')) : SPAN_EMPTY;
+}
+
+void log_add_client(struct text *out, const struct transaction *transaction)
+{
+    const struct log_settings *logs = &transaction->config->logs;
+    bool is_indirect =
+        transaction->config->access.follow_x_forwarded_for.count && transaction->gate && logs->log_uses_indirect_client;
+    struct ip_address client = is_indirect ? transaction->indirect_client : transaction->client.peer.address;
+    if (address_is_v4(&client))
+        for (size_t i = 0; i < sizeof(client.bytes); i++)
+            client.bytes[i] &= logs->client_netmask.bytes[i];
+    address_format(out, &client);
+}
+
+void log_add_result(struct text *out, const struct outcome *outcome)
+{
+    text_add(out, code_names[outcome->code]);
+    if (outcome->timed_out)
+        text_add(out, SPAN("_TIMEDOUT"));
+    else if (!outcome->complete)
+        text_add(out, SPAN("_ABORTED"));
+}
+
+uint64_t request_head_bytes(const struct transaction *transaction)
+{
+    const struct http_head *request = transaction->facts.request;
+    return request->method.length + request->target.length + sizeof("  HTTP/1.1\r\n\r\n") - 1 +
+           http_head_fields_bytes(request);
+}
+
+static struct span number(struct text *scratch, uint64_t value)
+{
+    text_add_number(scratch, value);
+    return text_span(scratch);
+}
+
+static struct span number_if(bool known, struct text *scratch, uint64_t value)
+{
+    return known ? number(scratch, value) : SPAN_EMPTY;
+}
+
+static struct span address_if(bool known, struct text *scratch, const struct endpoint *endpoint)
+{
+    if (known)
+        address_format(scratch, &endpoint->address);
+    return text_span(scratch);
+}
+
+static struct span string(const char *value)
+{
+    return value ? span_of(value) : SPAN_EMPTY;
+}
+
+static struct span server_value(const struct transaction *transaction, enum format_code code, struct text *scratch)
+{
+    const struct outcome *outcome = &transaction->outcome;
+    switch (code) {
+    case FORMAT_HIERARCHY:
+        return logged_hierarchy(transaction);
+    case FORMAT_DNS_DURATION:
+        return number_if(outcome->has_server || outcome->dns_ms, scratch, (uint64_t)outcome->dns_ms);
+    case FORMAT_SERVER_DURATION:
+        return number_if(outcome->has_server, scratch, (uint64_t)outcome->server_ms);
+    case FORMAT_SERVER_ADDRESS:
+        return address_if(outcome->has_server, scratch, &outcome->server);
+    case FORMAT_SERVER_NAME:
+        return outcome->has_server && !outcome->peer_host ? transaction->url.host : string(outcome->peer_host);
+    case FORMAT_SERVER_PORT:
+        return number_if(outcome->has_server, scratch, outcome->server.port);
+    case FORMAT_OUTGOING_ADDRESS:
+        return address_if(outcome->outgoing.port, scratch, &outcome->outgoing);
+    case FORMAT_OUTGOING_PORT:
+        return number_if(outcome->outgoing.port, scratch, outcome->outgoing.port);
+    case FORMAT_SERVER_STATUS:
+        return number_if(outcome->forwarded_status, scratch, outcome->forwarded_status);
+    case FORMAT_SERVER_BODY_BYTES:
+        return number_if(outcome->forwarded_status, scratch, outcome->server_body_bytes);
+    case FORMAT_SERVER_TLS_VERSION:
+        return string(outcome->server_tls_version);
+    case FORMAT_SERVER_TLS_CIPHER:
+        return string(outcome->server_tls_cipher);
+    default:
+        return LEFT_TO_FACTS;
+    }
+}
+
+static struct span start_time(const struct outcome *outcome, struct text *scratch)
+{
+    uint64_t wall_ms = (uint64_t)(clock_wall_ms() - (clock_steady_ms() - outcome->started_ms));
+    text_add_number(scratch, wall_ms / 1000);
+    text_add_byte(scratch, '.');
+    text_add_padded(scratch, wall_ms % 1000, 3, '0');
+    return text_span(scratch);
+}
+
+static struct span sequence(struct outcome *outcome, struct text *scratch)
+{
+    static uint64_t last;
+    if (!outcome->sequence)
+        outcome->sequence = ++last;
+    return number(scratch, outcome->sequence);
+}
+
+static struct span plain_value(void *context, const struct format_token *token, struct text *scratch)
+{
+    struct transaction *transaction = context;
+    struct outcome *outcome = &transaction->outcome;
+    switch (token->code) {
+    case FORMAT_CLIENT_URL:
+        return transaction->client_url.length ? transaction->client_url : LEFT_TO_FACTS;
+    case FORMAT_STATUS:
+        return outcome->status ? number(scratch, outcome->status) : LEFT_TO_FACTS;
+    case FORMAT_CONTENT_TYPE:
+        return outcome->status ? logged_content_type(outcome) : LEFT_TO_FACTS;
+    case FORMAT_HTTP_VERSION:
+        return outcome->is_http2 ? SPAN("2.0") : LEFT_TO_FACTS;
+    case FORMAT_RESULT:
+        log_add_result(scratch, outcome);
+        return text_span(scratch);
+    case FORMAT_DURATION:
+        return number(scratch, (uint64_t)(clock_steady_ms() - outcome->started_ms));
+    case FORMAT_START_TIME:
+        return start_time(outcome, scratch);
+    case FORMAT_SEQUENCE:
+        return sequence(outcome, scratch);
+    case FORMAT_RESPONSE_BYTES:
+        return number(scratch, outcome->sent_bytes);
+    case FORMAT_REQUEST_BYTES:
+        return number(scratch, request_head_bytes(transaction) + outcome->received_bytes);
+    case FORMAT_TOTAL_BYTES:
+        return number(scratch, request_head_bytes(transaction) + outcome->received_bytes + outcome->sent_bytes);
+    case FORMAT_RESPONSE_HEAD_BYTES:
+        return number(scratch, outcome->response_head_bytes);
+    case FORMAT_REQUEST_HEAD_BYTES:
+        return number(scratch, request_head_bytes(transaction));
+    case FORMAT_ERROR_DETAIL:
+        return transaction->error_detail;
+    case FORMAT_EXTERNAL_LOG:
+        return transaction->helper_log;
+    case FORMAT_EXTERNAL_MESSAGE:
+        return transaction->helper_message;
+    case FORMAT_BUMP_MODE:
+        return string(outcome->bump_mode);
+    case FORMAT_CLIENT_TLS_VERSION:
+        return string(outcome->client_tls_version);
+    case FORMAT_CLIENT_TLS_CIPHER:
+        return string(outcome->client_tls_cipher);
+    default:
+        return server_value(transaction, token->code, scratch);
+    }
+}
+
+static struct span log_value(void *context, const struct format_token *token, struct text *scratch)
+{
+    const struct transaction *transaction = context;
+    if (token->code == FORMAT_URL)
+        return logged_url(transaction);
+    if (token->code == FORMAT_USER)
+        return logged_user(transaction);
+    if (token->code == FORMAT_CLIENT_ADDRESS ||
+        (token->code == FORMAT_CLIENT_NAME && !transaction->facts.client_name.value.length)) {
+        log_add_client(scratch, transaction);
+        return text_span(scratch);
+    }
+    return plain_value(context, token, scratch);
+}
+
+struct format_source format_source_of(struct transaction *transaction)
+{
+    return (struct format_source){ plain_value, transaction };
+}
+
+struct format_source format_source_for_log(struct transaction *transaction)
+{
+    return (struct format_source){ log_value, transaction };
+}

@@ -1,0 +1,120 @@
+#include "proxy/runtime/master_link.h"
+
+#include "base/hash.h"
+#include "base/heap.h"
+
+#include <unistd.h>
+
+_Static_assert(1 + PORTS_MAX <= PARCEL_DESCRIPTORS_MAX, "a config and its listeners travel together");
+
+struct order {
+    uint64_t ticket;
+    struct helper_pool *pool;
+    TAILQ_ENTRY(order) link;
+};
+
+static struct {
+    int descriptor;
+    struct event readable;
+    struct task receive;
+    void (*reconfigure)(struct config *config, const int *listeners);
+    TAILQ_HEAD(, order) orders; /* oldest first */
+    uint64_t last_ticket;
+} master = { .descriptor = -1 };
+
+static bool tell(enum link_message kind, uint64_t number, uint64_t subject)
+{
+    return parcel_send(master.descriptor, &(struct parcel){ .kind = kind, .number = number, .subject = subject });
+}
+
+static void answer_oldest_order(int descriptor, pid_t process)
+{
+    struct order *order = TAILQ_FIRST(&master.orders);
+    struct helper_pool *pool = order->pool;
+    TAILQ_REMOVE(&master.orders, order, link);
+    free(order);
+    helper_pool_adopt(pool, descriptor, process);
+}
+
+/* Answers come in order, so an older ticket's has been lost. */
+static void take_helper(struct parcel *parcel)
+{
+    while (TAILQ_FIRST(&master.orders)->ticket < parcel->number)
+        answer_oldest_order(-1, 0);
+    answer_oldest_order(parcel->descriptor_count ? parcel->descriptors[0] : -1, (pid_t)parcel->subject);
+}
+
+static void take_config(struct parcel *parcel)
+{
+    struct config *config = parcel->descriptor_count ? config_unpack(parcel->descriptors[0]) : NULL;
+    if (config) {
+        close(parcel->descriptors[0]);
+        master.reconfigure(config, parcel->descriptors + 1);
+    } else {
+        parcel_close_descriptors(parcel);
+    }
+    tell(config ? LINK_CONFIG_TAKEN : LINK_CONFIG_MISSED, parcel->number, 0);
+}
+
+static void receive(struct task *task)
+{
+    struct parcel parcel;
+    enum parcel_result result;
+    while ((result = parcel_receive(master.descriptor, &parcel)) == PARCEL_RECEIVED) {
+        if (parcel.kind == LINK_CONFIG)
+            take_config(&parcel);
+        else
+            take_helper(&parcel);
+    }
+    if (result == PARCEL_CLOSED)
+        event_del(&master.readable);
+}
+
+static void on_readable(evutil_socket_t descriptor, short events, void *context)
+{
+    task_wake(&master.receive);
+}
+
+void master_link_open(int descriptor, void (*reconfigure)(struct config *config, const int *listeners))
+{
+    master.descriptor = descriptor;
+    master.reconfigure = reconfigure;
+    master.receive.run = receive;
+    TAILQ_INIT(&master.orders);
+    event_assign(&master.readable, loop_base(), descriptor, EV_READ | EV_PERSIST, on_readable, NULL);
+    event_add(&master.readable, NULL);
+}
+
+void master_link_close(void)
+{
+    event_del(&master.readable);
+    task_cancel(&master.receive);
+    close(master.descriptor);
+    master.descriptor = -1;
+    while (!TAILQ_EMPTY(&master.orders))
+        answer_oldest_order(-1, 0);
+}
+
+uint64_t helper_program_id(const struct helper_program *program)
+{
+    uint64_t id = 0;
+    for (const char **argument = program->arguments; argument && *argument; argument++)
+        id = hash64(span_of(*argument), id);
+    return id;
+}
+
+void master_link_spawn_helper(struct helper_pool *pool, void *program)
+{
+    if (!tell(LINK_START_HELPER, ++master.last_ticket, helper_program_id(program))) {
+        helper_pool_adopt(pool, -1, 0);
+        return;
+    }
+    struct order *order = heap_allocate(sizeof(*order));
+    *order = (struct order){ .ticket = master.last_ticket, .pool = pool };
+    TAILQ_INSERT_TAIL(&master.orders, order, link);
+}
+
+void master_link_dismiss_helper(pid_t child)
+{
+    tell(LINK_DISMISS_HELPER, 0, (uint64_t)child);
+}

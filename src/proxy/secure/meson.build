@@ -1,5 +1,0 @@
-proxy_sources += files(
-  'bump.c',
-  'held_stream.c',
-  'secure.c',
-)

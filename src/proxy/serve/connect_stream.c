@@ -1,0 +1,128 @@
+#include "proxy/serve/connect_stream.h"
+
+#include "base/heap.h"
+#include "proxy/client/accept.h"
+
+static struct held_stream *held_of(struct stream *stream)
+{
+    return CONTAINER_OF(stream, struct held_stream, stream);
+}
+
+static enum stream_state state_of_stream(struct stream *stream)
+{
+    struct held_stream *held = held_of(stream);
+    if (held->codec)
+        return stream_state(held->codec);
+    return held->connection && held->connection->error ? STREAM_GONE : STREAM_READY;
+}
+
+static enum body_state peek_body(struct stream *stream, struct span *data)
+{
+    *data = SPAN_EMPTY;
+    return BODY_WHOLE;
+}
+
+static void consume_body(struct stream *stream, size_t bytes)
+{
+}
+
+/* All answers to a CONNECT but 200 are the proxy's own, and come in one piece. */
+static void send_answer(struct stream *stream, const struct stream_head *head, struct span data, bool last)
+{
+    struct held_stream *held = held_of(stream);
+    struct arena *arena = &held->transaction->arena;
+    if (held->codec && (held->fate == HELD_SPLICED || (head && head->status == 407))) {
+        stream_send(held->codec, head, data, last);
+        stream->sent_bytes = held->codec->sent_bytes;
+    } else if (head && held->fate == HELD_UNDECIDED) {
+        held->bumped.refusal_status = head->status;
+        held->bumped.refusal_fields = arena_copy(arena, head->fields);
+        held->bumped.refusal_body = arena_copy(arena, data);
+    }
+}
+
+static void close_codec(struct held_stream *held)
+{
+    if (!held->codec)
+        return;
+    held->stream.sent_bytes = held->codec->sent_bytes;
+    held->codec->operations->close(held->codec);
+    held->codec = NULL;
+}
+
+static struct connection *take_over(struct stream *stream, const struct stream_head *head, struct task *owner)
+{
+    struct held_stream *held = held_of(stream);
+    struct connection *connection =
+        held->codec ? held->codec->operations->take_over(held->codec, head, owner) : held->connection;
+    close_codec(held);
+    held->connection = NULL;
+    return connection;
+}
+
+static struct stream_head established(void)
+{
+    return (struct stream_head){ 200, SPAN("Connection established"), .length = HTTP_LENGTH_UNKNOWN };
+}
+
+struct connection *held_stream_accept(struct held_stream *held)
+{
+    struct stream_head head = established();
+    if (held->codec)
+        held->transaction->outcome.status = head.status;
+    held->connection = take_over(&held->stream, &head, transaction_task(held->transaction));
+    return held->connection;
+}
+
+static void decrypt(struct held_stream *held)
+{
+    const struct acl_facts *facts = &held->transaction->facts;
+    struct bumped *bumped = &held->bumped;
+    bumped->judged_client = facts->client;
+    bumped->indirect_client = held->transaction->indirect_client;
+    bumped->has_login = facts->login == LOGIN_VALID;
+    bumped->user = facts->user;
+    bumped->external_user = facts->external_user;
+    bumped->external_tag = facts->external_tag;
+    accept_bumped(held_stream_accept(held), &held->stream.client, bumped);
+}
+
+static void close_stream(struct stream *stream)
+{
+    struct held_stream *held = held_of(stream);
+    if (held->fate == HELD_BUMPED || held->bumped.refusal_status)
+        decrypt(held);
+    else if (held->connection)
+        connection_close(held->connection);
+    close_codec(held);
+    free(held);
+}
+
+static const struct stream_operations operations = {
+    .state = state_of_stream,
+    .peek_body = peek_body,
+    .consume_body = consume_body,
+    .send = send_answer,
+    .take_over = take_over,
+    .close = close_stream,
+};
+
+struct held_stream *held_stream_wrap(struct transaction *transaction)
+{
+    struct held_stream *held = heap_allocate(sizeof(*held));
+    struct stream *codec = transaction->stream;
+    *held = (struct held_stream){ .stream = *codec, .transaction = transaction, .codec = codec };
+    held->stream.operations = &operations;
+    transaction->stream = &held->stream;
+    return held;
+}
+
+struct held_stream *held_stream_open(struct connection *connection, const struct client *client)
+{
+    struct held_stream *held = heap_allocate(sizeof(*held));
+    *held = (struct held_stream){ .stream = { .operations = &operations, .client = *client } };
+    held->connection = connection;
+    held->transaction = transaction_create(&held->stream);
+    connection->owner = transaction_task(held->transaction);
+    return held;
+}

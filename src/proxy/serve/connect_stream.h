@@ -1,0 +1,31 @@
+/* The stream of a CONNECT whose bytes may be decrypted. It stands in for the codec's stream, or for the one that an
+ * intercepted connection does not have. Browsers show no answer to a CONNECT, so it keeps a refusal back and has it
+ * repeated inside TLS. */
+#pragma once
+
+#include "proxy/serve/transaction.h"
+
+enum held_fate {
+    HELD_UNDECIDED, /* it is decrypted to show a refusal, and otherwise closed */
+    HELD_SPLICED,   /* it is never decrypted */
+    HELD_BUMPED,
+};
+
+/* It is freed when the transaction closes it, and then passes the connection on as its fate says. */
+struct held_stream {
+    struct stream stream;
+    struct transaction *transaction;
+    struct stream *codec;          /* until the CONNECT is answered */
+    struct connection *connection; /* from then on, until a tunnel takes it */
+    enum held_fate fate;
+    struct bumped bumped; /* its texts lie in the transaction's arena */
+};
+
+/* Puts one in place of the transaction's stream. */
+struct held_stream *held_stream_wrap(struct transaction *transaction);
+
+/* Creates one with a transaction, which has no request yet. */
+struct held_stream *held_stream_open(struct connection *connection, const struct client *client);
+
+/* Answers the CONNECT with 200, unless there is none to answer, and returns the connection, which it keeps. */
+struct connection *held_stream_accept(struct held_stream *held);
