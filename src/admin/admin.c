@@ -71,7 +71,7 @@ static enum step_result send_auto_config(struct transaction *transaction)
 
 static enum step_result send_authority(struct transaction *transaction)
 {
-    struct span pem = secure_authority_pem();
+    struct span pem = port_tls_authority_pem();
     if (pem.length == 0)
         return error_page_send(transaction, FAILURE_BAD_URL, 404,
                                "This proxy decrypts no HTTPS, so it has no certificate for clients to trust.");
@@ -108,7 +108,7 @@ static const struct own_page *page_asked_for(const struct transaction *transacti
 
 static enum step_result send_page(struct transaction *transaction)
 {
-    transaction->outcome.code = LOG_TCP_MISS;
+    transaction->log.code = LOG_TCP_MISS;
     if (!transaction_method_is(transaction, SPAN("GET")) && !transaction_method_is(transaction, SPAN("HEAD")))
         return own_reply_send(transaction, 405, SPAN("Allow: GET, HEAD\r\n"), SPAN_EMPTY, SPAN_EMPTY);
     return page_asked_for(transaction)->send(transaction);
@@ -130,7 +130,7 @@ static bool must_keep_out(const struct transaction *transaction)
 
 static enum step_result keep_out(struct transaction *transaction)
 {
-    transaction->outcome.code = LOG_TCP_DENIED;
+    transaction->log.code = LOG_TCP_DENIED;
     return error_page_send(transaction, FAILURE_DENIED, 403,
                            "This page is for localhost, or for those whom http_access allows the ACL manager. "
                            "Ask for it directly, not through the proxy.");
@@ -148,11 +148,11 @@ enum step_result step_serve_admin(struct transaction *transaction)
     if (!page)
         return error_page_send(transaction, FAILURE_BAD_URL, 400,
                                "This is a proxy, and has no such page: a request for a site needs its whole URL.");
-    transaction->outcome.is_own = transaction->facts.is_own_page = true;
+    transaction->log.is_own = transaction->facts.is_own_page = true;
     if (page->is_open)
         return send_page(transaction);
     if (own_name_is_doubtful(transaction)) {
-        transaction->outcome.code = LOG_TCP_DENIED;
+        transaction->log.code = LOG_TCP_DENIED;
         return error_page_send(transaction, FAILURE_DENIED, 403, OWN_NAME_ADVICE);
     }
     return must_keep_out(transaction) ? keep_out(transaction) : access_check(transaction, step_send_guarded_page);

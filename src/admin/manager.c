@@ -232,7 +232,7 @@ enum step_result manager_send(struct transaction *transaction)
                                "The manager's pages are counters, info and service_times, unless cachemgr_passwd "
                                "disables them.");
     if (guard && guard->password[0] && !has_password(transaction, span_of(guard->password))) {
-        transaction->outcome.code = LOG_TCP_DENIED;
+        transaction->log.code = LOG_TCP_DENIED;
         return own_reply_send(transaction, 401, SPAN("WWW-Authenticate: Basic realm=\"cache manager\"\r\n"),
                               SPAN("text/plain"),
                               SPAN("This page needs the password that cachemgr_passwd gives it.\n"));

@@ -66,11 +66,11 @@ bool format_uses(const struct format *format, enum format_code code);
 
 /* What the caller knows beyond the facts. It is asked first, for every code. It returns the plain value, which it may
  * build in scratch; or a span without data to leave the code to the facts. Numbers are decimal. */
-struct format_source {
+struct format_values {
     struct span (*value)(void *context, const struct format_token *token, struct text *scratch);
     void *context;
 };
 
-/* source may be NULL. Check out->overflowed: a request to a helper must not be sent with a piece left out. */
-void format_write(const struct format *format, const struct acl_facts *facts, const struct format_source *source,
+/* values may be NULL. Check out->overflowed: a request to a helper must not be sent with a piece left out. */
+void format_write(const struct format *format, const struct acl_facts *facts, const struct format_values *values,
                   struct text *out);

@@ -169,7 +169,7 @@ static void write_value(struct text *out, const struct format_token *token, stru
         pad(out, start, token, token->pads_with_zeros && token->is_number ? '0' : ' ');
 }
 
-void format_write(const struct format *format, const struct acl_facts *facts, const struct format_source *source,
+void format_write(const struct format *format, const struct acl_facts *facts, const struct format_values *values,
                   struct text *out)
 {
     char storage[HTTP_HEAD_BYTES_MAX];
@@ -180,7 +180,7 @@ void format_write(const struct format *format, const struct acl_facts *facts, co
             continue;
         }
         struct text scratch = TEXT_IN(storage);
-        struct span value = source ? source->value(source->context, token, &scratch) : (struct span){ 0 };
+        struct span value = values ? values->value(values->context, token, &scratch) : (struct span){ 0 };
         write_value(out, token, value.data ? value : fact_value(token, facts, &scratch));
         out->overflowed |= scratch.overflowed;
     }

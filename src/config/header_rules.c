@@ -47,7 +47,7 @@ static const struct field_rule *governing_rule(const struct header_rules *rules,
 }
 
 static void add_fields(const struct header_rules *rules, struct http_head *head, struct acl_facts *facts,
-                       const struct format_source *source, struct arena *arena)
+                       const struct format_values *values, struct arena *arena)
 {
     for (size_t i = 0; i < rules->added_count; i++) {
         const struct added_field *added = &rules->added[i];
@@ -55,7 +55,7 @@ static void add_fields(const struct header_rules *rules, struct http_head *head,
             continue;
         char storage[ADDED_VALUE_BYTES_MAX];
         struct text value = TEXT_IN(storage);
-        format_write(&added->value, facts, source, &value);
+        format_write(&added->value, facts, values, &value);
         struct span whole = value.overflowed ? SPAN("-") : span_trim(text_span(&value));
         http_head_add(head, arena, added->name, arena_copy(arena, whole));
     }
@@ -72,7 +72,7 @@ bool header_rules_hide(const struct header_rules *rules, struct span name, struc
 }
 
 struct http_head header_rules_apply(const struct header_rules *rules, const struct http_head *head,
-                                    struct acl_facts *facts, const struct format_source *source, struct arena *arena)
+                                    struct acl_facts *facts, const struct format_values *values, struct arena *arena)
 {
     struct http_head result = *head;
     result.fields = NULL;
@@ -84,6 +84,6 @@ struct http_head header_rules_apply(const struct header_rules *rules, const stru
         else if (rule->replacement.data)
             http_head_add(&result, arena, field->name, rule->replacement);
     }
-    add_fields(rules, &result, facts, source, arena);
+    add_fields(rules, &result, facts, values, arena);
     return result;
 }

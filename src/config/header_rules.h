@@ -35,6 +35,6 @@ bool header_is_essential(struct span name);
 bool header_rules_hide(const struct header_rules *rules, struct span name, struct acl_facts *facts);
 
 /* Returns head as it is to be sent, in arena. Pass a head that has the proxy's own fields already, such as Via
- * and X-Forwarded-For. Never store the result: the rules depend on the client. source may be NULL. */
+ * and X-Forwarded-For. Never store the result: the rules depend on the client. values may be NULL. */
 struct http_head header_rules_apply(const struct header_rules *rules, const struct http_head *head,
-                                    struct acl_facts *facts, const struct format_source *source, struct arena *arena);
+                                    struct acl_facts *facts, const struct format_values *values, struct arena *arena);

@@ -8,7 +8,7 @@
 #include "proxy/report/report.h"
 
 const struct feature *const features[] = {
-    &report_feature, &secure_feature, &policy_feature, &peers_feature, &objects_feature, &admin_feature, NULL,
+    &report_feature, &port_tls_feature, &policy_feature, &peers_feature, &objects_feature, &admin_feature, NULL,
 };
 
 bool features_check(const struct config *config, diag_sink *sink)

@@ -36,7 +36,7 @@ static void start_reply(struct transaction *transaction, unsigned status, struct
     text_add(&fields, SPAN("Accept-Ranges: bytes\r\nCache-Control: no-store\r\nDate: "));
     http_date_format(&fields, clock_wall_seconds());
     text_add(&fields, SPAN("\r\n"));
-    transaction->outcome.code = exchange->reader.from_memory ? LOG_TCP_MEM_HIT : LOG_TCP_HIT;
+    transaction->log.code = exchange->reader.from_memory ? LOG_TCP_MEM_HIT : LOG_TCP_HIT;
     struct reply reply = {
         .status = status,
         .minor_version = 1,
@@ -52,7 +52,7 @@ static void start_reply(struct transaction *transaction, unsigned status, struct
 static void send_piece(struct transaction *transaction, struct span data, bool last)
 {
     const struct object_get *get = exchange_of(transaction)->get;
-    if (transaction->outcome.status) {
+    if (transaction->log.status) {
         reply_continue(transaction, data, last);
         return;
     }

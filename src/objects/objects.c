@@ -58,7 +58,7 @@ static const char *decode_key(struct span encoded, struct text *key)
 static enum step_result step_dispatch(struct transaction *transaction)
 {
     const struct http_head *request = &transaction->request;
-    transaction->outcome.code = LOG_TCP_MISS;
+    transaction->log.code = LOG_TCP_MISS;
     struct span path = span_starts_with(request->target, SPAN("/")) ? request->target : transaction->url.path;
     if (!span_starts_with(path, PATH_PREFIX))
         return exchange_refuse(transaction, 404, "This port serves only /objects/KEY.");
@@ -86,17 +86,17 @@ static enum step_result step_check_object_access(struct transaction *transaction
 
 enum step_result step_serve_objects(struct transaction *transaction)
 {
-    transaction->outcome.is_own = true;
+    transaction->log.is_own = true;
     if (!transaction->url.text.length)
         forwarding_url(&transaction->request, SPAN("http"), span_of(transaction->config->visible_hostname),
                        &transaction->arena, &transaction->url);
     /* Or any client of the proxy could pass for this machine. */
     if (via_shows_loop(&transaction->request, transaction->config)) {
-        transaction->outcome.code = LOG_TCP_DENIED;
+        transaction->log.code = LOG_TCP_DENIED;
         return exchange_refuse(transaction, 403, "Objects are not served through this rockpool's own proxy port.");
     }
     if (own_name_is_doubtful(transaction)) {
-        transaction->outcome.code = LOG_TCP_DENIED;
+        transaction->log.code = LOG_TCP_DENIED;
         return exchange_refuse(transaction, 403, OWN_NAME_ADVICE);
     }
     return transaction_go(transaction, step_check_object_access);

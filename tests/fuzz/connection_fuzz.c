@@ -91,7 +91,7 @@ static enum step_result step_no_own_pages(struct transaction *transaction)
 
 static void open_features(void)
 {
-    const struct feature *features[] = { &report_feature, &secure_feature, &policy_feature, &peers_feature };
+    const struct feature *features[] = { &report_feature, &port_tls_feature, &policy_feature, &peers_feature };
     for (size_t i = 0; i < COUNT_OF(features); i++) {
         if (features[i]->check && !features[i]->check(worker.config, NULL))
             diag_fatal("the fuzzer's own configuration is refused");

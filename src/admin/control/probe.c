@@ -46,7 +46,7 @@ static void drop(struct stream *stream, const struct stream_head *head, struct s
     probe->has_enough = !last && (!is_storing || stream->sent_bytes > BODY_BYTES_MAX);
 }
 
-static void note_entry(struct findings *findings, struct cache_use *cache, struct arena *arena)
+static void note_entry(struct findings *findings, struct cache_request *cache, struct arena *arena)
 {
     findings->name = arena_copy(arena, cache->name);
     if (cache->marker) {
@@ -74,7 +74,7 @@ static void take_findings(struct stream *stream)
 {
     struct probe *probe = probe_of(stream);
     struct transaction *transaction = probe->transaction;
-    const struct outcome *outcome = &transaction->outcome;
+    const struct log_record *log = &transaction->log;
     const struct acl_trail *trail = &transaction->facts.trail;
     const struct rule *rule = trail->rule;
     struct findings *findings = &probe->findings;
@@ -83,10 +83,10 @@ static void take_findings(struct stream *stream)
     findings->rule_path = arena_copy(probe->arena, trail->url ? trail->url->path : SPAN_EMPTY);
     findings->path_is_ambiguous = trail->is_ambiguous;
     findings->is_refused_by_rewriter = rewrite_has_refused(transaction);
-    findings->code = outcome->code;
-    findings->status = outcome->status;
-    findings->complete = outcome->complete;
-    findings->detail = arena_copy(probe->arena, outcome->detail ? span_of(outcome->detail) : SPAN_EMPTY);
+    findings->code = log->code;
+    findings->status = log->status;
+    findings->complete = log->complete;
+    findings->detail = arena_copy(probe->arena, log->detail ? span_of(log->detail) : SPAN_EMPTY);
     if (transaction->facts.error_name.length)
         findings->error = arena_copy(probe->arena, transaction->error_detail.length ? transaction->error_detail
                                                                                     : transaction->facts.error_name);
@@ -150,8 +150,8 @@ void probe_start(struct probe *probe, const struct probe_request *request, struc
     };
     struct transaction *transaction = probe->transaction = transaction_create(&probe->stream);
     write_request(transaction, request);
-    transaction->outcome.is_own = true;
-    transaction->outcome.is_unlogged = request->kind != PROBE_FETCH;
+    transaction->log.is_own = true;
+    transaction->log.is_unlogged = request->kind != PROBE_FETCH;
     transaction->step = request->kind == PROBE_ACCESS ? step_ask_rules : step_dispatch;
     alarm_open(&probe->limit, transaction_task(transaction));
     alarm_set(&probe->limit, PROBE_TIMEOUT_MS);

@@ -93,7 +93,7 @@ static void consider(struct command *command, const struct store_record *head)
     struct span url = is_response ? response.url : marker.url;
     struct store_key key = head->item.key;
     if (matches(job, url)) {
-        ring_note_change(url);
+        handover_note_change(url);
         store_walk_pause(&job->walk);
         release(command, key, is_response);
     }
@@ -131,7 +131,7 @@ static enum step_result step_after_lookup(struct command *command)
     const struct findings *found = &command->probe.findings;
     struct span name =
         found->name.length ? found->name : caching_key_url(&worker.config->caching, job->url.text, &command->arena);
-    ring_note_change(job->url.text);
+    handover_note_change(job->url.text);
     release(command, store_key_of(STORE_KEY_URL, name), found->marker.variant_count == 0);
     for (size_t i = 0; i < found->marker.variant_count; i++) {
         struct span variant = vary_variant_key(&found->marker, found->marker.variants[i], &command->arena);

@@ -40,7 +40,7 @@ static enum step_result finish(struct transaction *transaction)
 {
     struct admission *admission = transaction->cache.admission;
     admission_close(admission);
-    cache_use_drop_writers(&transaction->cache);
+    cache_request_drop_writers(&transaction->cache);
     return invalidate_then(transaction, admission->next);
 }
 
@@ -55,7 +55,7 @@ static struct store_writer *take(struct store_writer **writer)
 static const char *adopt(struct transaction *transaction, const struct http_head *response,
                          const struct cache_control *control, const struct freshness *freshness, struct span *names)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct arena *arena = &transaction->arena;
     *names = vary_names(response, arena);
     struct span selection = lookup_selection(transaction, *names);
@@ -67,7 +67,7 @@ static const char *adopt(struct transaction *transaction, const struct http_head
         return "status";
     if (cache->bypass_reason || cache->no_storing_reason)
         return cache->bypass_reason ? cache->bypass_reason : cache->no_storing_reason;
-    if (!cache_use_is_allowed(transaction, &transaction->config->caching.store_miss))
+    if (!cache_request_is_allowed(transaction, &transaction->config->caching.store_miss))
         return "store-miss";
     struct http_head request = transaction->request;
     if (transaction_method_is(transaction, SPAN("HEAD")))
@@ -77,23 +77,23 @@ static const char *adopt(struct transaction *transaction, const struct http_head
 }
 
 /* Whether a refusal says anything about what other clients would get. */
-static bool speaks_for_the_url(const struct transaction *transaction, unsigned status)
+static bool applies_to_all_clients(const struct transaction *transaction, unsigned status)
 {
-    return status_speaks_for_the_url(status) && !transaction->cache.request_control.no_store;
+    return status_applies_to_all_clients(status) && !transaction->cache.request_control.no_store;
 }
 
 static void decline(struct transaction *transaction, const char *reason)
 {
-    struct cache_use *cache = &transaction->cache;
-    transaction->outcome.detail = reason;
-    if (speaks_for_the_url(transaction, cache->head.status) && strcmp(reason, "store-busy") != 0)
+    struct cache_request *cache = &transaction->cache;
+    transaction->log.detail = reason;
+    if (applies_to_all_clients(transaction, cache->head.status) && strcmp(reason, "store-busy") != 0)
         store_skip_collapsing(&worker.store, &cache->key, SKIP_COLLAPSING_MS);
     store_writer_decline(cache->url_writer);
     store_writer_decline(cache->variant_writer);
 }
 
 /* Waiting for a response that is stored only to be revalidated has been of no use, and will not be next time. */
-static void note_whether_shareable(const struct cache_use *cache, const struct store_writer *writer)
+static void note_whether_shareable(const struct cache_request *cache, const struct store_writer *writer)
 {
     const struct freshness *freshness = &cache->stored.freshness;
     if (!freshness->no_cache && freshness_lifetime(freshness, cache->rule) > 0)
@@ -108,17 +108,18 @@ static enum step_result step_commit(struct transaction *transaction)
     return store_writer_commit(writer) == STORE_WAIT ? STEP_WAIT : finish(transaction);
 }
 
-static bool varies_as_marked(const struct cache_use *cache, struct span names)
+static bool varies_as_marked(const struct cache_request *cache, struct span names)
 {
     return cache->marker ? span_equals(cache->marker->names, names) : names.length == 0;
 }
 
 enum step_result admit_update(struct transaction *transaction, transaction_step *next)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct admission *admission = begin(transaction, next);
     const struct fetch *fetch = transaction->fetch;
-    struct http_head updated = validation_update(cache_use_head(transaction), &fetch->response, &transaction->arena);
+    struct http_head updated =
+        validation_update(cache_request_head(transaction), &fetch->response, &transaction->arena);
     struct cache_control control = cache_control_of_response(&updated);
     struct freshness freshness =
         freshness_after_update(&cache->stored.freshness, &updated, &control, fetch->requested_ms, fetch->received_ms);
@@ -145,7 +146,7 @@ static transaction_step step_list_variant;
 
 static enum step_result reread_marker(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct admission *admission = cache->admission;
     admission_close(admission);
     if (admission->marker_tries++ == MARKER_TRIES_MAX)
@@ -177,7 +178,7 @@ static void write_marker(struct transaction *transaction, const struct vary_mark
 /* The marker is read anew: others may have added to it, and one that has been released must not come back. */
 static enum step_result step_list_variant(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct admission *admission = cache->admission;
     struct store_record head;
     enum store_result result = store_reader_head(&admission->marker_reader, &head);
@@ -203,7 +204,7 @@ static enum step_result step_list_variant(struct transaction *transaction)
 /* The variant's writer leads before the marker is out, so those who follow the marker to it find a leader there. */
 static void start_marker(struct transaction *transaction, struct span names)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     cache->marker = arena_zeroed(&transaction->arena, sizeof(*cache->marker));
     cache->marker->url = cache->name;
     cache->marker->names = names;
@@ -217,7 +218,7 @@ static void start_marker(struct transaction *transaction, struct span names)
         store_writer_lead(cache->variant_writer);
 }
 
-static const char *begin_body_of_unknown_size(struct cache_use *cache, struct store_writer *writer)
+static const char *begin_body_of_unknown_size(struct cache_request *cache, struct store_writer *writer)
 {
     struct download *download = &cache->download;
     download->key = cache->key;
@@ -229,7 +230,7 @@ static const char *begin_body_of_unknown_size(struct cache_use *cache, struct st
     return download->problem;
 }
 
-static const char *begin_body(struct cache_use *cache, struct store_writer *writer)
+static const char *begin_body(struct cache_request *cache, struct store_writer *writer)
 {
     struct download *download = &cache->download;
     bool is_whole = download->offset == 0 && download->end == cache->size;
@@ -247,7 +248,7 @@ static const char *begin_body(struct cache_use *cache, struct store_writer *writ
 
 static enum step_result start_storing(struct transaction *transaction, struct span names)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     bool needs_marker = names.length && !varies_as_marked(cache, names);
     cache->selection = cache->stored.selection;
     if (needs_marker)
@@ -264,7 +265,7 @@ static enum step_result start_storing(struct transaction *transaction, struct sp
     }
     note_whether_shareable(cache, *writer);
     cache->download.writer = take(writer);
-    transaction->outcome.stored = cache->size != HTTP_LENGTH_UNKNOWN; /* or else that remains to be seen */
+    transaction->log.stored = cache->size != HTTP_LENGTH_UNKNOWN; /* or else that remains to be seen */
     if (!needs_marker)
         return cache->marker ? reread_marker(transaction) : finish(transaction);
     store_skip_collapsing(&worker.store, &cache->url_key, 0);
@@ -275,11 +276,11 @@ static enum step_result start_storing(struct transaction *transaction, struct sp
 
 bool admit_allows_part(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
-    if (cache->no_storing_reason || !cache_use_is_allowed(transaction, &transaction->config->caching.store_miss))
+    struct cache_request *cache = &transaction->cache;
+    if (cache->no_storing_reason || !cache_request_is_allowed(transaction, &transaction->config->caching.store_miss))
         return false;
     struct http_head updated =
-        validation_update(cache_use_head(transaction), &transaction->fetch->response, &cache->refill.arena);
+        validation_update(cache_request_head(transaction), &transaction->fetch->response, &cache->refill.arena);
     struct cache_control control = cache_control_of_response(&updated);
     return !caching_refusal(&(struct exchange){ &transaction->request, &updated, &cache->request_control, &control,
                                                 &cache->stored.freshness, cache->rule, &transaction->url,
@@ -288,7 +289,7 @@ bool admit_allows_part(struct transaction *transaction)
 
 void admit_into_entry(struct transaction *transaction, struct byte_range bytes)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct download *download = &cache->download;
     store_writer_close(download->writer);
     download->writer = store_writer_open(&worker.store, cache->key, transaction_task(transaction));
@@ -298,7 +299,7 @@ void admit_into_entry(struct transaction *transaction, struct byte_range bytes)
 }
 
 /* Returns false for a 206 that does not say plainly what it holds. */
-static bool measure(struct cache_use *cache, const struct fetch *fetch)
+static bool measure(struct cache_request *cache, const struct fetch *fetch)
 {
     uint64_t length = http_status_allows_body(fetch->response.status) ? fetch->length : 0;
     struct content_range range = { { 0, length }, length };
@@ -311,13 +312,13 @@ static bool measure(struct cache_use *cache, const struct fetch *fetch)
 
 enum step_result admit_answer(struct transaction *transaction, transaction_step *next)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     const struct fetch *fetch = transaction->fetch;
     const struct http_head *response = &fetch->response;
     begin(transaction, next);
     bool is_part_of_entry =
         response->status == 206 && cache->has_entry && store_slice_count(&cache->reader.head) &&
-        validation_same_version(cache_use_head(transaction), &cache->stored.freshness, cache->size, response);
+        validation_same_version(cache_request_head(transaction), &cache->stored.freshness, cache->size, response);
     struct cache_control control = cache_control_of_response(response);
     struct freshness freshness = freshness_of(response, &control, fetch->requested_ms, fetch->received_ms);
     struct span names;
@@ -326,16 +327,16 @@ enum step_result admit_answer(struct transaction *transaction, transaction_step 
     if (!measure(cache, fetch) && !refusal)
         refusal = "partial";
     bool would_spoil_entries = cache->has_met_good_entry || (cache->marker && !varies_as_marked(cache, names));
-    if (would_spoil_entries && !status_speaks_for_the_url(response->status) && !refusal)
+    if (would_spoil_entries && !status_applies_to_all_clients(response->status) && !refusal)
         refusal = "status";
 
     if (is_part_of_entry && !refusal) {
         admit_into_entry(transaction, (struct byte_range){ cache->download.offset, cache->download.end });
         return finish(transaction);
     }
-    if (speaks_for_the_url(transaction, response->status) && !is_part_of_entry)
+    if (applies_to_all_clients(transaction, response->status) && !is_part_of_entry)
         invalidate_entry(transaction);
-    cache_use_drop_entry(cache);
+    cache_request_drop_entry(cache);
     if (!refusal)
         return start_storing(transaction, names);
     decline(transaction, refusal);

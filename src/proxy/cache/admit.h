@@ -11,7 +11,7 @@ enum step_result admit_answer(struct transaction *transaction, transaction_step 
 enum step_result admit_update(struct transaction *transaction, transaction_step *next);
 
 /* False for an answer that says more about one client or one moment than about what is stored. */
-static inline bool status_speaks_for_the_url(unsigned status)
+static inline bool status_applies_to_all_clients(unsigned status)
 {
     static const unsigned about_the_client[] = { 400, 401, 403, 407, 408, 412, 416, 429, 431 };
     for (size_t i = 0; i < COUNT_OF(about_the_client); i++)

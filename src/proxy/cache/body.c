@@ -10,7 +10,7 @@ enum {
     HOLD_BACK_MS_MAX = 250,
 };
 
-void body_hold_rest(struct cache_use *cache)
+void body_hold_rest(struct cache_request *cache)
 {
     const struct delivery *delivery = &cache->delivery;
     uint64_t end = 0;
@@ -22,20 +22,20 @@ void body_hold_rest(struct cache_use *cache)
     store_reader_limit(&cache->reader, end);
 }
 
-void body_prepare_to_resume(struct cache_use *cache)
+void body_prepare_to_resume(struct cache_request *cache)
 {
     if (!cache->stored.freshness.has_strong_validator || cache->stored.status != 200)
         cache->delivery.sent_hash = hash_stream_create();
 }
 
-static bool can_resume(const struct cache_use *cache)
+static bool can_resume(const struct cache_request *cache)
 {
     return cache->stored.freshness.has_strong_validator || cache->delivery.sent_hash;
 }
 
 static void emit(struct transaction *transaction, struct span data, bool last)
 {
-    if (transaction->outcome.status)
+    if (transaction->log.status)
         reply_continue(transaction, data, last);
     else
         reply_start(transaction, &transaction->cache.delivery.reply, data, last);
@@ -44,7 +44,7 @@ static void emit(struct transaction *transaction, struct span data, bool last)
 /* The rest of a widened range is stored before the client has its last byte, so that its next request is a hit. */
 static enum step_result step_finish_download(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct span data;
     enum body_state state = download_peek(&cache->download, &data);
     download_consume(&cache->download, data.length);
@@ -56,7 +56,7 @@ static enum step_result step_finish_download(struct transaction *transaction)
 
 static enum step_result emit_last(struct transaction *transaction, struct span data)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct download *download = &cache->download;
     if (download->fetch && transaction->stream)
         transaction->stream->response_trailers = download->fetch->body.trailers;
@@ -96,7 +96,7 @@ static enum step_result send_piece(struct transaction *transaction, struct span 
 /* The head does not wait for a body that the origin is slow to send. */
 static enum step_result wait_for_origin(struct transaction *transaction)
 {
-    if (transaction->outcome.status == 0 && transaction->cache.delivery.whole.end != 0)
+    if (transaction->log.status == 0 && transaction->cache.delivery.whole.end != 0)
         emit(transaction, SPAN_EMPTY, false);
     return STEP_WAIT;
 }
@@ -108,12 +108,12 @@ static struct byte_range bytes_wanted_next(const struct delivery *delivery)
 
 static enum step_result give_up_download(struct transaction *transaction)
 {
-    const struct cache_use *cache = &transaction->cache;
+    const struct cache_request *cache = &transaction->cache;
     /* The fetch of a gap may have stood unread while the bytes before it were sent, and timed out at the origin. */
     if (cache->refill.tries && !cache->refill.hash)
         return refill_start(transaction, bytes_wanted_next(&cache->delivery));
     const struct failure *failure = &cache->download.fetch->failure;
-    transaction->outcome.timed_out = failure->kind == FAILURE_TIMEOUT;
+    transaction->log.timed_out = failure->kind == FAILURE_TIMEOUT;
     return error_page_send(transaction, FAILURE_BAD_RESPONSE, 502, "Its body is cut short or malformed.");
 }
 
@@ -124,8 +124,8 @@ static enum step_result send_from_download(struct transaction *transaction)
     struct span data;
     enum body_state state = download_peek(download, &data);
     if (download->problem) /* for the log, if it is too late for the head */
-        transaction->outcome.detail = download->problem;
-    transaction->outcome.stored = download->is_stored || (transaction->outcome.stored && !download->problem);
+        transaction->log.detail = download->problem;
+    transaction->log.stored = download->is_stored || (transaction->log.stored && !download->problem);
     if (data.length == 0 && state != BODY_WHOLE)
         return state == BODY_OPEN ? wait_for_origin(transaction) : give_up_download(transaction);
     uint64_t unwanted = delivery->position - download->offset;
@@ -144,7 +144,7 @@ static enum step_result send_from_download(struct transaction *transaction)
 
 static enum step_result send_from_store(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct byte_range wanted = bytes_wanted_next(&cache->delivery);
     if (!cache->has_entry)
         return refill_start(transaction, wanted);
@@ -160,15 +160,15 @@ static enum step_result send_from_store(struct transaction *transaction)
         return cache->follows && can_resume(cache) ? wait_for_origin(transaction) : STEP_WAIT;
     if (result == STORE_FAILED || (data.length == 0 && wanted.end != HTTP_LENGTH_UNKNOWN))
         return refill_start(transaction, wanted);
-    if (!cache->reader.from_memory && transaction->outcome.code == LOG_TCP_MEM_HIT)
-        transaction->outcome.code = LOG_TCP_HIT; /* only the head was in memory */
+    if (!cache->reader.from_memory && transaction->log.code == LOG_TCP_MEM_HIT)
+        transaction->log.code = LOG_TCP_HIT; /* only the head was in memory */
     return send_piece(transaction, data, data.length == 0);
 }
 
 /* Puts the reader on the response that this transaction is itself storing, as one follower among the others. */
 static bool follow_own_download(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     if (!cache->follows) {
         struct store_writer *unwanted;
         store_reader_open(&cache->reader, &worker.store, cache->key, transaction_task(transaction));
@@ -181,14 +181,14 @@ static bool follow_own_download(struct transaction *transaction)
     if (cache->has_entry)
         body_hold_rest(cache);
     else if (result != STORE_WAIT)
-        cache_use_drop_entry(cache);
+        cache_request_drop_entry(cache);
     return cache->has_entry;
 }
 
 /* A slow client sets the pace of its download only while nobody else waits for it. */
 static enum step_result wait_for_client(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct download *download = &cache->download;
     download_check_writer(download);
     if (!store_writer_has_followers(download->writer)) {

@@ -7,7 +7,7 @@
 transaction_step step_send_body;
 
 /* Call before any of a whole body is sent that may vanish halfway, because its fetch is in other hands. */
-void body_prepare_to_resume(struct cache_use *cache);
+void body_prepare_to_resume(struct cache_request *cache);
 
 /* Pins what is still to be sent from the entry. */
-void body_hold_rest(struct cache_use *cache);
+void body_hold_rest(struct cache_request *cache);

@@ -37,7 +37,7 @@ struct refill {
 };
 
 /* Zeroed, it holds nothing. */
-struct cache_use {
+struct cache_request {
     /* Other code may set these three. The reasons are tokens, for Cache-Status. */
     struct span name;              /* the URL as the store knows it, if not what the cache_key_ lines make of it */
     const char *bypass_reason;     /* the cache is neither read nor written */
@@ -52,7 +52,7 @@ struct cache_use {
     struct vary_marker *marker;    /* if the URL's responses vary */
     struct span selection;
     unsigned searches;
-    bool follows, stays_alone, has_given_up_entry;
+    bool follows, skips_collapsing, has_given_up_entry;
     bool has_met_good_entry; /* one that is no error, whether or not this request may use it */
 
     /* The response at hand, from the store or the origin. Its spans borrow from the reader's view until it is kept. */
@@ -78,29 +78,29 @@ struct cache_use {
 };
 
 /* Copies the response out of the reader's view, so that it lasts. */
-void cache_use_keep(struct transaction *transaction);
+void cache_request_keep(struct transaction *transaction);
 
 /* The fields of the response at hand. */
-const struct http_head *cache_use_head(struct transaction *transaction);
+const struct http_head *cache_request_head(struct transaction *transaction);
 
 /* The fast check of rules, such as send_hit, about the response at hand. With no rules it is allowed. */
-bool cache_use_is_allowed(struct transaction *transaction, const struct rules *rules);
+bool cache_request_is_allowed(struct transaction *transaction, const struct rules *rules);
 
-void cache_use_drop_entry(struct cache_use *cache);
+void cache_request_drop_entry(struct cache_request *cache);
 
 /* Followers look again, unless they have been declined. */
-void cache_use_drop_writers(struct cache_use *cache);
+void cache_request_drop_writers(struct cache_request *cache);
 
 /* Whether others wait for the head of its fetch. */
-bool cache_use_has_followers(const struct cache_use *cache);
+bool cache_request_has_followers(const struct cache_request *cache);
 
 /* Whether the transaction should go on without a client, because others wait for its fetch. */
-bool cache_use_outlives_client(const struct cache_use *cache);
+bool cache_request_outlives_client(const struct cache_request *cache);
 
-static inline void cache_use_pause(struct cache_use *cache)
+static inline void cache_request_pause(struct cache_request *cache)
 {
     if (cache->reader.client)
         store_reader_pause(&cache->reader);
 }
 
-void cache_use_close(struct cache_use *cache);
+void cache_request_close(struct cache_request *cache);

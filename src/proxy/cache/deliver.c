@@ -23,7 +23,7 @@ static void restate(struct transaction *transaction, unsigned status, uint64_t l
 {
     struct reply *reply = &transaction->cache.delivery.reply;
     int64_t age = reply->age;
-    struct http_head head = range_head_without_digests(cache_use_head(transaction), &transaction->arena);
+    struct http_head head = range_head_without_digests(cache_request_head(transaction), &transaction->arena);
     head.status = status;
     head.reason = http_status_reason(status);
     *reply = reply_from_head(transaction, &head, length, left_out | (age == REPLY_NO_AGE ? 0 : HTTP_FIELD(HTTP_AGE)));
@@ -56,9 +56,9 @@ static void plan_parts(struct transaction *transaction, const struct range_set *
 
 static struct range_set ranges_asked_for(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     if (cache->ranges.count == 0 || cache->stored.status != 200 || cache->size == HTTP_LENGTH_UNKNOWN ||
-        !validation_range_applies(&transaction->request, cache_use_head(transaction), &cache->stored.freshness))
+        !validation_range_applies(&transaction->request, cache_request_head(transaction), &cache->stored.freshness))
         return (struct range_set){ .answer = RANGE_WHOLE };
     return range_resolve(&cache->ranges, cache->size, &transaction->arena);
 }
@@ -73,10 +73,11 @@ static enum step_result send_unsatisfiable(struct transaction *transaction)
 
 static enum step_result send_not_modified(struct transaction *transaction)
 {
-    struct outcome *outcome = &transaction->outcome;
-    if (outcome->hit)
-        outcome->code = http_head_has(&transaction->request, HTTP_IF_NONE_MATCH) ? LOG_TCP_INM_HIT : LOG_TCP_IMS_HIT;
-    restate(transaction, 304, HTTP_LENGTH_UNKNOWN, validation_left_out_of_304(cache_use_head(transaction)), SPAN_EMPTY);
+    struct log_record *log = &transaction->log;
+    if (log->hit)
+        log->code = http_head_has(&transaction->request, HTTP_IF_NONE_MATCH) ? LOG_TCP_INM_HIT : LOG_TCP_IMS_HIT;
+    restate(transaction, 304, HTTP_LENGTH_UNKNOWN, validation_left_out_of_304(cache_request_head(transaction)),
+            SPAN_EMPTY);
     reply_start(transaction, &transaction->cache.delivery.reply, SPAN_EMPTY, true);
     return STEP_FINISHED;
 }
@@ -84,7 +85,7 @@ static enum step_result send_not_modified(struct transaction *transaction)
 /* A gap is dealt with before the response starts, while a changed origin can still be answered with a new one. */
 static enum step_result step_check_presence(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     const struct delivery *delivery = &cache->delivery;
     body_hold_rest(cache);
     for (size_t i = 0; i < delivery->part_count && cache->size != HTTP_LENGTH_UNKNOWN; i++) {
@@ -106,7 +107,7 @@ static enum step_result step_check_presence(struct transaction *transaction)
 
 static struct reply stored_reply(struct transaction *transaction)
 {
-    const struct cache_use *cache = &transaction->cache;
+    const struct cache_request *cache = &transaction->cache;
     struct reply reply = {
         .status = cache->stored.status,
         .minor_version = cache->stored.minor_version,
@@ -115,7 +116,7 @@ static struct reply stored_reply(struct transaction *transaction)
         .fields = cache->stored.fields,
         .length = cache->size,
     };
-    if (transaction->outcome.code == LOG_TCP_REFRESH_UNMODIFIED) /* with what the 304 had for this client */
+    if (transaction->log.code == LOG_TCP_REFRESH_UNMODIFIED) /* with what the 304 had for this client */
         reply = reply_from_head(transaction, &cache->head, cache->size, HTTP_FIELD(HTTP_AGE));
     reply.age = freshness_age(&cache->stored.freshness, clock_wall_ms());
     return reply;
@@ -123,20 +124,20 @@ static struct reply stored_reply(struct transaction *transaction)
 
 enum step_result deliver_stored(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     if (!transaction->stream)
         return STEP_FINISHED;
     if (response_rules_exist(transaction)) {
-        cache_use_keep(transaction);
+        cache_request_keep(transaction);
         transaction->step = deliver_stored;
-        enum step_result result = response_rules_check(transaction, cache_use_head(transaction), cache->size);
+        enum step_result result = response_rules_check(transaction, cache_request_head(transaction), cache->size);
         if (result != STEP_CONTINUE)
             return result;
     }
     bool is_inline = cache->inline_body.length == cache->size;
     bool is_plain = !(transaction->request.present & PRECONDITION_FIELDS) && cache->ranges.count == 0;
     if (!is_inline || !is_plain)
-        cache_use_keep(transaction);
+        cache_request_keep(transaction);
     struct reply reply = stored_reply(transaction);
     if (is_plain && (is_inline || !reply_has_body(transaction, reply.status))) {
         reply_start(transaction, &reply, cache->inline_body, true);
@@ -146,7 +147,7 @@ enum step_result deliver_stored(struct transaction *transaction)
     plan_whole(&cache->delivery, &reply);
     enum preconditions preconditions =
         is_plain ? PRECONDITIONS_MET
-                 : validation_judge(&transaction->request, cache_use_head(transaction), &cache->stored.freshness);
+                 : validation_judge(&transaction->request, cache_request_head(transaction), &cache->stored.freshness);
     if (preconditions != PRECONDITIONS_MET)
         return preconditions == PRECONDITIONS_FAILED ? miss_pass(transaction, "request")
                                                      : send_not_modified(transaction);
@@ -165,7 +166,7 @@ enum step_result deliver_stored(struct transaction *transaction)
 static struct range_set ranges_of_answer(struct transaction *transaction)
 {
     struct range_set set = ranges_asked_for(transaction);
-    const struct cache_use *cache = &transaction->cache;
+    const struct cache_request *cache = &transaction->cache;
     bool is_whole = cache->download.offset == 0 && cache->download.end == cache->size;
     if (set.answer == RANGE_PARTS && is_whole && !set.ascending)
         set.answer = RANGE_WHOLE;
@@ -174,7 +175,7 @@ static struct range_set ranges_of_answer(struct transaction *transaction)
 
 bool deliver_can_shape_answer(struct transaction *transaction)
 {
-    const struct cache_use *cache = &transaction->cache;
+    const struct cache_request *cache = &transaction->cache;
     const struct download *download = &cache->download;
     if (cache->head.status == 200)
         return download_is_storing(download);
@@ -189,7 +190,7 @@ bool deliver_can_shape_answer(struct transaction *transaction)
 }
 
 /* A slow client comes to read from the store, which may yet give up on the body. */
-static void prepare_to_fall_behind(struct cache_use *cache)
+static void prepare_to_fall_behind(struct cache_request *cache)
 {
     if (download_is_storing(&cache->download) && cache->size > STORE_PAYLOAD_BYTES_MAX)
         body_prepare_to_resume(cache);
@@ -205,7 +206,7 @@ static void take_fetch(struct transaction *transaction)
 
 enum step_result deliver_answer(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct reply reply = reply_from_head(transaction, &cache->head, cache->size, 0);
     take_fetch(transaction);
     plan_whole(&cache->delivery, &reply);
@@ -228,7 +229,7 @@ enum step_result deliver_answer(struct transaction *transaction)
 
 enum step_result deliver_as_it_is(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     const struct fetch *fetch = transaction->fetch;
     struct reply reply = reply_from_head(transaction, &fetch->response, fetch->length, 0);
     take_fetch(transaction);
@@ -236,7 +237,7 @@ enum step_result deliver_as_it_is(struct transaction *transaction)
     /* Whatever part of a body this is, it is all that the client gets. */
     if (fetch->response.status == 206) {
         download_stop_storing(&cache->download);
-        transaction->outcome.stored = false;
+        transaction->log.stored = false;
     }
     if (transaction_method_is(transaction, SPAN("GET")))
         prepare_to_fall_behind(cache);

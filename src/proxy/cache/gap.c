@@ -31,12 +31,12 @@ static enum step_result step_pass(struct transaction *transaction)
 /* Before the response has begun there is still the origin's own answer to give. */
 static enum step_result give_up(struct transaction *transaction, bool entry_is_useless)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     download_stop_storing(&cache->download);
     download_let_go(&cache->download);
     if (entry_is_useless)
         invalidate_entry(transaction);
-    if (transaction->outcome.status)
+    if (transaction->log.status)
         return invalidate_then(transaction, step_cut_short);
     cache->refill.tries = 0;
     bool may_store_anew = entry_is_useless && !cache->has_given_up_entry;
@@ -61,7 +61,7 @@ static enum step_result take_failure(struct transaction *transaction)
 
 static enum step_result step_await_range(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     const struct fetch *fetch = transaction->fetch;
     enum fetch_progress progress = fetch_head(transaction->fetch, transaction);
     if (progress == FETCH_WAIT && download_holds_others_up(&cache->download, transaction->fetch))
@@ -69,8 +69,8 @@ static enum step_result step_await_range(struct transaction *transaction)
     if (progress != FETCH_READY)
         return progress == FETCH_WAIT ? STEP_WAIT : take_failure(transaction);
     const struct http_head *response = &fetch->response;
-    if (!validation_same_version(cache_use_head(transaction), &cache->stored.freshness, cache->size, response))
-        return give_up(transaction, status_speaks_for_the_url(response->status));
+    if (!validation_same_version(cache_request_head(transaction), &cache->stored.freshness, cache->size, response))
+        return give_up(transaction, status_applies_to_all_clients(response->status));
 
     struct content_range range = { { 0, cache->size }, cache->size };
     struct byte_range gap = cache->refill.gap;
@@ -91,19 +91,20 @@ static enum step_result step_await_range(struct transaction *transaction)
         admit_into_entry(transaction, range.bytes);
     }
     take_fetch(transaction, range.bytes);
-    transaction->outcome.stored = download_is_storing(&cache->download);
+    transaction->log.stored = download_is_storing(&cache->download);
     return transaction_go(transaction, step_send_body);
 }
 
 /* Without a range, it asks for the whole body again. */
 static enum step_result ask(struct transaction *transaction, const struct byte_range *range, transaction_step *next)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct request_changes changes = { .left_out = CLIENTS_CONDITIONS };
     fetch_close(transaction->fetch);
     arena_release(&cache->refill.arena);
     if (range) {
-        struct span validator = validation_strong_validator(cache_use_head(transaction), cache->stored.freshness.date);
+        struct span validator =
+            validation_strong_validator(cache_request_head(transaction), cache->stored.freshness.date);
         struct text fields = text_in_arena(&cache->refill.arena, 2 * RANGE_FIELD_BYTES_MAX + validator.length);
         range_write_request(&fields, *range);
         http_write_field(&fields, SPAN("If-Range"), validator);
@@ -115,7 +116,7 @@ static enum step_result ask(struct transaction *transaction, const struct byte_r
 
 static enum step_result ask_for_range(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct byte_range bytes = cache->refill.gap;
     if (cache->has_entry && cache->size != HTTP_LENGTH_UNKNOWN) {
         uint64_t slice_bytes = cache->reader.head.slice_bytes;
@@ -130,7 +131,7 @@ static enum step_result ask_for_range(struct transaction *transaction)
 
 static enum step_result step_await_leader(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct span data;
     enum store_result result = store_reader_body(&cache->reader, cache->refill.gap.start, &data);
     if (result == STORE_WAIT)
@@ -141,7 +142,7 @@ static enum step_result step_await_leader(struct transaction *transaction)
 
 static enum step_result step_choose_source(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct byte_range *gap = &cache->refill.gap;
     if (!cache->has_entry || cache->size == HTTP_LENGTH_UNKNOWN)
         return ask_for_range(transaction);
@@ -151,7 +152,7 @@ static enum step_result step_choose_source(struct transaction *transaction)
     enum store_role role = store_collapse_gap(&cache->reader, gap->start, gap->end, &cache->download.writer);
     if (role == STORE_ROLE_WAIT)
         return STEP_WAIT;
-    transaction->outcome.collapsed |= role == STORE_FOLLOWS;
+    transaction->log.collapsed |= role == STORE_FOLLOWS;
     return role == STORE_LEADS || role == STORE_ALONE ? ask_for_range(transaction)
                                                       : transaction_go(transaction, step_await_leader);
 }
@@ -159,7 +160,7 @@ static enum step_result step_choose_source(struct transaction *transaction)
 /* A transaction that has stored the first of its ranges finds the entry, to add the others. */
 static enum step_result step_find_own_entry(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct store_record head;
     enum store_result result = store_reader_head(&cache->reader, &head);
     if (result == STORE_WAIT)
@@ -167,13 +168,13 @@ static enum step_result step_find_own_entry(struct transaction *transaction)
     cache->has_entry = result == STORE_READY && span_equals(store_record_metadata(&head), cache->metadata) &&
                        head.item.body_bytes == cache->size && store_slice_count(&head.item);
     if (!cache->has_entry)
-        cache_use_drop_entry(cache);
+        cache_request_drop_entry(cache);
     return transaction_go(transaction, cache->has_entry ? step_await_leader : step_choose_source);
 }
 
 static enum step_result step_compare_start(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct download *download = &cache->download;
     uint64_t left = cache->refill.gap.start - download->offset;
     if (left == 0)
@@ -201,15 +202,15 @@ static bool describes_alike(const struct http_head *a, const struct http_head *b
 
 static enum step_result step_await_copy(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     const struct fetch *fetch = transaction->fetch;
     enum fetch_progress progress = fetch_head(transaction->fetch, transaction);
     if (progress == FETCH_WAIT)
         return STEP_WAIT;
-    if (progress == FETCH_FAILED || !describes_alike(cache_use_head(transaction), &fetch->response) ||
+    if (progress == FETCH_FAILED || !describes_alike(cache_request_head(transaction), &fetch->response) ||
         (cache->size != HTTP_LENGTH_UNKNOWN && fetch->length != cache->size))
         return STEP_FINISHED;
-    cache_use_drop_entry(cache);
+    cache_request_drop_entry(cache);
     take_fetch(transaction, (struct byte_range){ 0, cache->size });
     cache->refill.hash = hash_stream_create();
     return transaction_go(transaction, step_compare_start);
@@ -217,8 +218,8 @@ static enum step_result step_await_copy(struct transaction *transaction)
 
 enum step_result refill_start(struct transaction *transaction, struct byte_range wanted)
 {
-    struct cache_use *cache = &transaction->cache;
-    struct outcome *outcome = &transaction->outcome;
+    struct cache_request *cache = &transaction->cache;
+    struct log_record *log = &transaction->log;
     cache->refill.tries = wanted.start == cache->refill.gap.start ? cache->refill.tries + 1 : 1;
     cache->refill.gap = wanted;
     cache->download.goes_to_the_end = true;
@@ -228,19 +229,19 @@ enum step_result refill_start(struct transaction *transaction, struct byte_range
     if (cache->refill.tries > TRIES_MAX)
         return give_up(transaction, false);
     if (!cache->stored.freshness.has_strong_validator || cache->stored.status != 200) {
-        if (outcome->status && cache->delivery.sent_hash && !cache->refill.hash)
+        if (log->status && cache->delivery.sent_hash && !cache->refill.hash)
             return ask(transaction, NULL, step_await_copy);
         return give_up(transaction, !cache->follows); /* its leader may yet store all of it */
     }
 
-    if (outcome->hit) {
-        outcome->hit = false;
-        outcome->code = LOG_TCP_MISS;
-        outcome->forwarded_because = "partial";
+    if (log->hit) {
+        log->hit = false;
+        log->code = LOG_TCP_MISS;
+        log->forwarded_because = "partial";
     }
     if (cache->has_entry || cache->refill.tries > 1)
         return transaction_go(transaction, step_choose_source);
-    cache_use_drop_entry(cache);
+    cache_request_drop_entry(cache);
     store_reader_open(&cache->reader, &worker.store, cache->key, transaction_task(transaction));
     return transaction_go(transaction, step_find_own_entry);
 }

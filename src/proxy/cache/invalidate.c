@@ -26,7 +26,7 @@ void invalidate_url(struct transaction *transaction, struct span name)
 
 void invalidate_entry(struct transaction *transaction)
 {
-    const struct cache_use *cache = &transaction->cache;
+    const struct cache_request *cache = &transaction->cache;
     if (cache->has_entry)
         note(transaction, cache->reader.head.key, cache->reader.head.version);
 }

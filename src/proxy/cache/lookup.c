@@ -18,8 +18,8 @@ static transaction_step step_find_head;
 
 static enum step_result search(struct transaction *transaction, struct store_key key)
 {
-    struct cache_use *cache = &transaction->cache;
-    cache_use_drop_entry(cache);
+    struct cache_request *cache = &transaction->cache;
+    cache_request_drop_entry(cache);
     cache->key = key;
     store_reader_open(&cache->reader, &worker.store, key, transaction_task(transaction));
     return transaction_go(transaction, step_find_head);
@@ -27,32 +27,32 @@ static enum step_result search(struct transaction *transaction, struct store_key
 
 static enum step_result search_from_the_url(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     cache->marker = NULL;
     cache->selection = SPAN_EMPTY;
     return search(transaction, cache->url_key);
 }
 
-static struct store_writer **writer_of_key(struct cache_use *cache)
+static struct store_writer **writer_of_key(struct cache_request *cache)
 {
     return cache->marker ? &cache->variant_writer : &cache->url_writer;
 }
 
 static enum step_result fetch_alone(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     *writer_of_key(cache) = store_writer_open(&worker.store, cache->key, transaction_task(transaction));
     return miss_start(transaction);
 }
 
 static enum step_result step_collapse(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     enum store_role role = store_collapse(&cache->reader, writer_of_key(cache));
     if (role == STORE_ROLE_WAIT)
         return STEP_WAIT;
     if (role == STORE_LEADS || role == STORE_ALONE) {
-        cache->stays_alone = role == STORE_ALONE;
+        cache->skips_collapsing = role == STORE_ALONE;
         return miss_start(transaction);
     }
     cache->has_entry = false;
@@ -62,8 +62,8 @@ static enum step_result step_collapse(struct transaction *transaction)
 
 static bool may_collapse(const struct transaction *transaction)
 {
-    const struct cache_use *cache = &transaction->cache;
-    if (cache->stays_alone || cache->searches > SEARCHES_MAX || !cache->reader.client)
+    const struct cache_request *cache = &transaction->cache;
+    if (cache->skips_collapsing || cache->searches > SEARCHES_MAX || !cache->reader.client)
         return false;
     return cache->in_background ||
            (transaction->config->collapsed_forwarding && transaction_method_is(transaction, SPAN("GET")) &&
@@ -73,45 +73,45 @@ static bool may_collapse(const struct transaction *transaction)
 /* why is the fwd parameter of Cache-Status. */
 static enum step_result go_to_origin(struct transaction *transaction, const char *why)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     if (cache->request_control.only_if_cached)
         return error_page_send(transaction, FAILURE_NOT_CACHED, 504, "The request says only-if-cached.");
-    transaction->outcome.forwarded_because = why;
+    transaction->log.forwarded_because = why;
     if (cache->has_entry)
-        cache_use_keep(transaction);
+        cache_request_keep(transaction);
     cache->searches++;
     return may_collapse(transaction) ? transaction_go(transaction, step_collapse) : fetch_alone(transaction);
 }
 
-static const char *miss_reason(const struct cache_use *cache)
+static const char *miss_reason(const struct cache_request *cache)
 {
     return cache->marker ? "vary-miss" : "uri-miss";
 }
 
 enum step_result step_give_up_entry(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
-    struct outcome *outcome = &transaction->outcome;
-    outcome->code = LOG_TCP_MISS;
-    outcome->hit = outcome->collapsed = outcome->stored = false;
-    cache->stays_alone |= cache->follows;
+    struct cache_request *cache = &transaction->cache;
+    struct log_record *log = &transaction->log;
+    log->code = LOG_TCP_MISS;
+    log->hit = log->collapsed = log->stored = false;
+    cache->skips_collapsing |= cache->follows;
     download_let_go(&cache->download);
-    cache_use_drop_entry(cache);
+    cache_request_drop_entry(cache);
     store_reader_open(&cache->reader, &worker.store, cache->key, transaction_task(transaction));
     return go_to_origin(transaction, miss_reason(cache));
 }
 
 static enum step_result serve(struct transaction *transaction, enum log_code code)
 {
-    struct cache_use *cache = &transaction->cache;
-    struct outcome *outcome = &transaction->outcome;
+    struct cache_request *cache = &transaction->cache;
+    struct log_record *log = &transaction->log;
     if (cache->in_background)
         return STEP_FINISHED;
-    outcome->code = code;
-    outcome->collapsed = cache->follows;
-    outcome->hit = !cache->follows;
-    outcome->ttl = freshness_lifetime(&cache->stored.freshness, cache->rule) -
-                   freshness_age(&cache->stored.freshness, clock_wall_ms());
+    log->code = code;
+    log->collapsed = cache->follows;
+    log->hit = !cache->follows;
+    log->ttl = freshness_lifetime(&cache->stored.freshness, cache->rule) -
+               freshness_age(&cache->stored.freshness, clock_wall_ms());
     return deliver_stored(transaction);
 }
 
@@ -128,16 +128,16 @@ static void revalidate_in_background(struct transaction *transaction)
 
 /* What the origin sent while this request was waiting is as new as its own answer could be. But a response that may
  * never be reused may be meant for the leader's client alone. */
-static bool came_for_us(const struct transaction *transaction)
+static bool arrived_while_waiting(const struct transaction *transaction)
 {
-    const struct cache_use *cache = &transaction->cache;
+    const struct cache_request *cache = &transaction->cache;
     const struct freshness *freshness = &cache->stored.freshness;
-    int64_t waited_ms = clock_steady_ms() - transaction->outcome.started_ms + 1; /* both clocks are rounded down */
+    int64_t waited_ms = clock_steady_ms() - transaction->log.started_ms + 1; /* both clocks are rounded down */
     return freshness->received_ms >= clock_wall_ms() - waited_ms && !freshness->no_cache &&
            freshness_lifetime(freshness, cache->rule) > 0;
 }
 
-static enum log_code hit_code(const struct cache_use *cache)
+static enum log_code hit_code(const struct cache_request *cache)
 {
     if (cache->rule->offline)
         return LOG_TCP_OFFLINE_HIT;
@@ -148,16 +148,16 @@ static enum log_code hit_code(const struct cache_use *cache)
 
 static enum step_result judge(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     const struct freshness *freshness = &cache->stored.freshness;
     enum reuse reuse =
         caching_judge_reuse(freshness, &transaction->request, &cache->request_control, cache->rule, clock_wall_ms());
-    if (reuse != REUSE_FRESH && cache->searches && !cache->stays_alone && came_for_us(transaction))
+    if (reuse != REUSE_FRESH && cache->searches && !cache->skips_collapsing && arrived_while_waiting(transaction))
         reuse = REUSE_FRESH;
     if (cache->follows && reuse == REUSE_FRESH)
         return serve(transaction, LOG_TCP_CF_HIT);
     if (cache->follows) {
-        cache->stays_alone = true;
+        cache->skips_collapsing = true;
         return search_from_the_url(transaction);
     }
     if (reuse == REUSE_FRESH)
@@ -174,7 +174,7 @@ static enum step_result judge(struct transaction *transaction)
 
 void lookup_select_variant(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     uint64_t id = vary_variant_id(cache->marker, cache->selection);
     cache->key = store_key_of(STORE_KEY_VARIANT, vary_variant_key(cache->marker, id, &transaction->arena));
 }
@@ -197,7 +197,7 @@ struct span lookup_selection(struct transaction *transaction, struct span names)
 
 static bool take_marker(struct transaction *transaction, struct span metadata)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct vary_marker *marker = arena_allocate(&transaction->arena, sizeof(*marker));
     if (cache->marker || !vary_marker_decode(arena_copy(&transaction->arena, metadata), marker) ||
         !span_equals(marker->url, cache->name))
@@ -210,14 +210,14 @@ static bool take_marker(struct transaction *transaction, struct span metadata)
 
 static enum step_result after_leader_failed(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
-    cache->stays_alone |= store_reader_leader_state(&cache->reader) == LEADER_DECLINED;
+    struct cache_request *cache = &transaction->cache;
+    cache->skips_collapsing |= store_reader_leader_state(&cache->reader) == LEADER_DECLINED;
     return search_from_the_url(transaction);
 }
 
 static enum step_result step_find_head(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct store_record head;
     enum store_result result = store_reader_head(&cache->reader, &head);
     if (result == STORE_WAIT)
@@ -239,22 +239,22 @@ static enum step_result step_find_head(struct transaction *transaction)
     cache->head.status = 0;
     cache->size = head.item.body_bytes;
     cache->inline_body = store_record_data(&head);
-    if (cache_use_is_allowed(transaction, &transaction->config->caching.send_hit))
+    if (cache_request_is_allowed(transaction, &transaction->config->caching.send_hit))
         return judge(transaction);
-    cache->stays_alone = true;
+    cache->skips_collapsing = true;
     return step_give_up_entry(transaction);
 }
 
 static enum step_result step_check_cache_rules(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     const struct rules *rules = &transaction->config->caching.cache;
     enum verdict verdict = rules->count ? checks_decide(transaction, rules) : VERDICT_ALLOW;
     if (verdict_needs_fact(verdict))
         return STEP_WAIT;
     if (verdict != VERDICT_ALLOW)
         cache->bypass_reason = "cache-deny";
-    transaction->outcome.detail = cache->bypass_reason;
+    transaction->log.detail = cache->bypass_reason;
     if (!transaction_method_is(transaction, SPAN("GET")) && !transaction_method_is(transaction, SPAN("HEAD")))
         return miss_pass(transaction, "method");
     if (cache->bypass_reason || transaction->request_has_body || transaction->upgrade.length)
@@ -264,15 +264,15 @@ static enum step_result step_check_cache_rules(struct transaction *transaction)
     if (cache->ranges.too_many)
         return error_page_send(transaction, FAILURE_BAD_REQUEST, 416, "The request has more than 512 ranges.");
     if (cache->request_control.no_cache && !cache->rule->ignore_reload) {
-        cache->stays_alone = true;
-        transaction->outcome.code = LOG_TCP_CLIENT_REFRESH_MISS;
+        cache->skips_collapsing = true;
+        transaction->log.code = LOG_TCP_CLIENT_REFRESH_MISS;
     }
     return search_from_the_url(transaction);
 }
 
 enum step_result step_consult_cache(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     if (cache->name.length == 0)
         cache->name = caching_key_url(&transaction->config->caching, transaction->url.text, &transaction->arena);
     cache->key = cache->url_key = store_key_of(STORE_KEY_URL, cache->name);

@@ -24,23 +24,23 @@ static enum step_result ask(struct transaction *transaction, const struct reques
 
 enum step_result miss_pass(struct transaction *transaction, const char *why)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     if (cache->request_control.only_if_cached)
         return error_page_send(transaction, FAILURE_NOT_CACHED, 504, "The request says only-if-cached.");
-    cache_use_drop_entry(cache);
-    cache_use_drop_writers(cache);
+    cache_request_drop_entry(cache);
+    cache_request_drop_writers(cache);
     download_let_go(&cache->download);
     cache->passes_unchanged = true;
     cache->sent_conditions = cache->sent_range = false;
-    transaction->outcome.code = LOG_TCP_MISS;
-    transaction->outcome.hit = transaction->outcome.collapsed = transaction->outcome.stored = false;
-    transaction->outcome.forwarded_because = why;
+    transaction->log.code = LOG_TCP_MISS;
+    transaction->log.hit = transaction->log.collapsed = transaction->log.stored = false;
+    transaction->log.forwarded_because = why;
     return ask(transaction, &(struct request_changes){ 0 });
 }
 
 static enum step_result step_ask_unchanged(struct transaction *transaction)
 {
-    return miss_pass(transaction, transaction->outcome.forwarded_because);
+    return miss_pass(transaction, transaction->log.forwarded_because);
 }
 
 /* Only whole slices are stored. Where the end is counted from is not known yet, so a suffix takes one slice more. */
@@ -58,10 +58,10 @@ static void write_widened_range(struct text *out, const struct range_spec *asked
 /* A signature in Authorization may cover the range, and a URL that is fetched alone is likely not to be stored. */
 static bool should_widen(const struct transaction *transaction)
 {
-    const struct cache_use *cache = &transaction->cache;
+    const struct cache_request *cache = &transaction->cache;
     return cache->ranges.count && !cache->request_control.no_store &&
            !http_head_has(&transaction->request, HTTP_AUTHORIZATION) &&
-           (!cache->stays_alone || cache->has_entry || cache->request_control.no_cache);
+           (!cache->skips_collapsing || cache->has_entry || cache->request_control.no_cache);
 }
 
 static bool should_fetch_whole(struct transaction *transaction)
@@ -73,11 +73,11 @@ static bool should_fetch_whole(struct transaction *transaction)
 
 enum step_result miss_start(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     if (!cache->url_writer) /* the answer may no longer vary as the marker says */
         cache->url_writer = store_writer_open(&worker.store, cache->url_key, transaction_task(transaction));
     if (!cache->has_entry)
-        cache_use_drop_entry(cache);
+        cache_request_drop_entry(cache);
 
     cache->sent_conditions =
         cache->has_entry && cache->stored.freshness.has_validator &&
@@ -88,7 +88,7 @@ enum step_result miss_start(struct transaction *transaction)
     struct text added = text_in_arena(&transaction->arena, (cache->has_entry ? cache->stored.fields.length : 0) + 256);
     if (cache->sent_conditions) {
         changes.left_out |= VALIDATION_FIELDS;
-        validation_write_conditions(cache_use_head(transaction), &added);
+        validation_write_conditions(cache_request_head(transaction), &added);
     }
     if (cache->sent_range) {
         changes.left_out |= HTTP_FIELD(HTTP_RANGE);
@@ -99,14 +99,14 @@ enum step_result miss_start(struct transaction *transaction)
     return ask(transaction, &changes);
 }
 
-static void decline_followers(struct cache_use *cache)
+static void decline_followers(struct cache_request *cache)
 {
     store_writer_decline(cache->url_writer);
     store_writer_decline(cache->variant_writer);
-    cache_use_drop_writers(cache);
+    cache_request_drop_writers(cache);
 }
 
-static bool may_serve_stale(const struct cache_use *cache, enum stale_occasion occasion)
+static bool may_serve_stale(const struct cache_request *cache, enum stale_occasion occasion)
 {
     return cache->has_entry && caching_may_serve_stale(&cache->stored.freshness, &cache->request_control, cache->rule,
                                                        occasion, clock_wall_ms());
@@ -116,22 +116,22 @@ static enum step_result serve_stale(struct transaction *transaction)
 {
     fetch_close(transaction->fetch);
     transaction->fetch = NULL;
-    transaction->outcome.code = LOG_TCP_REFRESH_FAIL_OLD;
-    transaction->outcome.timed_out = false;
-    transaction->outcome.detail = "origin-failed";
+    transaction->log.code = LOG_TCP_REFRESH_FAIL_OLD;
+    transaction->log.timed_out = false;
+    transaction->log.detail = "origin-failed";
     decline_followers(&transaction->cache);
     return deliver_stored(transaction);
 }
 
 static enum step_result take_failure(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct failure failure = transaction->fetch->failure;
     if (may_serve_stale(cache, STALE_WHEN_DISCONNECTED))
         return serve_stale(transaction);
     decline_followers(cache);
     if (cache->has_entry) {
-        transaction->outcome.code = LOG_TCP_REFRESH_FAIL_ERR;
+        transaction->log.code = LOG_TCP_REFRESH_FAIL_ERR;
         failure.status = cache->stored.freshness.must_revalidate ? 504 : failure.status; /* RFC 9111 5.2.2.2 */
     }
     return error_page_send(transaction, failure.kind, failure.status, failure.cause);
@@ -148,17 +148,17 @@ static enum step_result switch_protocols(struct transaction *transaction)
 
 static enum step_result step_pass_on(struct transaction *transaction)
 {
-    cache_use_drop_entry(&transaction->cache);
-    cache_use_drop_writers(&transaction->cache);
+    cache_request_drop_entry(&transaction->cache);
+    cache_request_drop_writers(&transaction->cache);
     return deliver_as_it_is(transaction);
 }
 
 static enum step_result step_send_answer(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     unsigned status = transaction->fetch->response.status;
     if (!cache->has_entry)
-        cache_use_drop_entry(cache);
+        cache_request_drop_entry(cache);
     if ((status == 200 || status == 206) && deliver_can_shape_answer(transaction))
         return deliver_answer(transaction);
     /* The answer is to a range that the client did not ask for. */
@@ -169,7 +169,7 @@ static enum step_result step_send_answer(struct transaction *transaction)
 
 static enum step_result admit_answer_to_post(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     const struct fetch *fetch = transaction->fetch;
     if (!transaction_method_is(transaction, SPAN("POST")) || fetch->uploading ||
         !http_head_has(&fetch->response, HTTP_CONTENT_LOCATION))
@@ -180,7 +180,7 @@ static enum step_result admit_answer_to_post(struct transaction *transaction)
 
 static enum step_result refresh(struct transaction *transaction)
 {
-    transaction->outcome.code = LOG_TCP_REFRESH_UNMODIFIED;
+    transaction->log.code = LOG_TCP_REFRESH_UNMODIFIED;
     return admit_update(transaction, deliver_stored);
 }
 
@@ -190,7 +190,7 @@ static enum step_result take_not_modified(struct transaction *transaction)
         decline_followers(&transaction->cache);
         return step_pass_on(transaction);
     }
-    if (validation_confirms(cache_use_head(transaction), &transaction->fetch->response))
+    if (validation_confirms(cache_request_head(transaction), &transaction->fetch->response))
         return refresh(transaction);
     invalidate_entry(transaction);
     return invalidate_then(transaction, step_ask_unchanged);
@@ -199,9 +199,9 @@ static enum step_result take_not_modified(struct transaction *transaction)
 /* RFC 9111 4.3.5. */
 static enum step_result take_answer_to_head(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     const struct http_head *response = &transaction->fetch->response;
-    if (cache->has_entry && validation_head_confirms(cache_use_head(transaction), cache->size, response))
+    if (cache->has_entry && validation_head_confirms(cache_request_head(transaction), cache->size, response))
         return refresh(transaction);
     if (response->status == 200)
         invalidate_entry(transaction);
@@ -210,7 +210,7 @@ static enum step_result take_answer_to_head(struct transaction *transaction)
 
 static enum step_result step_take_answer(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     unsigned status = transaction->fetch->response.status;
     if (status == 101)
         return switch_protocols(transaction);
@@ -237,7 +237,7 @@ static enum step_result step_check_answer(struct transaction *transaction)
     return result == STEP_CONTINUE ? transaction_go(transaction, step_take_answer) : result;
 }
 
-static void note_what_it_voids(struct transaction *transaction)
+static void queue_invalidations(struct transaction *transaction)
 {
     struct url urls[CACHING_INVALIDATED_MAX];
     struct arena *arena = &transaction->arena;
@@ -253,15 +253,15 @@ static void note_what_it_voids(struct transaction *transaction)
 /* One connection that has died unnoticed must not hold up everyone who asks for the URL. */
 static enum step_result wait_for_answer(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
-    if (!cache->passes_unchanged && fetch_is_overdue(transaction->fetch) && cache_use_has_followers(cache))
+    struct cache_request *cache = &transaction->cache;
+    if (!cache->passes_unchanged && fetch_is_overdue(transaction->fetch) && cache_request_has_followers(cache))
         decline_followers(cache);
     return STEP_WAIT;
 }
 
 static enum step_result step_await_answer(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     enum fetch_progress progress = fetch_head(transaction->fetch, transaction);
     if (progress != FETCH_READY)
         return progress == FETCH_WAIT ? wait_for_answer(transaction) : take_failure(transaction);
@@ -270,8 +270,8 @@ static enum step_result step_await_answer(struct transaction *transaction)
     if (caching_is_origin_failure(status) && may_serve_stale(cache, STALE_ON_ERROR))
         return serve_stale(transaction);
     if (cache->sent_conditions)
-        transaction->outcome.code = status >= 500 ? LOG_TCP_REFRESH_FAIL_ERR : LOG_TCP_REFRESH_MODIFIED;
+        transaction->log.code = status >= 500 ? LOG_TCP_REFRESH_FAIL_ERR : LOG_TCP_REFRESH_MODIFIED;
     if (cache->passes_unchanged && !transaction->client.host_unverified)
-        note_what_it_voids(transaction);
+        queue_invalidations(transaction);
     return invalidate_then(transaction, step_check_answer);
 }

@@ -35,7 +35,7 @@ static void add(struct transaction *transaction, struct store_key key)
 /* Without its marker no variant can be found; those that it lists are removed too, to free their room. */
 static enum step_result step_list_variants(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     struct store_record head;
     enum store_result result = store_reader_head(&cache->reader, &head);
     if (result == STORE_WAIT)
@@ -47,15 +47,15 @@ static enum step_result step_list_variants(struct transaction *transaction)
         for (size_t i = 0; i < marker.variant_count; i++)
             add(transaction,
                 store_key_of(STORE_KEY_VARIANT, vary_variant_key(&marker, marker.variants[i], &transaction->arena)));
-    cache_use_drop_entry(cache);
+    cache_request_drop_entry(cache);
     return transaction_go(transaction, step_await_disks);
 }
 
 enum step_result purge_start(struct transaction *transaction)
 {
-    struct cache_use *cache = &transaction->cache;
+    struct cache_request *cache = &transaction->cache;
     if (!transaction->config->purge_enabled) {
-        transaction->outcome.code = LOG_TCP_DENIED;
+        transaction->log.code = LOG_TCP_DENIED;
         return error_page_send(transaction, FAILURE_DENIED, 403,
                                "PURGE is taken only if the configuration has an ACL of the type method that names it.");
     }

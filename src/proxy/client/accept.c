@@ -27,7 +27,7 @@ struct arrival {
     struct activity activity;
     struct alarm alarm;
     struct connection *connection;
-    struct client client;
+    struct client_info client;
     enum progress (*stage)(struct arrival *arrival, const struct port *port);
 };
 
@@ -38,13 +38,13 @@ static enum progress enter(struct arrival *arrival, enum progress (*stage)(struc
     return ARRIVAL_GOES_ON;
 }
 
-static enum progress hand_over(struct arrival *arrival, void (*start)(struct connection *, const struct client *))
+static enum progress hand_over(struct arrival *arrival, void (*start)(struct connection *, const struct client_info *))
 {
     start(arrival->connection, &arrival->client);
     return ARRIVAL_HANDED_OVER;
 }
 
-static void warn(const struct client *client, int64_t *warned_ms, const char *what, const char *detail)
+static void warn(const struct client_info *client, int64_t *warned_ms, const char *what, const char *detail)
 {
     char peer[ADDRESS_TEXT_BYTES], listening[ADDRESS_TEXT_BYTES];
     if (diag_is_due(warned_ms))
@@ -73,7 +73,7 @@ static enum progress shake_hands(struct arrival *arrival, const struct port *por
 
 static enum progress start_tls(struct arrival *arrival, struct span host)
 {
-    struct tls_session *session = secure_accept(&arrival->client.listening, host);
+    struct tls_session *session = port_tls_accept(&arrival->client.listening, host);
     if (!session)
         return ARRIVAL_REFUSED;
     if (!client_may_persist(&arrival->client, worker.config))
@@ -118,7 +118,7 @@ static enum progress tell_versions_apart(struct arrival *arrival, const struct p
     return input.length >= strlen("PRI ") ? hand_over(arrival, http2_client_start) : ARRIVAL_NEEDS_BYTES;
 }
 
-static bool tunnels_unsupported(const struct client *client, const struct port *port, struct span error_name)
+static bool tunnels_unsupported(const struct client_info *client, const struct port *port, struct span error_name)
 {
     struct arena arena = { 0 };
     struct acl_facts facts = client_own_facts(client, port, &arena);
@@ -150,7 +150,7 @@ static bool is_same(const struct endpoint *a, const struct endpoint *b)
 }
 
 /* Behind a load balancer, its header has named the destination. */
-static void find_original_destination(struct connection *connection, struct client *client)
+static void find_original_destination(struct connection *connection, struct client_info *client)
 {
     static int64_t direct_warned_ms, own_warned_ms;
     struct endpoint own = client->listening;
@@ -170,7 +170,7 @@ static void find_original_destination(struct connection *connection, struct clie
 static enum progress admit(struct arrival *arrival, const struct port *port)
 {
     static int64_t warned_ms;
-    if (!visit_begin(arrival->connection, &arrival->client)) {
+    if (!client_session_begin(arrival->connection, &arrival->client)) {
         warn(&arrival->client, &warned_ms, "has more connections than ", "client_ip_max_connections");
         return ARRIVAL_REFUSED;
     }
@@ -243,7 +243,7 @@ static void run(struct task *task)
     free(arrival);
 }
 
-static struct arrival *begin(struct connection *connection, const struct client *client)
+static struct arrival *begin(struct connection *connection, const struct client_info *client)
 {
     struct arrival *arrival = heap_allocate(sizeof(*arrival));
     *arrival = (struct arrival){ .connection = connection, .client = *client };
@@ -275,7 +275,9 @@ void accept_client(int descriptor, const struct endpoint *peer, const struct end
 {
     const struct port *port = config_find_port(worker.config, listening);
     struct connection *connection = connection_adopt(descriptor, peer, NULL);
-    struct client client = { .peer = *peer, .local = *listening, .listening = *listening, .port_kind = port->kind };
+    struct client_info client = {
+        .peer = *peer, .local = *listening, .listening = *listening, .port_kind = port->kind
+    };
     connection->readable = true; /* the first bytes often arrive with the connection */
     if (address_is_unspecified(&listening->address))
         connection_local_endpoint(connection, &client.local);
@@ -284,9 +286,9 @@ void accept_client(int descriptor, const struct endpoint *peer, const struct end
     begin(connection, &client)->stage = port->require_proxy_header ? check_balancer : admit;
 }
 
-void accept_bumped(struct connection *connection, const struct client *client, const struct bumped *bumped)
+void accept_bumped(struct connection *connection, const struct client_info *client, const struct bumped *bumped)
 {
     struct arrival *arrival = begin(connection, client);
-    arrival->client.bumped = visit_keep(client->visit, bumped);
+    arrival->client.bumped = client_session_keep(client->session, bumped);
     arrival->stage = start_bumping;
 }

@@ -7,4 +7,4 @@
 void accept_client(int descriptor, const struct endpoint *peer, const struct endpoint *listening);
 
 /* Takes over the connection of a CONNECT that is to be decrypted. bumped is copied. */
-void accept_bumped(struct connection *connection, const struct client *client, const struct bumped *bumped);
+void accept_bumped(struct connection *connection, const struct client_info *client, const struct bumped *bumped);

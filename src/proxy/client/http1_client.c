@@ -393,7 +393,7 @@ static void run(struct task *task)
         destroy(client);
 }
 
-void http1_client_start(struct connection *connection, const struct client *who)
+void http1_client_start(struct connection *connection, const struct client_info *who)
 {
     struct http1_client *client = heap_zeroed(1, sizeof(*client));
     client->connection = connection;

@@ -5,4 +5,4 @@
 #include "proxy/request/client_info.h"
 
 /* Takes the connection over, and closes it in the end. */
-void http1_client_start(struct connection *connection, const struct client *who);
+void http1_client_start(struct connection *connection, const struct client_info *who);

@@ -212,7 +212,7 @@ static void run(struct task *task)
         task_yield(task);
 }
 
-void http2_client_start(struct connection *connection, const struct client *who)
+void http2_client_start(struct connection *connection, const struct client_info *who)
 {
     struct http2_client *client = heap_zeroed(1, sizeof(*client));
     client->who = *who;

@@ -12,4 +12,4 @@ static inline bool http2_may_start(struct span input)
 }
 
 /* Takes the connection over with what is in its input, and closes it in the end. */
-void http2_client_start(struct connection *connection, const struct client *who);
+void http2_client_start(struct connection *connection, const struct client_info *who);

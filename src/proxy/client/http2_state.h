@@ -24,7 +24,7 @@ enum http2_phase {
 
 struct http2_client {
     struct activity activity;
-    struct client who;
+    struct client_info who;
     struct connection *connection;
     nghttp2_session *session;
     TAILQ_HEAD(, http2_stream) streams;

@@ -85,7 +85,7 @@ static bool check(const struct config *config, diag_sink *sink)
 static void prepare(const struct config *config)
 {
     tls_secrets_make(&secrets); /* in any case, since a reload may bring a certificate */
-    census_create(config->workers);
+    connection_counts_create(config->workers);
     loop_guard_create();
 }
 
@@ -115,22 +115,22 @@ static void configure(const struct config *config)
     }
 }
 
-const struct feature secure_feature = {
+const struct feature port_tls_feature = {
     .check = check,
     .prepare = prepare,
-    .forget_worker = census_forget_worker,
+    .forget_worker = connection_counts_forget_worker,
     .configure = configure,
     .close = release_contexts,
 };
 
-struct tls_session *secure_accept(const struct endpoint *listening, struct span host)
+struct tls_session *port_tls_accept(const struct endpoint *listening, struct span host)
 {
     const struct port *port = config_find_port(current.config, listening);
     struct tls_context *context = port ? current.contexts[port - current.config->ports] : NULL;
     return context ? tls_server_accept(context, host) : NULL;
 }
 
-struct span secure_authority_pem(void)
+struct span port_tls_authority_pem(void)
 {
     return current.authority_pem ? span_of(current.authority_pem) : SPAN_EMPTY;
 }

@@ -2,15 +2,15 @@
 
 #include "base/heap.h"
 
-/* A request that a helper has yet to answer. It ends with the last question that waits for it. */
-struct flight {
+/* A request that a helper has yet to answer. It ends with the last query that waits for it. */
+struct shared_query {
     struct task task;
     struct helper *helper; /* NULL after a reload */
     struct fingerprint fingerprint;
     struct helper_request request;
     struct arena arena;
-    LIST_HEAD(, question) questions;
-    LIST_ENTRY(flight) link; /* while it has a helper */
+    LIST_HEAD(, helper_query) queries;
+    LIST_ENTRY(shared_query) link; /* while it has a helper */
 };
 
 static struct answer answer_of(const struct helper_reply *reply)
@@ -31,95 +31,96 @@ static struct answer answer_of(const struct helper_reply *reply)
     return answer;
 }
 
-static void settle(struct question *question, const struct answer *answer)
+static void settle(struct helper_query *query, const struct answer *answer)
 {
-    question->done = true;
-    question->flight = NULL;
-    question->answer.verdict = answer->verdict;
+    query->done = true;
+    query->shared = NULL;
+    query->answer.verdict = answer->verdict;
     for (size_t i = 0; i < ANSWER_VALUE_COUNT; i++)
-        question->answer.values[i] = arena_copy(&question->transaction->arena, answer->values[i]);
+        query->answer.values[i] = arena_copy(&query->transaction->arena, answer->values[i]);
 }
 
-static void end_flight(struct flight *flight)
+static void end_shared(struct shared_query *shared)
 {
-    if (flight->helper)
-        LIST_REMOVE(flight, link);
-    helper_cancel(&flight->request);
-    task_cancel(&flight->task);
-    arena_release(&flight->arena);
-    free(flight);
+    if (shared->helper)
+        LIST_REMOVE(shared, link);
+    helper_cancel(&shared->request);
+    task_cancel(&shared->task);
+    arena_release(&shared->arena);
+    free(shared);
 }
 
 static void hand_out_answer(struct task *task)
 {
-    struct flight *flight = CONTAINER_OF(task, struct flight, task);
-    if (!flight->request.done)
+    struct shared_query *shared = CONTAINER_OF(task, struct shared_query, task);
+    if (!shared->request.done)
         return;
-    struct answer answer = answer_of(&flight->request.reply);
-    struct helper *helper = flight->helper;
+    struct answer answer = answer_of(&shared->request.reply);
+    struct helper *helper = shared->helper;
     if (helper && answer.verdict != HELPER_BROKEN)
-        answer_cache_put(&helper->answers, &flight->fingerprint, &answer,
+        answer_cache_put(&helper->answers, &shared->fingerprint, &answer,
                          answer.verdict == HELPER_OK ? helper->ttl_ms : helper->negative_ttl_ms);
-    struct question *question;
-    LIST_FOREACH (question, &flight->questions, link) {
-        settle(question, &answer);
-        task_wake(transaction_task(question->transaction));
+    struct helper_query *query;
+    LIST_FOREACH (query, &shared->queries, link) {
+        settle(query, &answer);
+        task_wake(transaction_task(query->transaction));
     }
-    end_flight(flight);
+    end_shared(shared);
 }
 
-static struct flight *flight_for(struct helper *helper, const struct fingerprint *fingerprint, struct span line)
+static struct shared_query *shared_query_for(struct helper *helper, const struct fingerprint *fingerprint,
+                                             struct span line)
 {
-    struct flight *flight;
+    struct shared_query *shared;
     /* A helper whose answers are not kept may count requests, or accept a password only once. */
     if (helper->ttl_ms && helper->answers.count_max)
-        LIST_FOREACH (flight, &helper->flights, link)
-            if (memcmp(&flight->fingerprint, fingerprint, sizeof(*fingerprint)) == 0)
-                return flight;
-    flight = heap_allocate(sizeof(*flight));
-    *flight = (struct flight){ { .run = hand_out_answer }, helper, *fingerprint };
-    LIST_INSERT_HEAD(&helper->flights, flight, link);
-    helper_ask(helper->pool, &flight->request, line, &flight->arena, &flight->task);
-    if (flight->request.done)
-        task_wake(&flight->task);
-    return flight;
+        LIST_FOREACH (shared, &helper->shared_queries, link)
+            if (memcmp(&shared->fingerprint, fingerprint, sizeof(*fingerprint)) == 0)
+                return shared;
+    shared = heap_allocate(sizeof(*shared));
+    *shared = (struct shared_query){ { .run = hand_out_answer }, helper, *fingerprint };
+    LIST_INSERT_HEAD(&helper->shared_queries, shared, link);
+    helper_ask(helper->pool, &shared->request, line, &shared->arena, &shared->task);
+    if (shared->request.done)
+        task_wake(&shared->task);
+    return shared;
 }
 
-void question_ask(struct question *question, struct transaction *transaction, struct helper *helper,
-                  const struct text *line, bool may_use_cache)
+void helper_query_ask(struct helper_query *query, struct transaction *transaction, struct helper *helper,
+                      const struct text *line, bool may_use_cache)
 {
-    *question = (struct question){ .asked = true, .transaction = transaction };
+    *query = (struct helper_query){ .asked = true, .transaction = transaction };
     if (!helper || line->overflowed) {
-        settle(question, &(struct answer){ HELPER_BROKEN });
+        settle(query, &(struct answer){ HELPER_BROKEN });
         return;
     }
     struct span request = text_span(line);
     struct fingerprint fingerprint = fingerprint_of(&request, 1);
     const struct answer *known = may_use_cache ? answer_cache_find(&helper->answers, &fingerprint) : NULL;
     if (known) {
-        question->was_cached = true;
-        settle(question, known);
+        query->was_cached = true;
+        settle(query, known);
         return;
     }
-    question->flight = flight_for(helper, &fingerprint, request);
-    LIST_INSERT_HEAD(&question->flight->questions, question, link);
+    query->shared = shared_query_for(helper, &fingerprint, request);
+    LIST_INSERT_HEAD(&query->shared->queries, query, link);
 }
 
-void question_drop(struct question *question)
+void helper_query_drop(struct helper_query *query)
 {
-    struct flight *flight = question->flight;
-    if (flight) {
-        LIST_REMOVE(question, link);
-        if (LIST_EMPTY(&flight->questions))
-            end_flight(flight);
+    struct shared_query *shared = query->shared;
+    if (shared) {
+        LIST_REMOVE(query, link);
+        if (LIST_EMPTY(&shared->queries))
+            end_shared(shared);
     }
-    *question = (struct question){ 0 };
+    *query = (struct helper_query){ 0 };
 }
 
-void questions_part_from(struct helper *helper)
+void helper_queries_detach(struct helper *helper)
 {
-    struct flight *flight;
-    LIST_FOREACH (flight, &helper->flights, link)
-        flight->helper = NULL;
-    LIST_INIT(&helper->flights);
+    struct shared_query *shared;
+    LIST_FOREACH (shared, &helper->shared_queries, link)
+        shared->helper = NULL;
+    LIST_INIT(&helper->shared_queries);
 }

@@ -5,22 +5,22 @@
 #include "proxy/serve/transaction.h"
 
 /* Zeroed, it has not been asked. */
-struct question {
+struct helper_query {
     bool asked, done;
     bool was_cached;
     struct answer answer; /* in the transaction's arena */
     struct transaction *transaction;
-    struct flight *flight; /* while it waits */
-    LIST_ENTRY(question) link;
+    struct shared_query *shared; /* while it waits */
+    LIST_ENTRY(helper_query) link;
 };
 
 /* Either it is done on return, or the transaction is woken when it is. Without a helper or a whole line, the answer
  * is HELPER_BROKEN. */
-void question_ask(struct question *question, struct transaction *transaction, struct helper *helper,
-                  const struct text *line, bool may_use_cache);
+void helper_query_ask(struct helper_query *query, struct transaction *transaction, struct helper *helper,
+                      const struct text *line, bool may_use_cache);
 
 /* Leaves it zeroed. */
-void question_drop(struct question *question);
+void helper_query_drop(struct helper_query *query);
 
 /* The requests under way still get their replies, but nobody joins them and the helper's cache does not learn them. */
-void questions_part_from(struct helper *helper);
+void helper_queries_detach(struct helper *helper);

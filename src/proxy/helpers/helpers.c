@@ -85,7 +85,7 @@ void helpers_configure(const struct config *config)
 {
     for (struct helper *helper = LIST_FIRST(&helpers), *next; helper; helper = next) {
         next = LIST_NEXT(helper, link);
-        questions_part_from(helper);
+        helper_queries_detach(helper);
         helper_pool_release(helper->pool);
         answer_cache_reset(&helper->answers, 0);
         free(helper);

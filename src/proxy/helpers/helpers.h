@@ -22,7 +22,7 @@ struct helper {
     int64_t ttl_ms, negative_ttl_ms;
     struct helper_pool *pool;
     struct answer_cache answers;
-    LIST_HEAD(, flight) flights; /* see question.c */
+    LIST_HEAD(, shared_query) shared_queries; /* see helper_query.c */
     LIST_ENTRY(helper) link;
 };
 

@@ -37,21 +37,22 @@ static struct hash128 way_of(const struct dial *dial, struct transaction *transa
         way = mix(way, span_of(peer->name));
     if (dial->tunnels) {
         way.high ^= (uint64_t)transaction->url.port << 8;
-        way = mix(mix(way, transaction->url.host), login_credentials(transaction, peer, dial_arena(dial, transaction)));
+        way =
+            mix(mix(way, transaction->url.host), parent_credentials(transaction, peer, dial_arena(dial, transaction)));
     }
     return dial->wants_tls && !dial_proxy(dial) ? mix(way, dial->server_name) : way;
 }
 
-static struct ip_address source_for(struct transaction *transaction, const struct ip_address *destination)
+static struct ip_address outgoing_for(struct transaction *transaction, const struct ip_address *destination)
 {
-    const struct ip_address *source =
+    const struct ip_address *outgoing =
         forwarding_source_address(&transaction->config->forwarding, destination, checks_facts(transaction));
-    return source ? *source : (struct ip_address){ 0 };
+    return outgoing ? *outgoing : (struct ip_address){ 0 };
 }
 
 static bool is_worth_trying(const struct hop *hop, const struct transaction *transaction)
 {
-    return !hop->is_old_owner || ring_may_ask(transaction, hop->peer);
+    return !hop->is_old_owner || handover_may_ask(transaction, hop->peer);
 }
 
 /* A parent sees an https request only if it is there to cache it and the way to it is secret too. */
@@ -87,7 +88,7 @@ static bool choose(struct dial *dial, struct transaction *transaction, struct fa
     const struct peer *peer = dial->hop->peer;
     transaction->facts.peer_name = peer ? span_of(peer->name) : SPAN_EMPTY;
     transaction->facts.hierarchy_code = transaction->error_detail = SPAN_EMPTY;
-    transaction->outcome.has_server = false;
+    transaction->log.has_server = false;
     if (peer)
         health_note_attempt(peer, transaction->config->forwarding.dead_peer_timeout_ms);
     return true;
@@ -108,7 +109,7 @@ static bool take_kept(struct dial *dial, struct transaction *transaction, const 
                       uint16_t port, uint64_t client)
 {
     for (size_t i = 0; i < answer->count && !dial->connection; i++) {
-        dial->tag.source = source_for(transaction, &answer->addresses[i]);
+        dial->tag.outgoing = outgoing_for(transaction, &answer->addresses[i]);
         dial->tag.client = client;
         dial->connection = pool_take(&(struct endpoint){ answer->addresses[i], port }, tag_span(&dial->tag),
                                      transaction_task(transaction));
@@ -123,9 +124,9 @@ static void start_connector(struct dial *dial, struct transaction *transaction, 
     dial->connector = heap_allocate(sizeof(*dial->connector));
     connector_start(dial->connector, answer, port, transaction_task(transaction));
     for (size_t i = 0; i < answer->count && transaction->config->forwarding.outgoing_address_count; i++) {
-        struct ip_address source = source_for(transaction, &answer->addresses[i]);
-        if (address_is_v4(&source) == address_is_v4(&answer->addresses[i]))
-            connector_bind(dial->connector, &source);
+        struct ip_address outgoing = outgoing_for(transaction, &answer->addresses[i]);
+        if (address_is_v4(&outgoing) == address_is_v4(&answer->addresses[i]))
+            connector_bind(dial->connector, &outgoing);
     }
 }
 
@@ -144,7 +145,7 @@ static bool resolve(struct dial *dial, struct transaction *transaction, bool may
     uint16_t port = peer ? peer->port : transaction->url.port;
     dial->tag.way = way_of(dial, transaction);
     dial->may_keep = transaction->config->server_persistent_connections;
-    dial->is_excused_for_one = false;
+    dial->certificate_error_allowed = false;
     bool may_have_own =
         some_were_reserved && transaction->stream && !transaction_method_is(transaction, SPAN("CONNECT"));
     dial->reused = (may_have_own && take_kept(dial, transaction, answer, port, transaction->client.serial)) ||
@@ -166,7 +167,7 @@ static bool connect_anew(struct dial *dial, struct transaction *transaction, str
                                                       strerror(error)) };
     if (state != CONNECTOR_CONNECTED)
         return false;
-    dial->tag.source =
+    dial->tag.outgoing =
         address_is_v4(&dial->connection->peer.address) ? dial->connector->source_v4 : dial->connector->source_v6;
     connector_close(dial->connector);
     free(dial->connector);
@@ -184,11 +185,11 @@ static bool run_stage(struct dial *dial, struct transaction *transaction, bool m
     case DIAL_CONNECTS:
         return connect_anew(dial, transaction, failure);
     case DIAL_SECURES_PARENT:
-        return greeting_secure_parent(dial, transaction, failure);
+        return hop_setup_secure_parent(dial, transaction, failure);
     case DIAL_ASKS_FOR_TUNNEL:
-        return greeting_ask_for_tunnel(dial, transaction, failure);
+        return hop_setup_ask_for_tunnel(dial, transaction, failure);
     default:
-        return greeting_secure_origin(dial, transaction, failure);
+        return hop_setup_secure_origin(dial, transaction, failure);
     }
 }
 
@@ -218,24 +219,24 @@ static bool logs_may_want_details(const struct config *config)
 
 static void note_server(const struct dial *dial, struct transaction *transaction)
 {
-    struct outcome *outcome = &transaction->outcome;
-    outcome->has_server = true;
-    outcome->server = dial->connection->peer;
-    outcome->peer_host = dial->hop->peer ? dial->hop->peer->host : NULL;
+    struct log_record *log = &transaction->log;
+    log->has_server = true;
+    log->server = dial->connection->peer;
+    log->peer_host = dial->hop->peer ? dial->hop->peer->host : NULL;
     transaction->facts.hierarchy_code = span_of(dial->tag.client ? "PINNED" : dial->hop->code);
     if (dial->stage != DIAL_DONE || !logs_may_want_details(transaction->config))
         return;
-    connection_local_endpoint(dial->connection, &outcome->outgoing);
+    connection_local_endpoint(dial->connection, &log->outgoing);
     const struct tls_session *session = connection_tls(dial->connection);
-    outcome->server_tls_version = session ? tls_session_version(session) : NULL;
-    outcome->server_tls_cipher = session ? tls_session_cipher(session) : NULL;
+    log->server_tls_version = session ? tls_session_version(session) : NULL;
+    log->server_tls_cipher = session ? tls_session_cipher(session) : NULL;
 }
 
 static void enter_next_stage(struct dial *dial, struct transaction *transaction)
 {
     alarm_clear(&transaction->alarm);
     if (dial->stage == DIAL_RESOLVES)
-        transaction->outcome.dns_ms += clock_steady_ms() - dial->stage_started_ms;
+        transaction->log.dns_ms += clock_steady_ms() - dial->stage_started_ms;
     dial->stage_started_ms = clock_steady_ms();
     dial->has_spoken = false;
     dial->stage = dial->stage == DIAL_RESOLVES && dial->reused ? DIAL_DONE : dial->stage + 1;

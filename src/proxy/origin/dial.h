@@ -19,7 +19,7 @@ enum dial_stage {
 /* All but the endpoint that two uses of one connection must have in common. */
 struct dial_tag {
     struct hash128 way; /* the configuration, the parent, the tunnel and its login, and the name that TLS verified */
-    struct ip_address source;
+    struct ip_address outgoing;
     uint64_t client; /* the serial of the client's connection, if that has logged this one in */
 };
 
@@ -45,7 +45,7 @@ struct dial {
     size_t searched;
     bool has_spoken; /* in the present stage */
     bool may_keep, gives_up;
-    bool is_excused_for_one; /* its certificate has a fault that other clients may not be allowed to overlook */
+    bool certificate_error_allowed; /* its certificate has a fault that other clients may not be allowed to overlook */
     struct dial_tag tag;
 };
 

@@ -25,7 +25,7 @@ struct fetch *fetch_open(struct transaction *transaction, const struct request_c
 {
     struct fetch *fetch = heap_allocate(sizeof(*fetch));
     *fetch = (struct fetch){
-        .outcome = &transaction->outcome,
+        .log = &transaction->log,
         .changes = *changes,
         .dial.arena = arena,
         .read_timeout_ms = transaction->config->read_timeout_ms,
@@ -110,7 +110,7 @@ void fetch_upload(struct fetch *fetch, struct transaction *transaction)
             return;
         }
         fetch->uploaded_bytes += data.length;
-        transaction->outcome.received_bytes = fetch->uploaded_bytes;
+        transaction->log.received_bytes = fetch->uploaded_bytes;
         struct http1_piece piece;
         bool chunked = transaction->request_length == HTTP_LENGTH_UNKNOWN;
         http1_body_frame(&piece, data, chunked, false);
@@ -142,15 +142,15 @@ static bool send_request(struct fetch *fetch, struct transaction *transaction)
         return false;
     const struct peer *parent = dial->hop->peer;
     if (logs_in_the_connection(http_head_value(&transaction->request, HTTP_AUTHORIZATION)) ||
-        (parent && login_is_the_clients(parent) && logs_in_the_connection(transaction->proxy_authorization)))
+        (parent && parent_takes_client_login(parent) && logs_in_the_connection(transaction->proxy_authorization)))
         dial_reserve(dial, transaction);
-    transaction->cache.no_storing_reason = dial->tag.client               ? "connection-login"
-                                           : parent && parent->proxy_only ? "proxy-only"
-                                           : dial->is_excused_for_one     ? "bad-certificate"
-                                                                          : NULL;
+    transaction->cache.no_storing_reason = dial->tag.client                  ? "connection-login"
+                                           : parent && parent->proxy_only    ? "proxy-only"
+                                           : dial->certificate_error_allowed ? "bad-certificate"
+                                                                             : NULL;
     fetch->read_timeout_ms = transaction->config->read_timeout_ms;
     if (dial->hop->is_old_owner)
-        fetch->read_timeout_ms = MIN(fetch->read_timeout_ms, RING_PATIENCE_SECONDS * INT64_C(1000));
+        fetch->read_timeout_ms = MIN(fetch->read_timeout_ms, HANDOVER_PATIENCE_SECONDS * INT64_C(1000));
 
     struct span head = request_head_write(transaction, &fetch->changes, dial);
     connection_send(fetch->connection, &head, 1);
@@ -165,7 +165,7 @@ static enum fetch_progress judge_challenge(struct fetch *fetch, struct transacti
     const struct peer *proxy = dial_proxy(&fetch->dial);
     if (!proxy)
         return fail(fetch, FAILURE_BAD_RESPONSE, 502, "It asks for a proxy's login, but the site is no proxy.");
-    if (!login_is_the_clients(proxy) || transaction->facts.cannot_challenge) {
+    if (!parent_takes_client_login(proxy) || transaction->facts.cannot_challenge) {
         fetch->failure = parent_refuses_login;
         return FETCH_FAILED;
     }
@@ -192,8 +192,8 @@ static enum fetch_progress accept_final(struct fetch *fetch, struct transaction 
     http1_body_start(&fetch->body, framing);
     http1_body_keep_trailers(&fetch->body, &fetch->trailer_arena);
     forwarding_add_date(&fetch->response, fetch->received_ms / 1000, fetch->dial.arena);
-    transaction->outcome.forwarded_status = fetch->response.status;
-    transaction->outcome.server_ms = fetch->received_ms - fetch->requested_ms;
+    transaction->log.forwarded_status = fetch->response.status;
+    transaction->log.server_ms = fetch->received_ms - fetch->requested_ms;
     return FETCH_READY;
 }
 
@@ -215,7 +215,7 @@ static enum fetch_progress take_head(struct fetch *fetch, struct transaction *tr
         return fail(fetch, FAILURE_BAD_RESPONSE, 502, "It switches to a protocol that was not asked for.");
     if (response->status == 101) /* the client must learn which of its offers was taken */
         transaction->upgrade = http_head_value(response, HTTP_UPGRADE);
-    struct span challenge = response->status == 407 ? login_challenge(response, fetch->dial.arena) : SPAN_EMPTY;
+    struct span challenge = response->status == 407 ? parent_challenge(response, fetch->dial.arena) : SPAN_EMPTY;
     http_head_remove_hop_by_hop(response);
     if (response->status == 407 && judge_challenge(fetch, transaction, challenge) == FETCH_FAILED)
         return FETCH_FAILED;
@@ -254,7 +254,7 @@ static enum fetch_progress read_head(struct fetch *fetch, struct transaction *tr
                    : fail(fetch, FAILURE_NO_RESPONSE, 502, "No response came before the close.");
     if (!has_been_silent_too_long(fetch))
         return FETCH_WAIT;
-    transaction->outcome.timed_out = true;
+    transaction->log.timed_out = true;
     return fail(fetch, FAILURE_TIMEOUT, 504, "Nothing came within read_timeout.");
 }
 
@@ -262,7 +262,7 @@ static bool another_hop_may_do_better(const struct fetch *fetch, const struct tr
 {
     enum failure_kind kind = fetch->failure.kind;
     if (fetch->dial.hop->is_old_owner)
-        return kind || !ring_accepts(transaction, &fetch->response);
+        return kind || !handover_accepts(transaction, &fetch->response);
     if (!fetch->dial.hop->peer || fetch->resends == RESENDS_MAX || transaction->request_has_body ||
         !http_method_is_safe(transaction->request.method))
         return false;
@@ -291,8 +291,8 @@ static bool prepare_another_try(struct fetch *fetch, struct transaction *transac
     fetch->failure.kind = FAILURE_NONE;
     fetch->keep_alive = false;
     fetch->searched = 0;
-    transaction->outcome.timed_out = false;
-    transaction->outcome.forwarded_status = 0;
+    transaction->log.timed_out = false;
+    transaction->log.forwarded_status = 0;
     return true;
 }
 
@@ -334,16 +334,16 @@ enum body_state fetch_peek(struct fetch *fetch, struct span *data)
 void fetch_consume(struct fetch *fetch, size_t bytes)
 {
     http1_body_consume(&fetch->body, &fetch->connection->input, bytes);
-    if (!fetch->outcome)
+    if (!fetch->log)
         return;
-    fetch->outcome->server_body_bytes += bytes;
-    fetch->outcome->server_ms = clock_wall_ms() - fetch->requested_ms;
+    fetch->log->server_body_bytes += bytes;
+    fetch->log->server_ms = clock_wall_ms() - fetch->requested_ms;
 }
 
 void fetch_change_owner(struct fetch *fetch, struct task *owner)
 {
     fetch->connection->owner = fetch->silence.task = fetch->overdue.task = owner;
-    fetch->outcome = NULL;
+    fetch->log = NULL;
 }
 
 struct connection *fetch_take_over(struct fetch *fetch)

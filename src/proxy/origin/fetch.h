@@ -18,7 +18,7 @@ struct fetch {
     int64_t requested_ms, received_ms;
     struct failure failure;
 
-    struct outcome *outcome; /* the transaction's, until the owner changes */
+    struct log_record *log; /* the transaction's, until the owner changes */
     struct request_changes changes;
     struct dial dial;
     struct connection *connection;

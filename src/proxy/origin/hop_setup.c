@@ -99,18 +99,18 @@ static bool secure(struct dial *dial, struct transaction *transaction, const str
     }
     tls_client_excuse_faults(session);
     dial->may_keep = false; /* the rules may not excuse them for the next request */
-    dial->is_excused_for_one |= !look_only_at_the_server(&transaction->config->tls.sslproxy_cert_error);
+    dial->certificate_error_allowed |= !look_only_at_the_server(&transaction->config->tls.sslproxy_cert_error);
     return true;
 }
 
-bool greeting_secure_parent(struct dial *dial, struct transaction *transaction, struct failure *failure)
+bool hop_setup_secure_parent(struct dial *dial, struct transaction *transaction, struct failure *failure)
 {
     const struct peer *peer = dial->hop->peer;
     return !peer || !peer->uses_tls ||
            secure(dial, transaction, dial->hop->is_old_owner ? NULL : peer, span_of(peer->host), failure);
 }
 
-bool greeting_secure_origin(struct dial *dial, struct transaction *transaction, struct failure *failure)
+bool hop_setup_secure_origin(struct dial *dial, struct transaction *transaction, struct failure *failure)
 {
     return !dial->wants_tls || dial_proxy(dial) || secure(dial, transaction, NULL, dial->server_name, failure);
 }
@@ -119,9 +119,9 @@ static bool take_refusal(struct dial *dial, struct transaction *transaction, con
                          struct failure *failure)
 {
     dial->gives_up = response->status < 500;
-    if (response->status == 407 && login_is_the_clients(dial->hop->peer) && !transaction->facts.cannot_challenge &&
+    if (response->status == 407 && parent_takes_client_login(dial->hop->peer) && !transaction->facts.cannot_challenge &&
         transaction_method_is(transaction, SPAN("CONNECT"))) {
-        dial->challenge = login_challenge(response, dial_arena(dial, transaction));
+        dial->challenge = parent_challenge(response, dial_arena(dial, transaction));
         return fail(failure, FAILURE_LOGIN_REQUIRED, 407, "The parent proxy wants a login.");
     }
     if (response->status == 407) {
@@ -134,7 +134,7 @@ static bool take_refusal(struct dial *dial, struct transaction *transaction, con
     return fail(failure, FAILURE_CANNOT_FORWARD, says_why ? response->status : 502, cause.data);
 }
 
-bool greeting_ask_for_tunnel(struct dial *dial, struct transaction *transaction, struct failure *failure)
+bool hop_setup_ask_for_tunnel(struct dial *dial, struct transaction *transaction, struct failure *failure)
 {
     if (!dial->tunnels)
         return true;

@@ -8,7 +8,7 @@
 #include "proxy/runtime/via.h"
 
 enum {
-    FIXED_PARTS_BYTES_MAX = VIA_BYTES_MAX + RING_LINES_BYTES_MAX + 256
+    FIXED_PARTS_BYTES_MAX = VIA_BYTES_MAX + HANDOVER_LINES_BYTES_MAX + 256
 };
 
 static void write_forwarded_for(const struct transaction *transaction, struct text *out)
@@ -33,8 +33,8 @@ static struct span apply_header_rules(struct transaction *transaction, struct sp
 {
     struct http_head head = { 0 };
     http_head_add_lines(&head, arena, lines);
-    struct format_source source = format_source_of(transaction);
-    head = header_rules_apply(&transaction->config->request_headers, &head, checks_facts(transaction), &source, arena);
+    struct format_values values = format_values_of(transaction);
+    head = header_rules_apply(&transaction->config->request_headers, &head, checks_facts(transaction), &values, arena);
     return http_head_lines(&head, 0, arena);
 }
 
@@ -50,7 +50,7 @@ static struct span end_to_end_fields(struct transaction *transaction, const stru
     if (config->forwarding.forwarded_for != FORWARDED_FOR_TRANSPARENT)
         left_out |= HTTP_FIELD(HTTP_X_FORWARDED_FOR);
     HTTP_EACH_FIELD (field, request)
-        if (!(left_out & HTTP_FIELD(field->id)) && !span_equals_nocase(field->name, SPAN(RING_FIELD)))
+        if (!(left_out & HTTP_FIELD(field->id)) && !span_equals_nocase(field->name, SPAN(HANDOVER_FIELD)))
             http_write_field(&out, field->name, field->value);
     text_add(&out, changes->added_fields);
     if (config->forwarding.via)
@@ -116,7 +116,7 @@ struct span request_head_write(struct transaction *transaction, const struct req
     struct arena *arena = dial_arena(dial, transaction);
     struct span host = host_of(transaction);
     struct span target = target_for(transaction, proxy), fields = end_to_end_fields(transaction, changes, arena);
-    struct span credentials = proxy ? login_credentials(transaction, proxy, arena) : SPAN_EMPTY;
+    struct span credentials = proxy ? parent_credentials(transaction, proxy, arena) : SPAN_EMPTY;
     struct text out =
         text_in_arena(arena, request->method.length + target.length + host.length + fields.length + credentials.length +
                                  transaction->upgrade.length + FIXED_PARTS_BYTES_MAX);
@@ -128,7 +128,7 @@ struct span request_head_write(struct transaction *transaction, const struct req
     text_add(&out, fields);
     write_credentials(credentials, &out);
     if (proxy && dial->hop->old_owner)
-        ring_write_field(&out, dial->hop->old_owner);
+        handover_write_field(&out, dial->hop->old_owner);
     if (dial->hop->is_old_owner)
         text_add(&out, SPAN("Cache-Control: only-if-cached\r\n"));
     if (!transaction->config->server_persistent_connections && !transaction->upgrade.length)
@@ -147,7 +147,7 @@ struct span request_head_write_connect(struct transaction *transaction, const st
     if (!transaction_method_is(transaction, SPAN("CONNECT")))
         changes.left_out = ~HTTP_FIELD(HTTP_VIA);
     struct span fields = end_to_end_fields(transaction, &changes, arena);
-    struct span credentials = login_credentials(transaction, dial->hop->peer, arena);
+    struct span credentials = parent_credentials(transaction, dial->hop->peer, arena);
     struct text out =
         text_in_arena(arena, 2 * url->host.length + fields.length + credentials.length + FIXED_PARTS_BYTES_MAX);
     text_add_format(&out, "CONNECT %.*s:%u HTTP/1.1\r\nHost: %.*s:%u\r\n", SPAN_ARGS(url->host), url->port,

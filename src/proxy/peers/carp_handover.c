@@ -11,10 +11,10 @@ enum {
 /* Hashes of URLs. A later one may take the slot of an earlier. */
 static _Atomic uint64_t *changes;
 
-void ring_write_field(struct text *out, const struct peer *old_owner)
+void handover_write_field(struct text *out, const struct peer *old_owner)
 {
-    text_add_format(out, RING_FIELD ": %s:%u%s\r\nConnection: " RING_FIELD "\r\n", old_owner->host, old_owner->port,
-                    old_owner->uses_tls ? " tls" : "");
+    text_add_format(out, HANDOVER_FIELD ": %s:%u%s\r\nConnection: " HANDOVER_FIELD "\r\n", old_owner->host,
+                    old_owner->port, old_owner->uses_tls ? " tls" : "");
 }
 
 static const struct peer *parse_owner(struct span value, struct arena *arena)
@@ -28,24 +28,24 @@ static const struct peer *parse_owner(struct span value, struct arena *arena)
         .host = arena_copy(arena, url.host).data,
         .port = url.port,
         .login = PEER_LOGIN_PASS,
-        .connect_timeout_seconds = RING_PATIENCE_SECONDS,
+        .connect_timeout_seconds = HANDOVER_PATIENCE_SECONDS,
         .connect_fail_limit = 1,
         .uses_tls = span_equals(span_next_word(&value), SPAN("tls")),
     };
     return owner;
 }
 
-const struct peer *ring_read_field(struct transaction *transaction)
+const struct peer *handover_read_field(struct transaction *transaction)
 {
-    if (!http_head_lists(&transaction->request, HTTP_CONNECTION, SPAN(RING_FIELD)))
+    if (!http_head_lists(&transaction->request, HTTP_CONNECTION, SPAN(HANDOVER_FIELD)))
         return NULL;
     HTTP_EACH_FIELD (field, &transaction->request)
-        if (span_equals_nocase(field->name, SPAN(RING_FIELD)))
+        if (span_equals_nocase(field->name, SPAN(HANDOVER_FIELD)))
             return parse_owner(field->value, &transaction->arena);
     return NULL;
 }
 
-enum verdict ring_decide(struct transaction *transaction)
+enum verdict handover_decide(struct transaction *transaction)
 {
     struct ip_address client = transaction->facts.client;
     transaction->facts.client = transaction->client.peer.address;
@@ -54,28 +54,28 @@ enum verdict ring_decide(struct transaction *transaction)
     return verdict;
 }
 
-void ring_prepare(void)
+void handover_prepare(void)
 {
     changes = shared_create("ring-changes", CHANGE_SLOTS * sizeof(*changes));
 }
 
-void ring_note_change(struct span url)
+void handover_note_change(struct span url)
 {
     uint64_t hash = hash64(url, 0);
     changes[hash % CHANGE_SLOTS] = hash;
 }
 
-bool ring_may_ask(const struct transaction *transaction, const struct peer *old_owner)
+bool handover_may_ask(const struct transaction *transaction, const struct peer *old_owner)
 {
     if (span_equals(transaction->url.scheme, SPAN("https")) && !old_owner->uses_tls)
         return false;
-    const struct cache_use *cache = &transaction->cache;
+    const struct cache_request *cache = &transaction->cache;
     uint64_t hash = hash64(transaction->url.text, 0);
     return !cache->passes_unchanged && !cache->sent_conditions && !cache->request_control.no_cache &&
            changes[hash % CHANGE_SLOTS] != hash;
 }
 
-bool ring_accepts(const struct transaction *transaction, const struct http_head *response)
+bool handover_accepts(const struct transaction *transaction, const struct http_head *response)
 {
     /* What is stored here is newer, so only a missing part of it is wanted. */
     if (transaction->cache.has_entry)

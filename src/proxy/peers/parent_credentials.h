@@ -4,16 +4,16 @@
 #include "proxy/serve/transaction.h"
 
 /* The value of Proxy-Authorization; empty if there is none. */
-struct span login_credentials(const struct transaction *transaction, const struct peer *peer, struct arena *arena);
+struct span parent_credentials(const struct transaction *transaction, const struct peer *peer, struct arena *arena);
 
 /* The client's login, or the user that an external ACL gave; empty if there is neither. */
-struct span login_user(const struct transaction *transaction);
+struct span request_user(const struct transaction *transaction);
 
 /* Whether the parent's 407 is for the client to answer. */
-static inline bool login_is_the_clients(const struct peer *peer)
+static inline bool parent_takes_client_login(const struct peer *peer)
 {
     return peer->login == PEER_LOGIN_PASS || peer->login == PEER_LOGIN_PASSTHRU;
 }
 
 /* The Proxy-Authenticate lines of a 407. */
-struct span login_challenge(const struct http_head *response, struct arena *arena);
+struct span parent_challenge(const struct http_head *response, struct arena *arena);

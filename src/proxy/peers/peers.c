@@ -118,7 +118,7 @@ static bool check(const struct config *config, diag_sink *sink)
 
 static void prepare(const struct config *config)
 {
-    ring_prepare();
+    handover_prepare();
 }
 
 const struct feature peers_feature = { .check = check, .prepare = prepare, .configure = configure, .close = let_go };

@@ -29,10 +29,10 @@ void route_note_request(struct transaction *transaction)
     if (transaction->config->access.ring_access.count == 0 || transaction_method_is(transaction, SPAN("CONNECT")))
         return;
     if (!http_method_is_safe(transaction->request.method)) {
-        ring_note_change(transaction->url.text);
+        handover_note_change(transaction->url.text);
         return;
     }
-    const struct peer *old_owner = ring_read_field(transaction);
+    const struct peer *old_owner = handover_read_field(transaction);
     if (old_owner)
         route_of(transaction)->old_owner = old_owner;
 }
@@ -44,7 +44,7 @@ static bool ask_rules(struct route *route, struct transaction *transaction)
     for (; route->stage < ROUTE_DECIDED; route->stage++) {
         enum verdict verdict = VERDICT_DENY;
         if (route->stage == ROUTE_ASKS_RING_ACCESS && route->old_owner) {
-            verdict = ring_decide(transaction);
+            verdict = handover_decide(transaction);
             if (verdict != VERDICT_ALLOW && !verdict_needs_fact(verdict))
                 route->old_owner = NULL;
         } else if (route->stage == ROUTE_ASKS_ALWAYS_DIRECT && settings->always_direct.count) {
@@ -97,7 +97,7 @@ static void choose_hops(struct route *route, struct transaction *transaction)
     if (direct && settings->prefer_direct)
         add_origin(route, transaction);
     if (settings->peer_count && !transaction->client.host_unverified && (!direct || wants_parents))
-        selection_add_parents(route, transaction);
+        parent_choice_add(route, transaction);
     if (direct && !settings->prefer_direct)
         add_origin(route, transaction);
 }

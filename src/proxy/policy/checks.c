@@ -26,7 +26,7 @@ struct checks {
     struct reverse_resolution reverse;
     const struct looked_up *reverse_for;
     struct login login;
-    struct question external;
+    struct helper_query external;
     const struct acl *external_for;
     unsigned external_spelling;
 };
@@ -42,8 +42,8 @@ static void cancel_lookups(struct transaction *transaction, void *context)
 {
     struct checks *checks = context;
     cancel_reverse(checks);
-    question_drop(&checks->login.question);
-    question_drop(&checks->external);
+    helper_query_drop(&checks->login.query);
+    helper_query_drop(&checks->external);
 }
 
 static struct checks *checks_of(struct transaction *transaction)
@@ -91,22 +91,22 @@ struct acl_facts *checks_facts(struct transaction *transaction)
 void checks_look_ahead(struct transaction *transaction)
 {
     /* A handshake turns from one name to another, and would keep a lookup that was cut short as the answer. */
-    if (transaction->config->wants_destination && !transaction->handshake && !transaction_destination(transaction))
+    if (transaction->config->wants_destination && !transaction->bump && !transaction_destination(transaction))
         alarm_clear(&transaction->alarm);
 }
 
 void checks_write_format(struct transaction *transaction, const struct format *format, struct text *out)
 {
-    struct format_source source = format_source_of(transaction);
-    format_write(format, checks_facts(transaction), &source, out);
+    struct format_values values = format_values_of(transaction);
+    format_write(format, checks_facts(transaction), &values, out);
 }
 
 void checks_write_format_in_spelling(struct transaction *transaction, const struct format *format, unsigned spelling,
                                      struct text *out)
 {
-    struct format_source source = format_source_of(transaction);
+    struct format_values values = format_values_of(transaction);
     struct acl_facts view = acl_facts_in_spelling(checks_facts(transaction), spelling);
-    format_write(format, &view, &source, out);
+    format_write(format, &view, &values, out);
 }
 
 static bool find_destination(struct transaction *transaction)
@@ -182,7 +182,7 @@ static void ask_external(struct transaction *transaction, const struct external_
     if (helper && helper->program != &type->program &&
         helper_program_id(helper->program) != helper_program_id(&type->program))
         helper = NULL;
-    question_ask(&transaction->checks->external, transaction, helper, &line, true);
+    helper_query_ask(&transaction->checks->external, transaction, helper, &line, true);
 }
 
 static void take_external_answer(struct transaction *transaction, const struct acl *acl, const struct answer *answer)
@@ -206,7 +206,7 @@ static bool find_external(struct transaction *transaction, const struct acl *acl
     if (checks->external_for != acl || checks->external_spelling != transaction->facts.trail.spelling) {
         if (!find_what_format_shows(transaction, &acl->external->format))
             return false;
-        question_drop(&checks->external);
+        helper_query_drop(&checks->external);
         checks->external_for = acl;
         checks->external_spelling = transaction->facts.trail.spelling;
         ask_external(transaction, acl->external);

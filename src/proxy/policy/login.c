@@ -61,16 +61,16 @@ static void ask(struct login *login, struct transaction *transaction, bool may_u
         text_add_byte(&line, ' ');
         struct acl_facts claimed = *checks_facts(transaction);
         claimed.login = LOGIN_VALID; /* this helper alone is shown a name that is not proven yet */
-        struct format_source source = format_source_of(transaction);
-        format_write(&login->scheme->key_extras, &claimed, &source, &line);
+        struct format_values values = format_values_of(transaction);
+        format_write(&login->scheme->key_extras, &claimed, &values, &line);
     }
     struct helper *helper = helpers_find((enum helper_role)credentials->kind, "");
-    question_ask(&login->question, transaction, helper, &line, may_use_cache);
+    helper_query_ask(&login->query, transaction, helper, &line, may_use_cache);
 }
 
 static bool knows_password(const struct login *login, const struct transaction *transaction)
 {
-    const struct answer *answer = &login->question.answer;
+    const struct answer *answer = &login->query.answer;
     return answer->verdict == HELPER_OK &&
            (login->credentials.kind == AUTH_BASIC ||
             credentials_prove(&login->credentials, transaction->request.method, answer->values[ANSWER_HA1]));
@@ -78,8 +78,8 @@ static bool knows_password(const struct login *login, const struct transaction *
 
 bool login_check(struct login *login, struct transaction *transaction)
 {
-    struct question *question = &login->question;
-    if (!question->asked) {
+    struct helper_query *query = &login->query;
+    if (!query->asked) {
         login->has_credentials = login->has_credentials || read_credentials(login, transaction);
         if (!login->has_credentials) {
             transaction->facts.login = LOGIN_MISSING;
@@ -89,20 +89,20 @@ bool login_check(struct login *login, struct transaction *transaction)
             return false;
         ask(login, transaction, true);
     }
-    if (!question->done)
+    if (!query->done)
         return false;
     bool is_right = knows_password(login, transaction);
-    if (!is_right && question->was_cached) { /* the password may have changed */
+    if (!is_right && query->was_cached) { /* the password may have changed */
         ask(login, transaction, false);
-        if (!question->done)
+        if (!query->done)
             return false;
     }
     const struct credentials *credentials = &login->credentials;
     login->is_stale = is_right && credentials->kind == AUTH_DIGEST &&
                       !nonce_use(credentials->nonce, credentials->count, login->scheme);
     transaction->facts.login = is_right && !login->is_stale ? LOGIN_VALID : LOGIN_MISSING;
-    if (question->answer.values[ANSWER_MESSAGE].length)
-        transaction->helper_message = question->answer.values[ANSWER_MESSAGE];
+    if (query->answer.values[ANSWER_MESSAGE].length)
+        transaction->helper_message = query->answer.values[ANSWER_MESSAGE];
     return true;
 }
 

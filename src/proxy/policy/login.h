@@ -8,7 +8,7 @@
 struct login {
     struct credentials credentials;
     const struct auth_scheme *scheme;
-    struct question question;
+    struct helper_query query;
     bool has_credentials;
     bool is_stale; /* the password is right but the nonce is spent, so a browser need not ask its user again */
 };

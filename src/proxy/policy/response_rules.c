@@ -44,7 +44,7 @@ enum step_result response_rules_check(struct transaction *transaction, const str
         transaction->body_allowance = length == HTTP_LENGTH_UNKNOWN ? limit : UINT64_MAX;
         return STEP_CONTINUE;
     }
-    transaction->outcome.code = LOG_TCP_DENIED_REPLY;
+    transaction->log.code = LOG_TCP_DENIED_REPLY;
     if (too_big)
         return error_page_send(transaction, FAILURE_TOO_BIG, 403, "The response is larger than this proxy allows.");
     return denial_send(transaction, FAILURE_DENIED, 403, SPAN_EMPTY, "This proxy's rules do not allow the response.");

@@ -36,7 +36,7 @@ static enum step_result fail(struct transaction *transaction, const char *why)
 static enum step_result refuse(struct transaction *transaction, const char *why)
 {
     transaction->rewriting->has_refused = true;
-    transaction->outcome.code = LOG_TCP_DENIED;
+    transaction->log.code = LOG_TCP_DENIED;
     return error_page_send(transaction, FAILURE_DENIED, 403, why);
 }
 
@@ -48,7 +48,7 @@ static enum step_result redirect(struct transaction *transaction, struct span st
         return fail(transaction, "the helper gave a status that is no redirect");
     if (location.length > URL_BYTES_MAX)
         return fail(transaction, "the helper gave a URL longer than 32 KB");
-    transaction->outcome.code = LOG_TCP_REDIRECT;
+    transaction->log.code = LOG_TCP_REDIRECT;
     return own_redirect_send(transaction, (unsigned)status, location);
 }
 

@@ -20,8 +20,8 @@ void access_log_keep_head(struct transaction *transaction, const struct stream_h
     struct http_head *kept = arena_allocate(&transaction->arena, sizeof(*kept));
     *kept = (struct http_head){ .status = head->status, .minor_version = 1 };
     http_head_add_lines(kept, &transaction->arena, text_span(&fields));
-    transaction->outcome.response = kept;
-    transaction->outcome.response_head_bytes =
+    transaction->log.response = kept;
+    transaction->log.response_head_bytes =
         (uint32_t)(sizeof("HTTP/1.1 200 \r\n\r\n") - 1 + head->reason.length + fields.length);
 }
 
@@ -34,36 +34,36 @@ static void add_word(struct text *line, struct span word, size_t limit)
 /* What the format named squid gives, several times faster. */
 static void write_native(struct text *line, const struct transaction *transaction)
 {
-    const struct outcome *outcome = &transaction->outcome;
+    const struct log_record *log = &transaction->log;
     text_add_number(line, (uint64_t)clock_wall_ms() / 1000);
     text_add_byte(line, '.');
     text_add_padded(line, (uint64_t)clock_wall_ms() % 1000, 3, '0');
     text_add_byte(line, ' ');
-    text_add_padded(line, (uint64_t)(clock_steady_ms() - outcome->started_ms), 6, ' ');
+    text_add_padded(line, (uint64_t)(clock_steady_ms() - log->started_ms), 6, ' ');
     text_add_byte(line, ' ');
     log_add_client(line, transaction);
     text_add_byte(line, ' ');
-    log_add_result(line, outcome);
+    log_add_result(line, log);
     text_add_byte(line, '/');
-    text_add_padded(line, outcome->status, 3, '0');
+    text_add_padded(line, log->status, 3, '0');
     text_add_byte(line, ' ');
-    text_add_number(line, outcome->sent_bytes);
+    text_add_number(line, log->sent_bytes);
     add_word(line, transaction->request.method, WORD_LOGGED_BYTES_MAX);
     add_word(line, logged_url(transaction), URL_LOGGED_BYTES_MAX);
     add_word(line, logged_user(transaction), WORD_LOGGED_BYTES_MAX);
     text_add_byte(line, ' ');
     text_add(line, logged_hierarchy(transaction));
-    text_add(line, outcome->has_server ? SPAN("/") : SPAN("/-"));
-    if (outcome->has_server)
-        address_format(line, &outcome->server.address);
-    add_word(line, logged_content_type(outcome), WORD_LOGGED_BYTES_MAX);
+    text_add(line, log->has_server ? SPAN("/") : SPAN("/-"));
+    if (log->has_server)
+        address_format(line, &log->server.address);
+    add_word(line, logged_content_type(log), WORD_LOGGED_BYTES_MAX);
 }
 
 static struct acl_facts *facts_at_end(struct transaction *transaction)
 {
     struct acl_facts *facts = checks_facts(transaction);
     facts->now_ms = clock_wall_ms();
-    facts->response = transaction->outcome.response;
+    facts->response = transaction->log.response;
     facts->hierarchy_code = logged_hierarchy(transaction);
     return facts;
 }
@@ -76,8 +76,8 @@ static void write_line(struct transaction *transaction, size_t index)
     if (log->is_native) {
         write_native(&line, transaction);
     } else {
-        struct format_source source = format_source_for_log(transaction);
-        format_write(log->format, facts_at_end(transaction), &source, &line);
+        struct format_values values = format_values_for_log(transaction);
+        format_write(log->format, facts_at_end(transaction), &values, &line);
     }
     storage[line.length++] = '\n';
     log_outlets_add(transaction->config, index, text_span(&line));

@@ -53,16 +53,16 @@ static enum result result_of(const struct transaction *transaction)
         LOG_CODES(CODE)
 #undef CODE
     };
-    enum result result = results[transaction->outcome.code];
+    enum result result = results[transaction->log.code];
     return transaction->facts.error_name.length && result != RESULT_DENIED ? RESULT_ERROR : result;
 }
 
-static void count_server(const struct outcome *outcome, uint64_t request_bytes, bool failed)
+static void count_server(const struct log_record *log, uint64_t request_bytes, bool failed)
 {
     counter_add(&own->server_requests, 1);
     counter_add(&own->server_errors, failed);
     counter_add(&own->server_sent_bytes, request_bytes);
-    counter_add(&own->server_received_bytes, outcome->server_body_bytes);
+    counter_add(&own->server_received_bytes, log->server_body_bytes);
 }
 
 /* The loop's clock stands still for a whole turn, and a hit would take no time by it. */
@@ -75,36 +75,36 @@ static uint64_t microseconds_since(int64_t steady_ns)
 
 static void count(const struct transaction *transaction)
 {
-    const struct outcome *outcome = &transaction->outcome;
+    const struct log_record *log = &transaction->log;
     enum result result = result_of(transaction);
     bool is_hit = HIT_RESULTS >> result & 1;
-    uint64_t request_bytes = request_head_bytes(transaction) + outcome->received_bytes;
-    result_counters_note(&own->results[result], outcome->sent_bytes, microseconds_since(outcome->started_ns));
+    uint64_t request_bytes = request_head_bytes(transaction) + log->received_bytes;
+    result_counters_note(&own->results[result], log->sent_bytes, microseconds_since(log->started_ns));
     counter_add(&own->received_bytes, request_bytes);
-    counter_add(&own->aborted_requests, !outcome->complete);
+    counter_add(&own->aborted_requests, !log->complete);
     counter_add(&own->error_pages, transaction->facts.error_name.length != 0);
     if (is_hit) {
-        counter_add(&own->saved_bytes, outcome->sent_bytes - MIN(outcome->server_body_bytes, outcome->sent_bytes));
-        counter_add(outcome->collapsed                      ? &own->collapsed_requests
+        counter_add(&own->saved_bytes, log->sent_bytes - MIN(log->server_body_bytes, log->sent_bytes));
+        counter_add(log->collapsed                          ? &own->collapsed_requests
                     : transaction->cache.reader.from_memory ? &own->memory_hits
                                                             : &own->disk_hits,
                     1);
     }
-    if (outcome->has_server)
-        count_server(outcome, request_bytes, result == RESULT_ERROR || outcome->code == LOG_TCP_REFRESH_FAIL_OLD);
+    if (log->has_server)
+        count_server(log, request_bytes, result == RESULT_ERROR || log->code == LOG_TCP_REFRESH_FAIL_OLD);
     if (result == RESULT_DENIED || result == RESULT_ERROR)
         return;
-    ranking_add(&site_ranking, worker.number, transaction->url.host, is_hit, outcome->sent_bytes);
-    const char *reason = outcome->detail ? outcome->detail : outcome->forwarded_because;
+    ranking_add(&site_ranking, worker.number, transaction->url.host, is_hit, log->sent_bytes);
+    const char *reason = log->detail ? log->detail : log->forwarded_because;
     if (result == RESULT_MISS && reason)
-        ranking_add(&miss_ranking, worker.number, span_of(reason), false, outcome->sent_bytes);
+        ranking_add(&miss_ranking, worker.number, span_of(reason), false, log->sent_bytes);
 }
 
 void report_transaction(struct transaction *transaction)
 {
-    if (transaction->outcome.is_unlogged)
+    if (transaction->log.is_unlogged)
         return;
-    if (!transaction->outcome.is_own)
+    if (!transaction->log.is_own)
         count(transaction);
     if (transaction->config->logs.access_count)
         access_log_write(transaction);

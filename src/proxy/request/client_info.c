@@ -32,12 +32,12 @@ const struct bumped *bumped_copy(const struct bumped *bumped, void *memory)
     return copy;
 }
 
-void client_add_facts(const struct client *client, const struct config *config, struct acl_facts *facts)
+void client_add_facts(const struct client_info *client, const struct config *config, struct acl_facts *facts)
 {
     const struct bumped *bumped = client->bumped;
     facts->cannot_challenge = client->intercepted || bumped;
     if (config->counts_connections)
-        facts->client_connections = census_count(&client->peer.address);
+        facts->client_connections = connection_counts_of(&client->peer.address);
     if (!bumped)
         return;
     facts->client = bumped->judged_client;
@@ -48,7 +48,7 @@ void client_add_facts(const struct client *client, const struct config *config, 
     facts->external_tag = bumped->external_tag;
 }
 
-struct acl_facts client_own_facts(const struct client *client, const struct port *port, struct arena *arena)
+struct acl_facts client_own_facts(const struct client_info *client, const struct port *port, struct arena *arena)
 {
     return (struct acl_facts){
         .arena = arena,
@@ -61,7 +61,7 @@ struct acl_facts client_own_facts(const struct client *client, const struct port
     };
 }
 
-const struct url *client_destination_url(const struct client *client, struct arena *arena)
+const struct url *client_destination_url(const struct client_info *client, struct arena *arena)
 {
     struct url *url = arena_zeroed(arena, sizeof(*url));
     url_parse_authority(span_of(endpoint_name(&client->local, arena_allocate(arena, ADDRESS_TEXT_BYTES))), arena, url);

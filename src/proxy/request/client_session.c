@@ -7,10 +7,10 @@
 
 #include <errno.h>
 
-struct visit {
+struct client_session {
     struct connection_companion companion;
     struct connection *connection;
-    struct census_entry counted;
+    struct counted_connection counted;
     struct task expiry;
     struct alarm lifetime;
     void *bumped;
@@ -18,47 +18,47 @@ struct visit {
 
 static void release(struct connection_companion *companion)
 {
-    struct visit *visit = CONTAINER_OF(companion, struct visit, companion);
+    struct client_session *session = CONTAINER_OF(companion, struct client_session, companion);
     report_connection_closed();
-    census_leave(visit->counted);
-    alarm_close(&visit->lifetime);
-    task_cancel(&visit->expiry);
-    free(visit->bumped);
-    free(visit);
+    connection_counts_leave(session->counted);
+    alarm_close(&session->lifetime);
+    task_cancel(&session->expiry);
+    free(session->bumped);
+    free(session);
 }
 
 static void expire(struct task *task)
 {
-    struct visit *visit = CONTAINER_OF(task, struct visit, expiry);
-    if (alarm_has_rung(&visit->lifetime))
-        connection_abort(visit->connection, ETIMEDOUT);
+    struct client_session *session = CONTAINER_OF(task, struct client_session, expiry);
+    if (alarm_has_rung(&session->lifetime))
+        connection_abort(session->connection, ETIMEDOUT);
 }
 
-bool visit_begin(struct connection *connection, struct client *client)
+bool client_session_begin(struct connection *connection, struct client_info *client)
 {
     static uint64_t last_serial;
-    struct visit *visit = heap_allocate(sizeof(*visit));
-    *visit = (struct visit){ .companion.release = release, .connection = connection, .expiry.run = expire };
-    alarm_open(&visit->lifetime, &visit->expiry);
-    connection->companion = &visit->companion;
-    client->visit = visit;
+    struct client_session *session = heap_allocate(sizeof(*session));
+    *session = (struct client_session){ .companion.release = release, .connection = connection, .expiry.run = expire };
+    alarm_open(&session->lifetime, &session->expiry);
+    connection->companion = &session->companion;
+    client->session = session;
     client->serial = ++last_serial;
     report_connection_opened();
 
     uint64_t limit = worker.config->access.client_ip_max_connections;
     if (limit != UINT64_MAX || worker.config->counts_connections)
-        visit->counted = census_enter(&client->peer.address);
-    return limit == UINT64_MAX || census_count(&client->peer.address) <= limit;
+        session->counted = connection_counts_enter(&client->peer.address);
+    return limit == UINT64_MAX || connection_counts_of(&client->peer.address) <= limit;
 }
 
-void visit_note_request(struct visit *visit)
+void client_session_note_request(struct client_session *session)
 {
-    alarm_set(&visit->lifetime, worker.config->client_lifetime_ms);
+    alarm_set(&session->lifetime, worker.config->client_lifetime_ms);
 }
 
-const struct bumped *visit_keep(struct visit *visit, const struct bumped *bumped)
+const struct bumped *client_session_keep(struct client_session *session, const struct bumped *bumped)
 {
-    assert(!visit->bumped);
-    visit->bumped = heap_allocate(bumped_bytes(bumped));
-    return bumped_copy(bumped, visit->bumped);
+    assert(!session->bumped);
+    session->bumped = heap_allocate(bumped_bytes(bumped));
+    return bumped_copy(bumped, session->bumped);
 }

@@ -5,11 +5,11 @@
 #include "net/connection.h"
 #include "proxy/request/client_info.h"
 
-/* Sets client's visit and serial. Returns false if client_ip_max_connections is exceeded. */
-bool visit_begin(struct connection *connection, struct client *client);
+/* Sets client's session and serial. Returns false if client_ip_max_connections is exceeded. */
+bool client_session_begin(struct connection *connection, struct client_info *client);
 
 /* Starts client_lifetime anew. */
-void visit_note_request(struct visit *visit);
+void client_session_note_request(struct client_session *session);
 
 /* Returns a copy that lasts as long as the connection. */
-const struct bumped *visit_keep(struct visit *visit, const struct bumped *bumped);
+const struct bumped *client_session_keep(struct client_session *session, const struct bumped *bumped);

@@ -4,16 +4,16 @@
 #include "base/address.h"
 
 /* In the master. */
-void census_create(unsigned workers);
-void census_forget_worker(unsigned number);
+void connection_counts_create(unsigned workers);
+void connection_counts_forget_worker(unsigned number);
 
 /* One connection's place in the counts. */
-struct census_entry {
+struct counted_connection {
     _Atomic uint64_t *slot; /* NULL if it is not counted */
 };
 
 /* A worker has room for about 100,000 addresses; beyond that, some go uncounted. */
-struct census_entry census_enter(const struct ip_address *address);
-void census_leave(struct census_entry entry);
+struct counted_connection connection_counts_enter(const struct ip_address *address);
+void connection_counts_leave(struct counted_connection entry);
 
-unsigned census_count(const struct ip_address *address);
+unsigned connection_counts_of(const struct ip_address *address);

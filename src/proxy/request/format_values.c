@@ -29,12 +29,12 @@ struct span logged_hierarchy(const struct transaction *transaction)
 {
     if (transaction->facts.hierarchy_code.length)
         return transaction->facts.hierarchy_code;
-    return transaction->outcome.has_server ? SPAN("HIER_DIRECT") : SPAN("HIER_NONE");
+    return transaction->log.has_server ? SPAN("HIER_DIRECT") : SPAN("HIER_NONE");
 }
 
-struct span logged_content_type(const struct outcome *outcome)
+struct span logged_content_type(const struct log_record *log)
 {
-    struct span type = outcome->content_type;
+    struct span type = log->content_type;
     return type.length ? span_trim(span_cut(&type, ';')) : SPAN_EMPTY;
 }
 
@@ -50,12 +50,12 @@ void log_add_client(struct text *out, const struct transaction *transaction)
     address_format(out, &client);
 }
 
-void log_add_result(struct text *out, const struct outcome *outcome)
+void log_add_result(struct text *out, const struct log_record *log)
 {
-    text_add(out, code_names[outcome->code]);
-    if (outcome->timed_out)
+    text_add(out, code_names[log->code]);
+    if (log->timed_out)
         text_add(out, SPAN("_TIMEDOUT"));
-    else if (!outcome->complete)
+    else if (!log->complete)
         text_add(out, SPAN("_ABORTED"));
 }
 
@@ -91,84 +91,84 @@ static struct span string(const char *value)
 
 static struct span server_value(const struct transaction *transaction, enum format_code code, struct text *scratch)
 {
-    const struct outcome *outcome = &transaction->outcome;
+    const struct log_record *log = &transaction->log;
     switch (code) {
     case FORMAT_HIERARCHY:
         return logged_hierarchy(transaction);
     case FORMAT_DNS_DURATION:
-        return number_if(outcome->has_server || outcome->dns_ms, scratch, (uint64_t)outcome->dns_ms);
+        return number_if(log->has_server || log->dns_ms, scratch, (uint64_t)log->dns_ms);
     case FORMAT_SERVER_DURATION:
-        return number_if(outcome->has_server, scratch, (uint64_t)outcome->server_ms);
+        return number_if(log->has_server, scratch, (uint64_t)log->server_ms);
     case FORMAT_SERVER_ADDRESS:
-        return address_if(outcome->has_server, scratch, &outcome->server);
+        return address_if(log->has_server, scratch, &log->server);
     case FORMAT_SERVER_NAME:
-        return outcome->has_server && !outcome->peer_host ? transaction->url.host : string(outcome->peer_host);
+        return log->has_server && !log->peer_host ? transaction->url.host : string(log->peer_host);
     case FORMAT_SERVER_PORT:
-        return number_if(outcome->has_server, scratch, outcome->server.port);
+        return number_if(log->has_server, scratch, log->server.port);
     case FORMAT_OUTGOING_ADDRESS:
-        return address_if(outcome->outgoing.port, scratch, &outcome->outgoing);
+        return address_if(log->outgoing.port, scratch, &log->outgoing);
     case FORMAT_OUTGOING_PORT:
-        return number_if(outcome->outgoing.port, scratch, outcome->outgoing.port);
+        return number_if(log->outgoing.port, scratch, log->outgoing.port);
     case FORMAT_SERVER_STATUS:
-        return number_if(outcome->forwarded_status, scratch, outcome->forwarded_status);
+        return number_if(log->forwarded_status, scratch, log->forwarded_status);
     case FORMAT_SERVER_BODY_BYTES:
-        return number_if(outcome->forwarded_status, scratch, outcome->server_body_bytes);
+        return number_if(log->forwarded_status, scratch, log->server_body_bytes);
     case FORMAT_SERVER_TLS_VERSION:
-        return string(outcome->server_tls_version);
+        return string(log->server_tls_version);
     case FORMAT_SERVER_TLS_CIPHER:
-        return string(outcome->server_tls_cipher);
+        return string(log->server_tls_cipher);
     default:
         return LEFT_TO_FACTS;
     }
 }
 
-static struct span start_time(const struct outcome *outcome, struct text *scratch)
+static struct span start_time(const struct log_record *log, struct text *scratch)
 {
-    uint64_t wall_ms = (uint64_t)(clock_wall_ms() - (clock_steady_ms() - outcome->started_ms));
+    uint64_t wall_ms = (uint64_t)(clock_wall_ms() - (clock_steady_ms() - log->started_ms));
     text_add_number(scratch, wall_ms / 1000);
     text_add_byte(scratch, '.');
     text_add_padded(scratch, wall_ms % 1000, 3, '0');
     return text_span(scratch);
 }
 
-static struct span sequence(struct outcome *outcome, struct text *scratch)
+static struct span sequence(struct log_record *log, struct text *scratch)
 {
     static uint64_t last;
-    if (!outcome->sequence)
-        outcome->sequence = ++last;
-    return number(scratch, outcome->sequence);
+    if (!log->sequence)
+        log->sequence = ++last;
+    return number(scratch, log->sequence);
 }
 
 static struct span plain_value(void *context, const struct format_token *token, struct text *scratch)
 {
     struct transaction *transaction = context;
-    struct outcome *outcome = &transaction->outcome;
+    struct log_record *log = &transaction->log;
     switch (token->code) {
     case FORMAT_CLIENT_URL:
         return transaction->client_url.length ? transaction->client_url : LEFT_TO_FACTS;
     case FORMAT_STATUS:
-        return outcome->status ? number(scratch, outcome->status) : LEFT_TO_FACTS;
+        return log->status ? number(scratch, log->status) : LEFT_TO_FACTS;
     case FORMAT_CONTENT_TYPE:
-        return outcome->status ? logged_content_type(outcome) : LEFT_TO_FACTS;
+        return log->status ? logged_content_type(log) : LEFT_TO_FACTS;
     case FORMAT_HTTP_VERSION:
-        return outcome->is_http2 ? SPAN("2.0") : LEFT_TO_FACTS;
+        return log->is_http2 ? SPAN("2.0") : LEFT_TO_FACTS;
     case FORMAT_RESULT:
-        log_add_result(scratch, outcome);
+        log_add_result(scratch, log);
         return text_span(scratch);
     case FORMAT_DURATION:
-        return number(scratch, (uint64_t)(clock_steady_ms() - outcome->started_ms));
+        return number(scratch, (uint64_t)(clock_steady_ms() - log->started_ms));
     case FORMAT_START_TIME:
-        return start_time(outcome, scratch);
+        return start_time(log, scratch);
     case FORMAT_SEQUENCE:
-        return sequence(outcome, scratch);
+        return sequence(log, scratch);
     case FORMAT_RESPONSE_BYTES:
-        return number(scratch, outcome->sent_bytes);
+        return number(scratch, log->sent_bytes);
     case FORMAT_REQUEST_BYTES:
-        return number(scratch, request_head_bytes(transaction) + outcome->received_bytes);
+        return number(scratch, request_head_bytes(transaction) + log->received_bytes);
     case FORMAT_TOTAL_BYTES:
-        return number(scratch, request_head_bytes(transaction) + outcome->received_bytes + outcome->sent_bytes);
+        return number(scratch, request_head_bytes(transaction) + log->received_bytes + log->sent_bytes);
     case FORMAT_RESPONSE_HEAD_BYTES:
-        return number(scratch, outcome->response_head_bytes);
+        return number(scratch, log->response_head_bytes);
     case FORMAT_REQUEST_HEAD_BYTES:
         return number(scratch, request_head_bytes(transaction));
     case FORMAT_ERROR_DETAIL:
@@ -178,11 +178,11 @@ static struct span plain_value(void *context, const struct format_token *token, 
     case FORMAT_EXTERNAL_MESSAGE:
         return transaction->helper_message;
     case FORMAT_BUMP_MODE:
-        return string(outcome->bump_mode);
+        return string(log->bump_mode);
     case FORMAT_CLIENT_TLS_VERSION:
-        return string(outcome->client_tls_version);
+        return string(log->client_tls_version);
     case FORMAT_CLIENT_TLS_CIPHER:
-        return string(outcome->client_tls_cipher);
+        return string(log->client_tls_cipher);
     default:
         return server_value(transaction, token->code, scratch);
     }
@@ -203,12 +203,12 @@ static struct span log_value(void *context, const struct format_token *token, st
     return plain_value(context, token, scratch);
 }
 
-struct format_source format_source_of(struct transaction *transaction)
+struct format_values format_values_of(struct transaction *transaction)
 {
-    return (struct format_source){ plain_value, transaction };
+    return (struct format_values){ plain_value, transaction };
 }
 
-struct format_source format_source_for_log(struct transaction *transaction)
+struct format_values format_values_for_log(struct transaction *transaction)
 {
-    return (struct format_source){ log_value, transaction };
+    return (struct format_values){ log_value, transaction };
 }

@@ -48,7 +48,7 @@ enum log_code {
 };
 
 /* Strings last as long as the transaction. What is NULL or empty is logged as a dash. */
-struct outcome {
+struct log_record {
     int64_t started_ms;
     int64_t started_ns; /* by the same clock */
     uint64_t sequence;  /* 0 until a format asks for it */

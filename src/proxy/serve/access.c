@@ -8,7 +8,7 @@
 /* Answers with 403, with 407 for VERDICT_CHALLENGE, or as deny_info says. */
 static enum step_result deny(struct transaction *transaction, enum verdict verdict)
 {
-    transaction->outcome.code = LOG_TCP_DENIED;
+    transaction->log.code = LOG_TCP_DENIED;
     if (verdict == VERDICT_CHALLENGE && transaction->config->helpers.auth_scheme_count)
         return denial_send(transaction, FAILURE_LOGIN_REQUIRED, 407, checks_challenge(transaction),
                            "This proxy needs a name and password that are allowed to ask for this.");

@@ -21,8 +21,8 @@ enum name_standing {
     NAME_ELSEWHERE /* likewise, but it leads to other addresses */
 };
 
-struct handshake {
-    struct held_stream *held;
+struct bump_decision {
+    struct connect_stream *held;
     struct url target, named;              /* by the CONNECT, and by the SNI */
     struct resolution *target_destination; /* as the rules saw it */
     enum name_standing standing;
@@ -44,35 +44,35 @@ static transaction_step step_choose;
 
 static void turn_to(struct transaction *transaction, const struct url *url)
 {
-    struct handshake *handshake = transaction->handshake;
+    struct bump_decision *decision = transaction->bump;
     if (span_equals(transaction->url.text, url->text))
         return;
-    if (span_equals(transaction->url.text, handshake->target.text))
-        handshake->target_destination = transaction->destination;
+    if (span_equals(transaction->url.text, decision->target.text))
+        decision->target_destination = transaction->destination;
     transaction->url = *url;
     transaction->route = NULL;
     checks_forget_destination(transaction);
-    if (url == &handshake->target)
-        transaction->destination = handshake->target_destination;
+    if (url == &decision->target)
+        transaction->destination = decision->target_destination;
 }
 
 /* The address stays the one that the client chose. */
 static void turn_to_name(struct transaction *transaction)
 {
-    struct handshake *handshake = transaction->handshake;
-    turn_to(transaction, &handshake->named);
-    if (handshake->target.host_is_address)
-        chosen_address_pin(transaction, &handshake->target.address);
+    struct bump_decision *decision = transaction->bump;
+    turn_to(transaction, &decision->named);
+    if (decision->target.host_is_address)
+        chosen_address_pin(transaction, &decision->target.address);
 }
 
 static enum step_result step_check_adapted_access(struct transaction *transaction)
 {
-    if (!span_equals(transaction->url.text, transaction->handshake->named.text)) {
-        transaction->outcome.code = LOG_TCP_DENIED;
+    if (!span_equals(transaction->url.text, transaction->bump->named.text)) {
+        transaction->log.code = LOG_TCP_DENIED;
         return error_page_send(transaction, FAILURE_DENIED, 403, "This proxy's filter does not allow the site.");
     }
     const struct rules *rules = &transaction->config->access.adapted_http_access;
-    transaction_step *next = transaction->handshake->when_name_allowed;
+    transaction_step *next = transaction->bump->when_name_allowed;
     return rules->count ? access_check_rules(transaction, rules, next) : transaction_go(transaction, next);
 }
 
@@ -86,38 +86,38 @@ static enum step_result step_ask_rewriter(struct transaction *transaction)
 
 static enum step_result check_access_of_name(struct transaction *transaction, transaction_step *when_allowed)
 {
-    transaction->handshake->when_name_allowed = when_allowed;
+    transaction->bump->when_name_allowed = when_allowed;
     return access_check_rules(transaction, &transaction->config->http_access, step_ask_rewriter);
 }
 
 static enum step_result step_splice(struct transaction *transaction)
 {
-    transaction->handshake->held->fate = HELD_SPLICED;
-    transaction->outcome.bump_mode = action_names[BUMP_SPLICE];
+    transaction->bump->held->action = CONNECT_SPLICED;
+    transaction->log.bump_mode = action_names[BUMP_SPLICE];
     return transaction_go(transaction, step_open_tunnel);
 }
 
 static enum step_result splice_to_target(struct transaction *transaction)
 {
-    turn_to(transaction, &transaction->handshake->target);
+    turn_to(transaction, &transaction->bump->target);
     return step_splice(transaction);
 }
 
-static enum step_result part(struct transaction *transaction, enum held_fate fate)
+static enum step_result part(struct transaction *transaction, enum connect_action action)
 {
-    held_stream_accept(transaction->handshake->held);
-    transaction->handshake->held->fate = fate;
-    transaction->outcome.code = LOG_NONE_NONE;
-    if (fate == HELD_BUMPED || !transaction->client.intercepted)
-        transaction->outcome.status = 200;
-    transaction->outcome.complete = true;
+    connect_stream_accept(transaction->bump->held);
+    transaction->bump->held->action = action;
+    transaction->log.code = LOG_NONE_NONE;
+    if (action == CONNECT_BUMPED || !transaction->client.intercepted)
+        transaction->log.status = 200;
+    transaction->log.complete = true;
     return STEP_FINISHED;
 }
 
 static enum step_result refuse(struct transaction *transaction, enum failure_kind kind, unsigned status,
                                const char *cause)
 {
-    transaction->outcome.code = LOG_NONE_NONE;
+    transaction->log.code = LOG_NONE_NONE;
     return error_page_send(transaction, kind, status, cause);
 }
 
@@ -126,8 +126,8 @@ static bool tunnels_unsupported(struct transaction *transaction, struct span err
 {
     struct acl_facts facts = *checks_facts(transaction);
     facts.error_name = error_name;
-    if (transaction->handshake->standing != NAME_AGREES) {
-        facts.url = &transaction->handshake->target;
+    if (transaction->bump->standing != NAME_AGREES) {
+        facts.url = &transaction->bump->target;
         facts.server_name = SPAN_EMPTY;
         facts.certificate_name_count = 0;
         facts.destination_resolved = facts.destination_name.known = false;
@@ -139,105 +139,105 @@ static bool tunnels_unsupported(struct transaction *transaction, struct span err
 
 static enum step_result bump(struct transaction *transaction)
 {
-    struct handshake *handshake = transaction->handshake;
-    if (handshake->offers_no_http && tunnels_unsupported(transaction, SPAN("ERR_PROTOCOL_UNKNOWN")))
+    struct bump_decision *decision = transaction->bump;
+    if (decision->offers_no_http && tunnels_unsupported(transaction, SPAN("ERR_PROTOCOL_UNKNOWN")))
         return splice_to_target(transaction);
-    return part(transaction, HELD_BUMPED);
+    return part(transaction, CONNECT_BUMPED);
 }
 
 /* The rules would splice for the SNI's sake. Unless that leads to the target, they are asked again without it. */
 static enum step_result step_verify_name(struct transaction *transaction)
 {
-    struct handshake *handshake = transaction->handshake;
-    handshake->standing = NAME_IGNORED;
-    if (handshake->target.host_is_address) {
+    struct bump_decision *decision = transaction->bump;
+    decision->standing = NAME_IGNORED;
+    if (decision->target.host_is_address) {
         const struct dns_answer *answer = transaction_destination(transaction);
         if (!answer)
             return STEP_WAIT;
-        if (chosen_address_is_among(&handshake->target.address, answer)) {
-            chosen_address_pin(transaction, &handshake->target.address);
+        if (chosen_address_is_among(&decision->target.address, answer)) {
+            chosen_address_pin(transaction, &decision->target.address);
             return step_splice(transaction);
         }
         if (transaction->config->access.host_verify_strict)
             return refuse(transaction, FAILURE_HOST_CONFLICT, 409,
                           "The TLS server name does not lead to the address that the connection was made to.");
-        handshake->standing = answer->count ? NAME_ELSEWHERE : NAME_IGNORED;
+        decision->standing = answer->count ? NAME_ELSEWHERE : NAME_IGNORED;
     }
-    turn_to(transaction, &handshake->target);
+    turn_to(transaction, &decision->target);
     transaction->facts.server_name = SPAN_EMPTY;
     transaction->facts.certificate_name_count = 0;
     transaction->facts.bump_step = BUMP_STEP_2;
-    handshake->action = handshake->first_action;
+    decision->action = decision->first_action;
     return transaction_go(transaction, step_choose);
 }
 
 static enum step_result carry_out(struct transaction *transaction)
 {
-    struct handshake *handshake = transaction->handshake;
-    transaction->facts.server_name = handshake->held->bumped.server_name;
-    if (handshake->action == BUMP_SPLICE && handshake->standing == NAME_CLAIMED) {
+    struct bump_decision *decision = transaction->bump;
+    transaction->facts.server_name = decision->held->bumped.server_name;
+    if (decision->action == BUMP_SPLICE && decision->standing == NAME_CLAIMED) {
         checks_forget_destination(transaction);
         return transaction_go(transaction, step_verify_name);
     }
-    if (handshake->action == BUMP_SPLICE)
+    if (decision->action == BUMP_SPLICE)
         return splice_to_target(transaction);
-    if (handshake->standing == NAME_ELSEWHERE) { /* big sites give each resolver other addresses */
-        turn_to(transaction, &handshake->named);
+    if (decision->standing == NAME_ELSEWHERE) { /* big sites give each resolver other addresses */
+        turn_to(transaction, &decision->named);
         return check_access_of_name(transaction, step_splice);
     }
-    return handshake->action == BUMP_BUMP ? bump(transaction) : part(transaction, HELD_SPLICED);
+    return decision->action == BUMP_BUMP ? bump(transaction) : part(transaction, CONNECT_SPLICED);
 }
 
 static enum step_result choose_by_certificate(struct transaction *transaction)
 {
-    transaction->facts.certificate_names = transaction->handshake->certificate_names;
-    transaction->facts.certificate_name_count = transaction->handshake->certificate_name_count;
+    transaction->facts.certificate_names = transaction->bump->certificate_names;
+    transaction->facts.certificate_name_count = transaction->bump->certificate_name_count;
     return transaction_go(transaction, step_choose);
 }
 
 /* TLS 1.3 hides the certificate from onlookers, so it is fetched on a connection of the proxy's own. */
 static enum step_result step_fetch_certificate(struct transaction *transaction)
 {
-    struct handshake *handshake = transaction->handshake;
+    struct bump_decision *decision = transaction->bump;
     struct failure failure = { 0 };
-    struct connection *server = dial_advance(&handshake->probe, transaction, false, &failure);
-    if (failure.kind && handshake->standing == NAME_ELSEWHERE) {
-        handshake->action = BUMP_TERMINATE;
+    struct connection *server = dial_advance(&decision->probe, transaction, false, &failure);
+    if (failure.kind && decision->standing == NAME_ELSEWHERE) {
+        decision->action = BUMP_TERMINATE;
         return carry_out(transaction);
     }
     if (!server)
         return failure.kind ? refuse(transaction, failure.kind, failure.status, failure.cause) : STEP_WAIT;
-    handshake->has_certificate = true;
-    handshake->certificate_name_count =
-        tls_client_server_names(connection_tls(server), &transaction->arena, &handshake->certificate_names);
+    decision->has_certificate = true;
+    decision->certificate_name_count =
+        tls_client_server_names(connection_tls(server), &transaction->arena, &decision->certificate_names);
     connection_close(server);
-    dial_close(&handshake->probe);
-    if (handshake->standing == NAME_CLAIMED)
+    dial_close(&decision->probe);
+    if (decision->standing == NAME_CLAIMED)
         turn_to_name(transaction);
     return choose_by_certificate(transaction);
 }
 
 static void close_probe(struct transaction *transaction, void *context)
 {
-    dial_close(&transaction->handshake->probe);
+    dial_close(&transaction->bump->probe);
 }
 
 static enum step_result enter_step_3(struct transaction *transaction)
 {
-    struct handshake *handshake = transaction->handshake;
+    struct bump_decision *decision = transaction->bump;
     transaction->facts.bump_step = BUMP_STEP_3;
-    if (handshake->has_certificate || !tls_bump_needs_certificate(&transaction->config->tls, handshake->action))
+    if (decision->has_certificate || !tls_bump_needs_certificate(&transaction->config->tls, decision->action))
         return choose_by_certificate(transaction);
-    turn_to(transaction, &handshake->target);
-    handshake->probe.wants_tls = true;
-    handshake->probe.server_name = handshake->held->bumped.server_name;
+    turn_to(transaction, &decision->target);
+    decision->probe.wants_tls = true;
+    decision->probe.server_name = decision->held->bumped.server_name;
     transaction_at_end(transaction, close_probe, NULL);
     return transaction_go(transaction, step_fetch_certificate);
 }
 
 static enum step_result step_after_hello(struct transaction *transaction)
 {
-    if (transaction->handshake->action == BUMP_BUMP)
+    if (transaction->bump->action == BUMP_BUMP)
         return bump(transaction);
     transaction->facts.bump_step = BUMP_STEP_2;
     return transaction_go(transaction, step_choose);
@@ -245,9 +245,9 @@ static enum step_result step_after_hello(struct transaction *transaction)
 
 static enum step_result take_hello(struct transaction *transaction, const struct client_hello *hello)
 {
-    struct handshake *handshake = transaction->handshake;
-    struct bumped *bumped = &handshake->held->bumped;
-    handshake->offers_no_http = hello->offers_alpn && !hello->offers_http1 && !hello->offers_http2;
+    struct bump_decision *decision = transaction->bump;
+    struct bumped *bumped = &decision->held->bumped;
+    decision->offers_no_http = hello->offers_alpn && !hello->offers_http1 && !hello->offers_http2;
     if (!hello->server_name[0])
         return step_after_hello(transaction);
     if (span_equals(span_of(hello->server_name), bumped->host)) {
@@ -256,18 +256,18 @@ static enum step_result take_hello(struct transaction *transaction, const struct
     }
     struct span authority = arena_format(&transaction->arena, strchr(hello->server_name, ':') ? "[%s]:%u" : "%s:%u",
                                          hello->server_name, bumped->port);
-    const char *problem = url_parse_authority(authority, &transaction->arena, &handshake->named);
+    const char *problem = url_parse_authority(authority, &transaction->arena, &decision->named);
     if (problem)
         return refuse(transaction, FAILURE_BAD_URL, 400, problem);
-    transaction->facts.server_name = bumped->server_name = handshake->named.host;
-    handshake->standing = NAME_CLAIMED;
+    transaction->facts.server_name = bumped->server_name = decision->named.host;
+    decision->standing = NAME_CLAIMED;
     turn_to_name(transaction);
     return check_access_of_name(transaction, step_after_hello);
 }
 
 static enum step_result step_read_hello(struct transaction *transaction)
 {
-    struct connection *connection = transaction->handshake->held->connection;
+    struct connection *connection = transaction->bump->held->connection;
     struct client_hello hello;
     enum client_hello_result result;
     do
@@ -282,10 +282,10 @@ static enum step_result step_read_hello(struct transaction *transaction)
             return STEP_WAIT;
         if (!buffer_length(&connection->input) && tunnels_unsupported(transaction, SPAN("ERR_REQUEST_START_TIMEOUT")))
             return splice_to_target(transaction);
-        transaction->outcome.timed_out = true;
+        transaction->log.timed_out = true;
         return STEP_FINISHED;
     }
-    transaction->outcome.status = 0; /* a later refusal is sent inside TLS */
+    transaction->log.status = 0; /* a later refusal is sent inside TLS */
     if (result == CLIENT_HELLO_COMPLETE)
         return take_hello(transaction, &hello);
     if (result == CLIENT_HELLO_NOT_TLS && tunnels_unsupported(transaction, SPAN("ERR_PROTOCOL_UNKNOWN")))
@@ -295,53 +295,53 @@ static enum step_result step_read_hello(struct transaction *transaction)
 
 static enum step_result step_choose(struct transaction *transaction)
 {
-    struct handshake *handshake = transaction->handshake;
+    struct bump_decision *decision = transaction->bump;
     struct acl_facts *facts = checks_facts(transaction);
     enum verdict verdict;
-    while (verdict_needs_fact(verdict = tls_choose_bump(&transaction->config->tls, facts, &handshake->action)))
+    while (verdict_needs_fact(verdict = tls_choose_bump(&transaction->config->tls, facts, &decision->action)))
         if (!checks_find(transaction, verdict))
             return STEP_WAIT;
-    enum bump_action action = handshake->action;
-    transaction->outcome.bump_mode = action_names[action];
+    enum bump_action action = decision->action;
+    transaction->log.bump_mode = action_names[action];
     if (facts->bump_step != BUMP_STEP_1 && (action == BUMP_PEEK || action == BUMP_STARE))
         return enter_step_3(transaction);
     if (facts->bump_step != BUMP_STEP_1 || action == BUMP_SPLICE || action == BUMP_TERMINATE)
         return carry_out(transaction);
-    handshake->first_action = action;
-    held_stream_accept(handshake->held);
+    decision->first_action = action;
+    connect_stream_accept(decision->held);
     facts->cannot_challenge = true;
-    transaction->outcome.code = LOG_NONE_NONE;
+    transaction->log.code = LOG_NONE_NONE;
     return transaction_go(transaction, step_read_hello);
 }
 
 enum step_result step_accept_connect(struct transaction *transaction)
 {
-    if (!transaction->handshake)
+    if (!transaction->bump)
         return transaction_go(transaction, step_open_tunnel);
-    transaction->handshake->target = transaction->url; /* which a helper may have rewritten */
-    if (transaction->handshake->held->fate == HELD_SPLICED)
+    transaction->bump->target = transaction->url; /* which a helper may have rewritten */
+    if (transaction->bump->held->action == CONNECT_SPLICED)
         return splice_to_target(transaction);
     transaction->facts.bump_step = BUMP_STEP_1;
     return transaction_go(transaction, step_choose);
 }
 
-static void begin_handshake(struct held_stream *held)
+static void begin_decision(struct connect_stream *held)
 {
-    held->transaction->handshake = arena_zeroed(&held->transaction->arena, sizeof(struct handshake));
-    held->transaction->handshake->held = held;
+    held->transaction->bump = arena_zeroed(&held->transaction->arena, sizeof(struct bump_decision));
+    held->transaction->bump->held = held;
 }
 
 void bump_prepare(struct transaction *transaction)
 {
     bool port_bumps = transaction->port->ssl_bump && transaction->config->tls.ssl_bump.count;
-    if (!transaction->handshake && !port_bumps)
+    if (!transaction->bump && !port_bumps)
         return;
-    if (!transaction->handshake)
-        begin_handshake(held_stream_wrap(transaction));
-    struct held_stream *held = transaction->handshake->held;
+    if (!transaction->bump)
+        begin_decision(connect_stream_wrap(transaction));
+    struct connect_stream *held = transaction->bump->held;
     const struct url *url = &transaction->url;
     if (!port_bumps || (transaction->client.intercepted && transaction->port->kind == PORT_HTTP))
-        held->fate = HELD_SPLICED;
+        held->action = CONNECT_SPLICED;
     held->bumped = (struct bumped){
         .host = url->host,
         .port = url->port,
@@ -351,11 +351,11 @@ void bump_prepare(struct transaction *transaction)
     };
 }
 
-void bump_intercept(struct connection *connection, const struct client *client)
+void bump_intercept(struct connection *connection, const struct client_info *client)
 {
-    struct held_stream *held = held_stream_open(connection, client);
+    struct connect_stream *held = connect_stream_open(connection, client);
     struct transaction *transaction = held->transaction;
-    begin_handshake(held);
+    begin_decision(held);
     transaction->request.method = SPAN("CONNECT");
     transaction->request.target = client_destination_url(client, &transaction->arena)->text;
     transaction->request.minor_version = 1;

@@ -10,4 +10,4 @@ transaction_step step_accept_connect;
 void bump_prepare(struct transaction *transaction);
 
 /* Takes over an intercepted connection that is not plain HTTP, and treats it as a CONNECT to its destination. */
-void bump_intercept(struct connection *connection, const struct client *client);
+void bump_intercept(struct connection *connection, const struct client_info *client);

@@ -21,7 +21,7 @@ bool chosen_address_is_among(const struct ip_address *address, const struct dns_
     return false;
 }
 
-bool chosen_address_of(const struct client *client, struct endpoint *chosen)
+bool chosen_address_of(const struct client_info *client, struct endpoint *chosen)
 {
     const struct bumped *bumped = client->bumped;
     *chosen = bumped ? (struct endpoint){ bumped->address, bumped->port } : client->local;

@@ -15,4 +15,4 @@ bool chosen_address_is_among(const struct ip_address *address, const struct dns_
 transaction_step step_verify_host;
 
 /* Whether the client of a request chose an address, and which. */
-bool chosen_address_of(const struct client *client, struct endpoint *chosen);
+bool chosen_address_of(const struct client_info *client, struct endpoint *chosen);

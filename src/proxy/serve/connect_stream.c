@@ -3,14 +3,14 @@
 #include "base/heap.h"
 #include "proxy/client/accept.h"
 
-static struct held_stream *held_of(struct stream *stream)
+static struct connect_stream *connect_of(struct stream *stream)
 {
-    return CONTAINER_OF(stream, struct held_stream, stream);
+    return CONTAINER_OF(stream, struct connect_stream, stream);
 }
 
 static enum stream_state state_of_stream(struct stream *stream)
 {
-    struct held_stream *held = held_of(stream);
+    struct connect_stream *held = connect_of(stream);
     if (held->codec)
         return stream_state(held->codec);
     return held->connection && held->connection->error ? STREAM_GONE : STREAM_READY;
@@ -29,19 +29,19 @@ static void consume_body(struct stream *stream, size_t bytes)
 /* All answers to a CONNECT but 200 are the proxy's own, and come in one piece. */
 static void send_answer(struct stream *stream, const struct stream_head *head, struct span data, bool last)
 {
-    struct held_stream *held = held_of(stream);
+    struct connect_stream *held = connect_of(stream);
     struct arena *arena = &held->transaction->arena;
-    if (held->codec && (held->fate == HELD_SPLICED || (head && head->status == 407))) {
+    if (held->codec && (held->action == CONNECT_SPLICED || (head && head->status == 407))) {
         stream_send(held->codec, head, data, last);
         stream->sent_bytes = held->codec->sent_bytes;
-    } else if (head && held->fate == HELD_UNDECIDED) {
+    } else if (head && held->action == CONNECT_UNDECIDED) {
         held->bumped.refusal_status = head->status;
         held->bumped.refusal_fields = arena_copy(arena, head->fields);
         held->bumped.refusal_body = arena_copy(arena, data);
     }
 }
 
-static void close_codec(struct held_stream *held)
+static void close_codec(struct connect_stream *held)
 {
     if (!held->codec)
         return;
@@ -52,7 +52,7 @@ static void close_codec(struct held_stream *held)
 
 static struct connection *take_over(struct stream *stream, const struct stream_head *head, struct task *owner)
 {
-    struct held_stream *held = held_of(stream);
+    struct connect_stream *held = connect_of(stream);
     struct connection *connection =
         held->codec ? held->codec->operations->take_over(held->codec, head, owner) : held->connection;
     close_codec(held);
@@ -65,16 +65,16 @@ static struct stream_head established(void)
     return (struct stream_head){ 200, SPAN("Connection established"), .length = HTTP_LENGTH_UNKNOWN };
 }
 
-struct connection *held_stream_accept(struct held_stream *held)
+struct connection *connect_stream_accept(struct connect_stream *held)
 {
     struct stream_head head = established();
     if (held->codec)
-        held->transaction->outcome.status = head.status;
+        held->transaction->log.status = head.status;
     held->connection = take_over(&held->stream, &head, transaction_task(held->transaction));
     return held->connection;
 }
 
-static void decrypt(struct held_stream *held)
+static void decrypt(struct connect_stream *held)
 {
     const struct acl_facts *facts = &held->transaction->facts;
     struct bumped *bumped = &held->bumped;
@@ -84,13 +84,13 @@ static void decrypt(struct held_stream *held)
     bumped->user = facts->user;
     bumped->external_user = facts->external_user;
     bumped->external_tag = facts->external_tag;
-    accept_bumped(held_stream_accept(held), &held->stream.client, bumped);
+    accept_bumped(connect_stream_accept(held), &held->stream.client, bumped);
 }
 
 static void close_stream(struct stream *stream)
 {
-    struct held_stream *held = held_of(stream);
-    if (held->fate == HELD_BUMPED || held->bumped.refusal_status)
+    struct connect_stream *held = connect_of(stream);
+    if (held->action == CONNECT_BUMPED || held->bumped.refusal_status)
         decrypt(held);
     else if (held->connection)
         connection_close(held->connection);
@@ -107,20 +107,20 @@ static const struct stream_operations operations = {
     .close = close_stream,
 };
 
-struct held_stream *held_stream_wrap(struct transaction *transaction)
+struct connect_stream *connect_stream_wrap(struct transaction *transaction)
 {
-    struct held_stream *held = heap_allocate(sizeof(*held));
+    struct connect_stream *held = heap_allocate(sizeof(*held));
     struct stream *codec = transaction->stream;
-    *held = (struct held_stream){ .stream = *codec, .transaction = transaction, .codec = codec };
+    *held = (struct connect_stream){ .stream = *codec, .transaction = transaction, .codec = codec };
     held->stream.operations = &operations;
     transaction->stream = &held->stream;
     return held;
 }
 
-struct held_stream *held_stream_open(struct connection *connection, const struct client *client)
+struct connect_stream *connect_stream_open(struct connection *connection, const struct client_info *client)
 {
-    struct held_stream *held = heap_allocate(sizeof(*held));
-    *held = (struct held_stream){ .stream = { .operations = &operations, .client = *client } };
+    struct connect_stream *held = heap_allocate(sizeof(*held));
+    *held = (struct connect_stream){ .stream = { .operations = &operations, .client = *client } };
     held->connection = connection;
     held->transaction = transaction_create(&held->stream);
     connection->owner = transaction_task(held->transaction);

@@ -5,27 +5,27 @@
 
 #include "proxy/serve/transaction.h"
 
-enum held_fate {
-    HELD_UNDECIDED, /* it is decrypted to show a refusal, and otherwise closed */
-    HELD_SPLICED,   /* it is never decrypted */
-    HELD_BUMPED,
+enum connect_action {
+    CONNECT_UNDECIDED, /* it is decrypted to show a refusal, and otherwise closed */
+    CONNECT_SPLICED,   /* it is never decrypted */
+    CONNECT_BUMPED,
 };
 
-/* It is freed when the transaction closes it, and then passes the connection on as its fate says. */
-struct held_stream {
+/* It is freed when the transaction closes it, and then passes the connection on as its action says. */
+struct connect_stream {
     struct stream stream;
     struct transaction *transaction;
     struct stream *codec;          /* until the CONNECT is answered */
     struct connection *connection; /* from then on, until a tunnel takes it */
-    enum held_fate fate;
+    enum connect_action action;
     struct bumped bumped; /* its texts lie in the transaction's arena */
 };
 
 /* Puts one in place of the transaction's stream. */
-struct held_stream *held_stream_wrap(struct transaction *transaction);
+struct connect_stream *connect_stream_wrap(struct transaction *transaction);
 
 /* Creates one with a transaction, which has no request yet. */
-struct held_stream *held_stream_open(struct connection *connection, const struct client *client);
+struct connect_stream *connect_stream_open(struct connection *connection, const struct client_info *client);
 
 /* Answers the CONNECT with 200, unless there is none to answer, and returns the connection, which it keeps. */
-struct connection *held_stream_accept(struct held_stream *held);
+struct connection *connect_stream_accept(struct connect_stream *held);

@@ -53,7 +53,7 @@ static void remove_hop_by_hop(struct transaction *transaction)
 
 static enum step_result step_send_on(struct transaction *transaction)
 {
-    transaction->outcome.code = LOG_TCP_MISS;
+    transaction->log.code = LOG_TCP_MISS;
     if (http_head_has(&transaction->request, HTTP_UPGRADE))
         transaction->upgrade = allowed_upgrades(transaction);
     transaction->proxy_authorization = http_head_value(&transaction->request, HTTP_PROXY_AUTHORIZATION);
@@ -80,7 +80,7 @@ static enum step_result step_check_rewritten(struct transaction *transaction)
 enum step_result step_dispatch(struct transaction *transaction)
 {
     if (via_shows_loop(&transaction->request, transaction->config)) {
-        transaction->outcome.code = LOG_TCP_MISS;
+        transaction->log.code = LOG_TCP_MISS;
         return error_page_send(transaction, FAILURE_LOOP, 403,
                                "It has passed this proxy before. If two proxies in a chain have the same name, "
                                "give each its own unique_hostname.");

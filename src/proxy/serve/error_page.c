@@ -21,7 +21,7 @@ static const struct {
 enum step_result own_reply_send(struct transaction *transaction, unsigned status, struct span fields,
                                 struct span content_type, struct span body)
 {
-    if (transaction->outcome.status)
+    if (transaction->log.status)
         return STEP_FINISHED;
     transaction->body_allowance = UINT64_MAX;
     struct text lines = text_in_arena(&transaction->arena, fields.length + content_type.length + 128);
@@ -92,7 +92,7 @@ static void note_error(struct transaction *transaction, const char *name, const 
 {
     transaction->facts.error_name = span_of(name);
     transaction->error_detail = arena_copy(&transaction->arena, span_of(cause));
-    transaction->outcome.hit = transaction->outcome.stored = false;
+    transaction->log.hit = transaction->log.stored = false;
 }
 
 /* The page is the site's own for the error that has been noted, or else for its kind, or else the built-in one. */

@@ -13,7 +13,7 @@ static bool is_local_name(struct span host)
 
 bool own_name_is_doubtful(struct transaction *transaction)
 {
-    const struct client *client = &transaction->client;
+    const struct client_info *client = &transaction->client;
     struct span authority = http_head_value(&transaction->request, HTTP_HOST);
     /* With TLS a browser checks the name itself, and without TLS it speaks no HTTP/2. */
     bool may_be_misled = !client->uses_tls && !transaction->stream->scheme.length && authority.length &&

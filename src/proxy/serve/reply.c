@@ -29,29 +29,29 @@ bool reply_has_body(const struct transaction *transaction, unsigned status)
 }
 
 /* RFC 9211. A name that does not start with a letter is no token there, so it goes in quotes. */
-static void write_cache_status(struct text *out, const struct outcome *outcome, const char *name)
+static void write_cache_status(struct text *out, const struct log_record *log, const char *name)
 {
     struct span quote = ascii_is_letter(name[0]) ? SPAN_EMPTY : SPAN("\"");
     text_add(out, SPAN("Cache-Status: "));
     text_add(out, quote);
     text_add(out, span_of(name));
     text_add(out, quote);
-    if (outcome->hit) {
-        text_add(out, outcome->ttl < 0 ? SPAN("; hit; ttl=-") : SPAN("; hit; ttl="));
-        text_add_number(out, (uint64_t)(outcome->ttl < 0 ? -outcome->ttl : outcome->ttl));
-    } else if (outcome->forwarded_because) {
+    if (log->hit) {
+        text_add(out, log->ttl < 0 ? SPAN("; hit; ttl=-") : SPAN("; hit; ttl="));
+        text_add_number(out, (uint64_t)(log->ttl < 0 ? -log->ttl : log->ttl));
+    } else if (log->forwarded_because) {
         text_add(out, SPAN("; fwd="));
-        text_add(out, span_of(outcome->forwarded_because));
-        if (outcome->forwarded_status && outcome->forwarded_status != outcome->status) {
+        text_add(out, span_of(log->forwarded_because));
+        if (log->forwarded_status && log->forwarded_status != log->status) {
             text_add(out, SPAN("; fwd-status="));
-            text_add_number(out, outcome->forwarded_status);
+            text_add_number(out, log->forwarded_status);
         }
-        text_add(out, outcome->stored ? SPAN("; stored") : SPAN_EMPTY);
-        text_add(out, outcome->collapsed ? SPAN("; collapsed") : SPAN_EMPTY);
+        text_add(out, log->stored ? SPAN("; stored") : SPAN_EMPTY);
+        text_add(out, log->collapsed ? SPAN("; collapsed") : SPAN_EMPTY);
     }
-    if (outcome->detail) {
+    if (log->detail) {
         text_add(out, SPAN("; detail="));
-        text_add(out, span_of(outcome->detail));
+        text_add(out, span_of(log->detail));
     }
     text_add(out, SPAN("\r\n"));
 }
@@ -70,7 +70,7 @@ static void make_cache_status_nameless(struct transaction *transaction, struct h
     if (!http_head_has(response, HTTP_CACHE_STATUS))
         return;
     struct text field = text_in_arena(&transaction->arena, OWN_FIELDS_BYTES_MAX);
-    write_cache_status(&field, &transaction->outcome, "cache");
+    write_cache_status(&field, &transaction->log, "cache");
     http_head_remove(response, HTTP_FIELD(HTTP_CACHE_STATUS));
     http_head_add_lines(response, &transaction->arena, text_span(&field));
 }
@@ -82,12 +82,12 @@ static void apply_header_rules(struct transaction *transaction, struct stream_he
     http_head_add_lines(&response, arena, head->fields);
     http_head_add_lines(&response, arena, head->own_fields);
     struct acl_facts *facts = checks_facts(transaction);
-    struct format_source source = format_source_of(transaction);
+    struct format_values values = format_values_of(transaction);
     facts->response = &response;
     if (hides_its_name(transaction, facts))
         make_cache_status_nameless(transaction, &response);
     struct http_head changed =
-        header_rules_apply(&transaction->config->reply_headers, &response, facts, &source, arena);
+        header_rules_apply(&transaction->config->reply_headers, &response, facts, &values, arena);
     facts->response = NULL;
     if (head->status == 101 && !http_head_has(&changed, HTTP_UPGRADE)) /* it frames what follows */
         http_head_add(&changed, arena, SPAN("Upgrade"), http_head_value(&response, HTTP_UPGRADE));
@@ -124,11 +124,11 @@ static struct stream_head head_of(struct transaction *transaction, const struct 
 
 void reply_start(struct transaction *transaction, const struct reply *reply, struct span data, bool last)
 {
-    struct outcome *outcome = &transaction->outcome;
-    outcome->status = reply->status;
+    struct log_record *log = &transaction->log;
+    log->status = reply->status;
     if (!transaction->stream)
         return;
-    outcome->content_type = arena_copy(&transaction->arena, reply->content_type);
+    log->content_type = arena_copy(&transaction->arena, reply->content_type);
 
     char storage[OWN_FIELDS_BYTES_MAX];
     struct text own_fields = TEXT_IN(storage);
@@ -138,28 +138,28 @@ void reply_start(struct transaction *transaction, const struct reply *reply, str
         text_add(&own_fields, SPAN("\r\n"));
     }
     via_write(&own_fields, transaction->config, reply->minor_version);
-    write_cache_status(&own_fields, outcome, transaction->config->visible_hostname);
+    write_cache_status(&own_fields, log, transaction->config->visible_hostname);
 
     struct stream_head head = head_of(transaction, reply, &own_fields);
     head.has_body = reply_has_body(transaction, reply->status);
     if (head.has_body && !is_within_allowance(transaction, data))
         return;
-    outcome->complete = last || !head.has_body;
+    log->complete = last || !head.has_body;
     report_head(transaction, &head);
-    stream_send(transaction->stream, &head, head.has_body ? data : SPAN_EMPTY, outcome->complete);
+    stream_send(transaction->stream, &head, head.has_body ? data : SPAN_EMPTY, log->complete);
 }
 
 void reply_continue(struct transaction *transaction, struct span data, bool last)
 {
-    if (!transaction->stream || transaction->outcome.complete || !is_within_allowance(transaction, data))
+    if (!transaction->stream || transaction->log.complete || !is_within_allowance(transaction, data))
         return;
-    transaction->outcome.complete = last;
+    transaction->log.complete = last;
     stream_send(transaction->stream, NULL, data, last);
 }
 
 void reply_interim(struct transaction *transaction, const struct reply *reply)
 {
-    if (!transaction->stream || transaction->outcome.status)
+    if (!transaction->stream || transaction->log.status)
         return;
     char storage[VIA_BYTES_MAX];
     struct text own_fields = TEXT_IN(storage);
@@ -175,7 +175,7 @@ struct connection *reply_take_over(struct transaction *transaction, const struct
     if (reply->status == 101)
         via_write(&own_fields, transaction->config, reply->minor_version);
     struct stream_head head = head_of(transaction, reply, &own_fields);
-    transaction->outcome.status = reply->status;
+    transaction->log.status = reply->status;
     report_head(transaction, &head);
     return transaction->stream->operations->take_over(transaction->stream, &head, transaction_task(transaction));
 }

@@ -28,7 +28,7 @@ enum body_state {
 struct stream {
     const struct stream_operations *operations;
     struct task *task; /* the transaction's; woken by every event */
-    struct client client;
+    struct client_info client;
     struct span scheme;  /* of an HTTP/2 request, whose target is only a path; else empty */
     uint64_t sent_bytes; /* heads included */
     /* Field lines: the request's are there once its body is whole, and the response's are set before its last send. */

@@ -20,7 +20,7 @@ static enum step_result go_on_with_url(struct transaction *transaction, transact
 
 static enum step_result refuse_loop(struct transaction *transaction)
 {
-    transaction->outcome.code = LOG_TCP_DENIED;
+    transaction->log.code = LOG_TCP_DENIED;
     return error_page_send(transaction, FAILURE_LOOP, 403,
                            "This port takes only connections that a NAT rule has redirected from other programs.");
 }
@@ -58,7 +58,7 @@ static bool is_agreed_host(const struct bumped *bumped, struct span host)
 /* The client believes that it talks to the origin. Its connection has settled the scheme and the port. */
 static enum step_result read_target_for_origin(struct transaction *transaction)
 {
-    const struct client *client = &transaction->client;
+    const struct client_info *client = &transaction->client;
     const struct bumped *bumped = client->bumped;
     struct arena *arena = &transaction->arena;
     struct url *url = &transaction->url;
@@ -101,7 +101,7 @@ static enum step_result read_target_for_origin(struct transaction *transaction)
 static bool names_this_proxy(const struct transaction *transaction)
 {
     const struct url *url = &transaction->url;
-    const struct client *client = &transaction->client;
+    const struct client_info *client = &transaction->client;
     bool has_local_port = url->port == client->local.port;
     if ((!has_local_port && url->port != client->listening.port) ||
         !span_equals(url->scheme, client->uses_tls ? SPAN("https") : SPAN("http")))
@@ -136,20 +136,20 @@ static void translate_cache_object(struct transaction *transaction)
 
 enum step_result step_read_target(struct transaction *transaction)
 {
-    const struct client *client = &transaction->client;
+    const struct client_info *client = &transaction->client;
     struct span target = transaction->request.target;
-    visit_note_request(client->visit);
-    transaction->outcome.is_http2 = client->uses_http2;
-    transaction->outcome.client_tls_version = client->tls_version;
-    transaction->outcome.client_tls_cipher = client->tls_cipher;
-    transaction->outcome.bump_mode = client->bumped ? "bump" : NULL;
+    client_session_note_request(client->session);
+    transaction->log.is_http2 = client->uses_http2;
+    transaction->log.client_tls_version = client->tls_version;
+    transaction->log.client_tls_cipher = client->tls_cipher;
+    transaction->log.bump_mode = client->bumped ? "bump" : NULL;
     if (target.length > URL_BYTES_MAX)
         return error_page_send(transaction, FAILURE_BAD_URL, 414, "The URL is longer than 32 KB.");
     if (!transaction->port)
         return error_page_send(transaction, FAILURE_DENIED, 503, "The port has been taken out of the configuration.");
     if (transaction->port->kind == PORT_OBJECT)
         return transaction_go(transaction, worker.serve_objects);
-    if ((client->bumped || client->intercepted) && !transaction->handshake)
+    if ((client->bumped || client->intercepted) && !transaction->bump)
         return read_target_for_origin(transaction);
 
     translate_cache_object(transaction);

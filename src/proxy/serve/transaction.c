@@ -28,7 +28,7 @@ void transaction_part_from_client(struct transaction *transaction)
     if (!stream)
         return;
     transaction->stream = NULL;
-    transaction->outcome.sent_bytes += stream->sent_bytes;
+    transaction->log.sent_bytes += stream->sent_bytes;
     stream->operations->close(stream);
     report_transaction(transaction);
 }
@@ -38,7 +38,7 @@ static void finish(struct transaction *transaction)
     tunnel_close(transaction);
     transaction_part_from_client(transaction);
     fetch_close(transaction->fetch);
-    cache_use_close(&transaction->cache);
+    cache_request_close(&transaction->cache);
     if (transaction->destination)
         resolver_cancel(transaction->destination, "the request has ended");
     for (const struct ending *ending = transaction->endings; ending; ending = ending->earlier)
@@ -53,7 +53,8 @@ static bool may_go_on(struct transaction *transaction)
 {
     if (transaction->stream && stream_state(transaction->stream) == STREAM_GONE)
         transaction_part_from_client(transaction);
-    return worker.phase != WORKER_ABORTING && (transaction->stream || cache_use_outlives_client(&transaction->cache));
+    return worker.phase != WORKER_ABORTING &&
+           (transaction->stream || cache_request_outlives_client(&transaction->cache));
 }
 
 static void run_steps(struct transaction *transaction)
@@ -62,7 +63,7 @@ static void run_steps(struct transaction *transaction)
     enum step_result result = STEP_CONTINUE;
     while (result == STEP_CONTINUE)
         result = transaction->step(transaction);
-    cache_use_pause(&transaction->cache);
+    cache_request_pause(&transaction->cache);
     if (result == STEP_FINISHED || !may_go_on(transaction))
         finish(transaction);
 }
@@ -76,7 +77,7 @@ static void resume(struct task *task)
         finish(transaction);
 }
 
-static void set_client(struct transaction *transaction, const struct client *client)
+static void set_client(struct transaction *transaction, const struct client_info *client)
 {
     transaction->client = client_copy(client, &transaction->arena);
     transaction->port = client_find_port(client, transaction->config);
@@ -102,8 +103,8 @@ struct transaction *transaction_create(struct stream *stream)
     transaction->stream = stream;
     transaction->request_length = HTTP_LENGTH_UNKNOWN;
     transaction->body_allowance = UINT64_MAX;
-    transaction->outcome.started_ms = clock_steady_ms();
-    transaction->outcome.started_ns = clock_steady_ns();
+    transaction->log.started_ms = clock_steady_ms();
+    transaction->log.started_ns = clock_steady_ns();
     activity_begin(&transaction->activity, resume);
     alarm_open(&transaction->alarm, transaction_task(transaction));
     if (stream) {

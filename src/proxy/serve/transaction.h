@@ -24,7 +24,7 @@ struct transaction {
     struct alarm alarm;    /* for the wait of the present step */
     uint64_t turn_bytes;   /* moved since the task was last run */
 
-    struct client client;
+    struct client_info client;
     const struct port *port;           /* NULL if a reload has removed it */
     struct acl_facts facts;            /* for every rule and format */
     struct ip_address indirect_client; /* after follow_x_forwarded_for, whether or not the rules use it */
@@ -41,10 +41,10 @@ struct transaction {
     struct span proxy_authorization; /* the value, which is taken out of the request with the hop-by-hop fields */
     struct resolution *destination;  /* looked up once, so that the rules and the connection agree on it */
 
-    struct cache_use cache;
+    struct cache_request cache;
     struct fetch *fetch;
     struct tunnel *tunnel;
-    struct outcome outcome;
+    struct log_record log;
     uint64_t body_allowance; /* how much more of the response reply_body_max_size lets through */
     struct span error_detail, helper_message, helper_log; /* for formats */
 
@@ -52,7 +52,7 @@ struct transaction {
     struct checks *checks;
     struct rewriting *rewriting;
     struct route *route;
-    struct handshake *handshake;
+    struct bump_decision *bump;
     void *service; /* of the step that answers for the proxy itself */
     struct ending *endings;
 };

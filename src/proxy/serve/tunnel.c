@@ -20,25 +20,25 @@ static struct tunnel *tunnel_of(struct transaction *transaction)
 static enum step_result step_carry(struct transaction *transaction)
 {
     enum relay_state state = relay_advance(&transaction->tunnel->relay);
-    transaction->outcome.complete = state == RELAY_FINISHED;
+    transaction->log.complete = state == RELAY_FINISHED;
     if (state == RELAY_FINISHED || state == RELAY_BROKEN)
         return STEP_FINISHED;
     if (state == RELAY_MOVED)
         alarm_clear(&transaction->alarm);
-    transaction->outcome.timed_out = alarm_times_out(&transaction->alarm, transaction->config->read_timeout_ms);
-    return transaction->outcome.timed_out ? STEP_FINISHED : STEP_WAIT;
+    transaction->log.timed_out = alarm_times_out(&transaction->alarm, transaction->config->read_timeout_ms);
+    return transaction->log.timed_out ? STEP_FINISHED : STEP_WAIT;
 }
 
 enum step_result tunnel_start(struct transaction *transaction, const struct reply *reply, struct connection *server)
 {
     relay_start(&tunnel_of(transaction)->relay, reply_take_over(transaction, reply), server);
-    transaction->outcome.code = LOG_TCP_TUNNEL;
+    transaction->log.code = LOG_TCP_TUNNEL;
     return transaction_go(transaction, step_carry);
 }
 
 enum step_result step_open_tunnel(struct transaction *transaction)
 {
-    transaction->outcome.code = LOG_TCP_TUNNEL;
+    transaction->log.code = LOG_TCP_TUNNEL;
     struct dial *dial = &tunnel_of(transaction)->dial;
     struct failure failure = { 0 };
     struct connection *server = dial_advance(dial, transaction, false, &failure);
@@ -61,11 +61,11 @@ void tunnel_close(struct transaction *transaction)
     const struct relay_flow *downstream = &tunnel->relay.downstream;
     if (!downstream->from)
         return;
-    transaction->outcome.sent_bytes += downstream->bytes;
-    transaction->outcome.server_body_bytes += downstream->bytes;
-    transaction->outcome.received_bytes += tunnel->relay.upstream.bytes;
-    transaction->outcome.server_ms = clock_steady_ms() - transaction->outcome.started_ms;
-    void (*end)(struct connection *) = transaction->outcome.complete ? connection_close : connection_reset;
+    transaction->log.sent_bytes += downstream->bytes;
+    transaction->log.server_body_bytes += downstream->bytes;
+    transaction->log.received_bytes += tunnel->relay.upstream.bytes;
+    transaction->log.server_ms = clock_steady_ms() - transaction->log.started_ms;
+    void (*end)(struct connection *) = transaction->log.complete ? connection_close : connection_reset;
     end(downstream->from);
     end(downstream->to);
 }

@@ -54,7 +54,7 @@ START_TEST(built_in_formats_give_squids_lines)
     for (size_t i = 0; i < COUNT_OF(expected); i++) {
         char storage[512];
         struct text line = TEXT_IN(storage);
-        format_write(logs[i].format, answered_request(), &(struct format_source){ traffic }, &line);
+        format_write(logs[i].format, answered_request(), &(struct format_values){ traffic }, &line);
         ck_assert_span_eq(text_span(&line), expected[i]);
     }
 }
