@@ -8,9 +8,9 @@
 #include "admin/status.h"
 #include "proxy/client/port_tls.h"
 #include "proxy/runtime/via.h"
-#include "proxy/serve/access.h"
-#include "proxy/serve/error_page.h"
+#include "proxy/serve/gate.h"
 #include "proxy/serve/own_name.h"
+#include "proxy/serve/respond.h"
 
 static void prepare(const struct config *config)
 {
@@ -39,8 +39,8 @@ const struct feature admin_feature = { .prepare = prepare, .configure = configur
 static enum step_result send_health(struct transaction *transaction)
 {
     bool serves = worker.phase == WORKER_SERVING;
-    return own_reply_send(transaction, serves ? 200 : 503, SPAN_EMPTY, SPAN("text/plain"),
-                          serves ? SPAN("ok\n") : SPAN("stopping\n"));
+    return respond_with_text(transaction, serves ? 200 : 503, SPAN_EMPTY, SPAN("text/plain"),
+                             serves ? SPAN("ok\n") : SPAN("stopping\n"));
 }
 
 static bool is_plain_host(struct span host)
@@ -55,27 +55,29 @@ static bool is_plain_host(struct span host)
 /* Names the proxy as the client did, since that name is known to reach it. */
 static enum step_result send_auto_config(struct transaction *transaction)
 {
-    const struct url *url = &transaction->url;
-    bool is_named = http_head_has(&transaction->request, HTTP_HOST) && is_plain_host(url->host);
-    struct text script = text_in_arena(&transaction->arena, URL_HOST_BYTES_MAX + 128);
+    struct request *request = transaction->request;
+    const struct url *url = &request->url;
+    bool is_named = http_head_has(&request->head, HTTP_HOST) && is_plain_host(url->host);
+    struct text script = text_in_arena(&request->arena, URL_HOST_BYTES_MAX + 128);
     text_add(&script, SPAN("function FindProxyForURL(url, host) {\n    return \""));
-    text_add(&script, transaction->client.uses_tls ? SPAN("HTTPS ") : SPAN("PROXY "));
+    text_add(&script, request->client.uses_tls ? SPAN("HTTPS ") : SPAN("PROXY "));
     if (is_named)
         text_add(&script, url->host);
     else
-        address_format_as_host(&script, &transaction->client.local.address);
+        address_format_as_host(&script, &request->client.local.address);
     bool names_port = is_named && url->authority.length > url->host.length;
-    text_add_format(&script, ":%u\";\n}\n", names_port ? url->port : transaction->client.local.port);
-    return own_reply_send(transaction, 200, SPAN_EMPTY, SPAN("application/x-ns-proxy-autoconfig"), text_span(&script));
+    text_add_format(&script, ":%u\";\n}\n", names_port ? url->port : request->client.local.port);
+    return respond_with_text(transaction, 200, SPAN_EMPTY, SPAN("application/x-ns-proxy-autoconfig"),
+                             text_span(&script));
 }
 
 static enum step_result send_authority(struct transaction *transaction)
 {
     struct span pem = port_tls_authority_pem();
     if (pem.length == 0)
-        return error_page_send(transaction, FAILURE_BAD_URL, 404,
-                               "This proxy decrypts no HTTPS, so it has no certificate for clients to trust.");
-    return own_reply_send(transaction, 200, SPAN_EMPTY, SPAN("application/x-pem-file"), pem);
+        return respond_with_error(transaction, FAILURE_BAD_URL, 404,
+                                  "This proxy decrypts no HTTPS, so it has no certificate for clients to trust.");
+    return respond_with_text(transaction, 200, SPAN_EMPTY, SPAN("application/x-pem-file"), pem);
 }
 
 static const struct own_page {
@@ -96,7 +98,7 @@ static const struct own_page {
 
 static const struct own_page *page_asked_for(const struct transaction *transaction)
 {
-    struct span target = transaction->url.path;
+    struct span target = transaction->request->url.path;
     struct span path = span_cut(&target, '?');
     if (span_starts_with(path, SPAN(MANAGER_FOLDER)))
         path = SPAN(MANAGER_FOLDER);
@@ -108,9 +110,9 @@ static const struct own_page *page_asked_for(const struct transaction *transacti
 
 static enum step_result send_page(struct transaction *transaction)
 {
-    transaction->log.code = LOG_TCP_MISS;
-    if (!transaction_method_is(transaction, SPAN("GET")) && !transaction_method_is(transaction, SPAN("HEAD")))
-        return own_reply_send(transaction, 405, SPAN("Allow: GET, HEAD\r\n"), SPAN_EMPTY, SPAN_EMPTY);
+    transaction->request->log.code = LOG_TCP_MISS;
+    if (!request_method_is(transaction->request, SPAN("GET")) && !request_method_is(transaction->request, SPAN("HEAD")))
+        return respond_with_text(transaction, 405, SPAN("Allow: GET, HEAD\r\n"), SPAN_EMPTY, SPAN_EMPTY);
     return page_asked_for(transaction)->send(transaction);
 }
 
@@ -123,17 +125,17 @@ static bool is_loopback(const struct ip_address *address)
 /* A request that this proxy has forwarded to itself seems to come from localhost, whoever sent it. */
 static bool must_keep_out(const struct transaction *transaction)
 {
-    bool is_local = is_loopback(&transaction->client.peer.address) && is_loopback(&transaction->facts.client);
-    return via_shows_loop(&transaction->request, transaction->config) ||
-           (!transaction->config->access.mentions_manager && !is_local);
+    const struct request *request = transaction->request;
+    bool is_local = is_loopback(&request->client.peer.address) && is_loopback(&request->facts.client);
+    return via_shows_loop(&request->head, request->config) || (!request->config->access.mentions_manager && !is_local);
 }
 
 static enum step_result keep_out(struct transaction *transaction)
 {
-    transaction->log.code = LOG_TCP_DENIED;
-    return error_page_send(transaction, FAILURE_DENIED, 403,
-                           "This page is for localhost, or for those whom http_access allows the ACL manager. "
-                           "Ask for it directly, not through the proxy.");
+    transaction->request->log.code = LOG_TCP_DENIED;
+    return respond_with_error(transaction, FAILURE_DENIED, 403,
+                              "This page is for localhost, or for those whom http_access allows the ACL manager. "
+                              "Ask for it directly, not through the proxy.");
 }
 
 /* By now X-Forwarded-For may have shown the client to be another. */
@@ -146,14 +148,15 @@ enum step_result step_serve_admin(struct transaction *transaction)
 {
     const struct own_page *page = page_asked_for(transaction);
     if (!page)
-        return error_page_send(transaction, FAILURE_BAD_URL, 400,
-                               "This is a proxy, and has no such page: a request for a site needs its whole URL.");
-    transaction->log.is_own = transaction->facts.is_own_page = true;
+        return respond_with_error(transaction, FAILURE_BAD_URL, 400,
+                                  "This is a proxy, and has no such page: a request for a site needs its whole URL.");
+    transaction->request->log.is_own = transaction->request->facts.is_own_page = true;
     if (page->is_open)
         return send_page(transaction);
     if (own_name_is_doubtful(transaction)) {
-        transaction->log.code = LOG_TCP_DENIED;
-        return error_page_send(transaction, FAILURE_DENIED, 403, OWN_NAME_ADVICE);
+        transaction->request->log.code = LOG_TCP_DENIED;
+        return respond_with_error(transaction, FAILURE_DENIED, 403, OWN_NAME_ADVICE);
     }
-    return must_keep_out(transaction) ? keep_out(transaction) : access_check(transaction, step_send_guarded_page);
+    return must_keep_out(transaction) ? keep_out(transaction)
+                                      : gate_check_http_access(transaction, step_send_guarded_page);
 }

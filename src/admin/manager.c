@@ -5,7 +5,7 @@
 #include "admin/printout.h"
 #include "base/clock.h"
 #include "http/date.h"
-#include "proxy/serve/error_page.h"
+#include "proxy/serve/respond.h"
 
 #include <inttypes.h>
 #include <openssl/crypto.h>
@@ -209,10 +209,10 @@ static const struct {
 /* Any user name goes with it. */
 static bool has_password(struct transaction *transaction, struct span password)
 {
-    struct span encoded = http_head_value(&transaction->request, HTTP_AUTHORIZATION);
+    struct span encoded = http_head_value(&transaction->request->head, HTTP_AUTHORIZATION);
     if (!span_take_prefix(&encoded, SPAN("Basic ")) || (encoded = span_trim(encoded)).length == 0)
         return false;
-    char *decoded = arena_zeroed(&transaction->arena, encoded.length + 4);
+    char *decoded = arena_zeroed(&transaction->request->arena, encoded.length + 4);
     if (EVP_DecodeBlock((unsigned char *)decoded, (const unsigned char *)encoded.data, (int)encoded.length) < 0)
         return false;
     struct span given = span_of(decoded);
@@ -222,20 +222,20 @@ static bool has_password(struct transaction *transaction, struct span password)
 
 enum step_result manager_send(struct transaction *transaction)
 {
-    struct span rest = span_skip(transaction->url.path, strlen(MANAGER_FOLDER)), name = span_cut(&rest, '?');
-    const struct manager_password *guard = config_manager_password(transaction->config, name);
+    struct span rest = span_skip(transaction->request->url.path, strlen(MANAGER_FOLDER)), name = span_cut(&rest, '?');
+    const struct manager_password *guard = config_manager_password(transaction->request->config, name);
     size_t action = 0;
     while (action < COUNT_OF(actions) && !span_equals(name, span_of(actions[action].name)))
         action++;
     if (action == COUNT_OF(actions) || (guard && !guard->password))
-        return error_page_send(transaction, FAILURE_BAD_URL, 404,
-                               "The manager's pages are counters, info and service_times, unless cachemgr_passwd "
-                               "disables them.");
+        return respond_with_error(transaction, FAILURE_BAD_URL, 404,
+                                  "The manager's pages are counters, info and service_times, unless cachemgr_passwd "
+                                  "disables them.");
     if (guard && guard->password[0] && !has_password(transaction, span_of(guard->password))) {
-        transaction->log.code = LOG_TCP_DENIED;
-        return own_reply_send(transaction, 401, SPAN("WWW-Authenticate: Basic realm=\"cache manager\"\r\n"),
-                              SPAN("text/plain"),
-                              SPAN("This page needs the password that cachemgr_passwd gives it.\n"));
+        transaction->request->log.code = LOG_TCP_DENIED;
+        return respond_with_text(transaction, 401, SPAN("WWW-Authenticate: Basic realm=\"cache manager\"\r\n"),
+                                 SPAN("text/plain"),
+                                 SPAN("This page needs the password that cachemgr_passwd gives it.\n"));
     }
     struct buffer page = { 0 };
     actions[action].write(&page);

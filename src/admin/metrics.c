@@ -90,7 +90,7 @@ static void add_disks(struct buffer *page, struct arena *arena)
 enum step_result metrics_send(struct transaction *transaction)
 {
     struct buffer page = { 0 };
-    struct arena *arena = &transaction->arena;
+    struct arena *arena = &transaction->request->arena;
     struct counters counters = history_now();
     add_heading(&page, "build_info", "gauge", "Always 1; the label has the version.");
     printout_add(&page, "rockpool_build_info{version=\"" ROCKPOOL_VERSION "\"} 1\n");

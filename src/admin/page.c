@@ -1,6 +1,6 @@
 #include "admin/page.h"
 
-#include "proxy/serve/error_page.h"
+#include "proxy/serve/respond.h"
 
 #define POLICY                                                                                               \
     "Content-Security-Policy: default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; " \
@@ -21,7 +21,7 @@ static const unsigned char script[] = {
 
 static enum step_result send_file(struct transaction *transaction, struct span type, const void *data, size_t bytes)
 {
-    return own_reply_send(transaction, 200, SPAN(POLICY), type, (struct span){ data, bytes });
+    return respond_with_text(transaction, 200, SPAN(POLICY), type, (struct span){ data, bytes });
 }
 
 enum step_result page_send_html(struct transaction *transaction)

@@ -1,6 +1,6 @@
 #include "admin/printout.h"
 
-#include "proxy/serve/error_page.h"
+#include "proxy/serve/respond.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -19,7 +19,7 @@ void printout_add(struct buffer *page, const char *format, ...)
 
 enum step_result printout_send(struct transaction *transaction, struct span content_type, struct buffer *page)
 {
-    own_reply_send(transaction, 200, SPAN("X-Content-Type-Options: nosniff\r\n"), content_type, buffer_span(page));
+    respond_with_text(transaction, 200, SPAN("X-Content-Type-Options: nosniff\r\n"), content_type, buffer_span(page));
     buffer_clear(page);
     return STEP_FINISHED;
 }

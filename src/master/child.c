@@ -6,7 +6,7 @@
 #include "master/feature_list.h"
 #include "master/syscall_filter.h"
 #include "objects/objects.h"
-#include "proxy/runtime/worker.h"
+#include "proxy/worker_main.h"
 
 #include <errno.h>
 #include <stdio.h>

@@ -5,7 +5,7 @@
 #include "master/children.h"
 #include "master/notify.h"
 #include "master/stores.h"
-#include "proxy/runtime/worker.h"
+#include "proxy/worker_main.h"
 
 #include <errno.h>
 #include <poll.h>

@@ -1,6 +1,6 @@
 #include "objects/exchange.h"
 
-#include "proxy/serve/error_page.h"
+#include "proxy/serve/respond.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
@@ -20,7 +20,7 @@ void exchange_stop_writing(struct object_exchange *exchange)
     intake_end(&exchange->intake);
 }
 
-static void close_exchange(struct transaction *transaction, void *context)
+static void close_exchange(void *context)
 {
     struct object_exchange *exchange = context;
     store_reader_close(&exchange->reader);
@@ -30,18 +30,18 @@ static void close_exchange(struct transaction *transaction, void *context)
 
 void exchange_open(struct transaction *transaction, struct span key)
 {
-    struct object_exchange *exchange = arena_zeroed(&transaction->arena, sizeof(*exchange));
+    struct object_exchange *exchange = arena_zeroed(&transaction->request->arena, sizeof(*exchange));
     exchange->key = key;
     exchange->store_key = store_key_of(STORE_KEY_OBJECT, key);
     transaction->service = exchange;
-    transaction_at_end(transaction, close_exchange, exchange);
+    request_at_end(transaction->request, close_exchange, exchange);
 }
 
-enum object_search exchange_find(struct transaction *transaction, struct span *riding)
+enum object_search exchange_find(struct transaction *transaction, struct span *inline_body)
 {
     struct object_exchange *exchange = exchange_of(transaction);
     if (!exchange->reader.client)
-        store_reader_open(&exchange->reader, &worker.store, exchange->store_key, transaction_task(transaction));
+        store_reader_open(&exchange->reader, &worker.store, exchange->store_key, request_task(transaction->request));
     struct store_record head;
     enum store_result result = store_reader_head(&exchange->reader, &head);
     if (result != STORE_READY)
@@ -53,10 +53,10 @@ enum object_search exchange_find(struct transaction *transaction, struct span *r
         return OBJECT_ABSENT;
     }
     record.key = exchange->key;
-    record.meta = arena_copy(&transaction->arena, record.meta);
+    record.meta = arena_copy(&transaction->request->arena, record.meta);
     exchange->found = record;
     exchange->size = head.item.body_bytes;
-    *riding = store_record_data(&head);
+    *inline_body = store_record_data(&head);
     return OBJECT_FOUND;
 }
 
@@ -70,7 +70,8 @@ struct text exchange_describe(struct transaction *transaction, bool with_meta, s
 {
     const struct object_exchange *exchange = exchange_of(transaction);
     const struct object_record *record = &exchange->found;
-    struct text lines = text_in_arena(&transaction->arena, DESCRIPTION_BYTES_MAX + record->meta.length + extra_bytes);
+    struct text lines =
+        text_in_arena(&transaction->request->arena, DESCRIPTION_BYTES_MAX + record->meta.length + extra_bytes);
     text_add_format(&lines,
                     "Rockpool-Size: %" PRIu64 "\r\nRockpool-Chunk-Size: %" PRIu32 "\r\nRockpool-Version: %016" PRIx64
                     "\r\n",
@@ -94,7 +95,7 @@ enum step_result exchange_refuse(struct transaction *transaction, unsigned statu
                                          : SPAN_EMPTY;
     if (exchange_of(transaction))
         exchange_stop_writing(exchange_of(transaction));
-    return own_reply_send(transaction, status, fields, PLAIN_TEXT, body);
+    return respond_with_text(transaction, status, fields, PLAIN_TEXT, body);
 }
 
 bool exchange_disks_answer(void)

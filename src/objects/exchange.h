@@ -38,8 +38,8 @@ enum object_search {
     OBJECT_SEARCHING,
 };
 
-/* Opens the reader if it is closed. The body is in *riding if it is small, as a view (see store/reader.h). */
-enum object_search exchange_find(struct transaction *transaction, struct span *riding);
+/* Opens the reader if it is closed. The body is in *inline_body if it is small, as a view (see store/reader.h). */
+enum object_search exchange_find(struct transaction *transaction, struct span *inline_body);
 
 /* Call before a step that may have a view waits. */
 void exchange_pause(struct object_exchange *exchange);

@@ -1,100 +1,46 @@
 #include "objects/get.h"
 
-#include "base/clock.h"
-#include "base/hash.h"
-#include "http/date.h"
-#include "http/status.h"
 #include "objects/survey.h"
-#include "proxy/serve/error_page.h"
-#include "proxy/serve/reply.h"
-
-enum {
-    GENERAL_FIELDS_BYTES_MAX = 320
-};
-
-#define OBJECT_TYPE SPAN("application/octet-stream")
+#include "proxy/body/range_filter.h"
+#include "proxy/body/stored_source.h"
+#include "proxy/serve/respond.h"
 
 struct object_get {
-    struct range_set set; /* the whole object counts as one part */
-    struct byte_range whole;
-    struct multipart multipart;
-    size_t part;
-    uint64_t offset;    /* in that part, first while checking and then while sending */
-    struct span riding; /* the whole body, if it came with the head */
-    bool is_delimited;  /* the part's delimiter has been sent */
+    struct range_set set;
+    struct response response;
+    struct stored_source body;
+    size_t part;     /* that is being checked */
+    uint64_t offset; /* in that part */
 };
 
-static void start_reply(struct transaction *transaction, unsigned status, struct span more_fields, uint64_t length,
-                        struct span data, bool last)
+static struct response describe(struct transaction *transaction, struct span more_fields)
 {
-    struct object_exchange *exchange = exchange_of(transaction);
-    struct span type =
-        exchange->get && exchange->get->set.count > 1 ? exchange->get->multipart.content_type : OBJECT_TYPE;
-    struct text fields = exchange_describe(transaction, true, GENERAL_FIELDS_BYTES_MAX + more_fields.length);
+    struct span accepts = SPAN("Accept-Ranges: bytes\r\n");
+    struct text fields = exchange_describe(transaction, true, more_fields.length + accepts.length);
     text_add(&fields, more_fields);
-    http_write_field(&fields, SPAN("Content-Type"), type);
-    text_add(&fields, SPAN("Accept-Ranges: bytes\r\nCache-Control: no-store\r\nDate: "));
-    http_date_format(&fields, clock_wall_seconds());
-    text_add(&fields, SPAN("\r\n"));
-    transaction->log.code = exchange->reader.from_memory ? LOG_TCP_MEM_HIT : LOG_TCP_HIT;
-    struct reply reply = {
-        .status = status,
-        .minor_version = 1,
-        .reason = http_status_reason(status),
-        .content_type = type,
-        .fields = text_span(&fields),
-        .length = length,
-        .age = REPLY_NO_AGE,
-    };
-    reply_start(transaction, &reply, data, last);
+    text_add(&fields, accepts);
+    return response_generate(200, text_span(&fields), SPAN("application/octet-stream"), exchange_of(transaction)->size,
+                             &transaction->request->arena);
 }
 
-static void send_piece(struct transaction *transaction, struct span data, bool last)
+static void note_hit(struct transaction *transaction)
 {
-    const struct object_get *get = exchange_of(transaction)->get;
-    if (transaction->log.status) {
-        reply_continue(transaction, data, last);
-        return;
-    }
-    char storage[RANGE_FIELD_BYTES_MAX];
-    struct text range = TEXT_IN(storage);
-    if (get->set.answer == RANGE_PARTS && get->set.count == 1)
-        content_range_write(&range, get->set.parts[0], get->set.size);
-    start_reply(transaction, get->set.answer == RANGE_PARTS ? 206 : 200, text_span(&range),
-                get->set.count > 1 ? get->multipart.length : byte_range_length(get->set.parts[0]), data, last);
+    transaction->request->log.code = exchange_of(transaction)->reader.from_memory ? LOG_TCP_MEM_HIT : LOG_TCP_HIT;
 }
 
-static enum step_result step_send(struct transaction *transaction)
+/* Once the response has begun, a chunk that cannot be read can only leave it unfinished. */
+static enum step_result step_await_first_piece(struct transaction *transaction)
 {
-    struct object_exchange *exchange = exchange_of(transaction);
-    struct object_get *get = exchange->get;
-    if (reply_is_congested(transaction))
-        return STEP_WAIT;
-    if (get->set.count > 1 && !get->is_delimited) {
-        get->is_delimited = true;
-        send_piece(transaction, multipart_delimiter(&get->multipart, get->part), get->part == get->set.count);
-        return get->part == get->set.count ? STEP_FINISHED : STEP_CONTINUE;
-    }
-    uint64_t end = get->set.parts[get->part].end;
-    struct span data = span_skip(get->riding, get->offset);
-    if (get->part + 1 == get->set.count)
-        store_reader_pass(&exchange->reader, get->offset);
-    store_reader_limit(&exchange->reader, end);
-    enum store_result result = data.length ? STORE_READY : store_reader_body(&exchange->reader, get->offset, &data);
-    if (result == STORE_WAIT)
-        return STEP_WAIT;
-    if (result == STORE_FAILED) /* a response that has begun is left unfinished */
-        return exchange_refuse_as_absent(transaction, OBJECT_FOUND, "A chunk could not be read.");
-    data = span_first(data, end - get->offset);
-    get->offset += data.length;
-    bool last = get->offset == end && get->set.count == 1;
-    send_piece(transaction, data, last);
-    exchange_pause(exchange);
-    if (get->offset == end) {
-        get->is_delimited = false;
-        get->offset = ++get->part < get->set.count ? get->set.parts[get->part].start : 0;
-    }
-    return last ? STEP_FINISHED : transaction_moved(transaction, data.length);
+    struct object_get *get = exchange_of(transaction)->get;
+    struct source *body = &get->body.source;
+    struct body_piece piece;
+    enum source_result result = source_peek(body, &piece);
+    if (result != SOURCE_READY)
+        return result == SOURCE_WAIT
+                   ? STEP_WAIT
+                   : exchange_refuse_as_absent(transaction, OBJECT_FOUND, "A chunk could not be read.");
+    note_hit(transaction);
+    return respond_from(transaction, range_filter_open(body, &transaction->request->arena));
 }
 
 static enum step_result step_check_chunks(struct transaction *transaction)
@@ -102,7 +48,7 @@ static enum step_result step_check_chunks(struct transaction *transaction)
     struct object_exchange *exchange = exchange_of(transaction);
     struct object_get *get = exchange->get;
     struct byte_range needed =
-        object_chunks_around(get->set.parts[get->part], exchange->found.chunk_bytes, exchange->size);
+        object_chunks_around(get->body.parts[get->part], exchange->found.chunk_bytes, exchange->size);
     uint64_t start = get->offset = MAX(get->offset, needed.start);
     store_reader_hold(&exchange->reader, needed.start, needed.end);
     if (!survey_run(transaction, &get->offset, needed.end))
@@ -111,11 +57,9 @@ static enum step_result step_check_chunks(struct transaction *transaction)
         return exchange_refuse_as_absent(transaction, OBJECT_FOUND,
                                          "A chunk that is needed is absent; HEAD tells which are present.");
     get->offset = 0;
-    if (++get->part < get->set.count)
+    if (++get->part < get->body.part_count)
         return transaction_moved(transaction, (needed.end - start) / KIB);
-    get->part = 0;
-    get->offset = get->set.parts[0].start;
-    return transaction_go(transaction, step_send);
+    return transaction_go(transaction, step_await_first_piece);
 }
 
 static enum step_result step_describe(struct transaction *transaction)
@@ -123,61 +67,52 @@ static enum step_result step_describe(struct transaction *transaction)
     struct span stored;
     if (!survey_object(transaction, &stored))
         return STEP_WAIT;
-    start_reply(transaction, 200, stored, exchange_of(transaction)->size, SPAN_EMPTY, true);
-    return STEP_FINISHED;
-}
-
-static enum step_result refuse_range(struct transaction *transaction, uint64_t size)
-{
-    char storage[RANGE_FIELD_BYTES_MAX];
-    struct text field = TEXT_IN(storage);
-    content_range_write(&field, (struct byte_range){ 0 }, size);
-    return own_reply_send(transaction, 416, text_span(&field), SPAN("text/plain"),
-                          SPAN("The range lies outside the object, or has more than 512 parts.\n"));
+    note_hit(transaction);
+    return respond_with(transaction, describe(transaction, stored), SPAN_EMPTY);
 }
 
 static enum step_result plan_reply(struct transaction *transaction, const struct range_request *ranges,
-                                   struct span riding)
+                                   struct span inline_body)
 {
     struct object_exchange *exchange = exchange_of(transaction);
-    struct arena *arena = &transaction->arena;
-    struct object_get *get = exchange->get = arena_zeroed(arena, sizeof(*get));
-    get->set = range_resolve(ranges, exchange->size, arena);
-    if (get->set.answer == RANGE_UNSATISFIABLE)
-        return refuse_range(transaction, exchange->size);
-    if (get->set.answer == RANGE_WHOLE) {
-        get->whole.end = exchange->size;
-        get->set.parts = &get->whole;
-        get->set.count = 1;
+    struct arena *arena = &transaction->request->arena;
+    struct range_set set = range_resolve(ranges, exchange->size, arena);
+    if (set.answer == RANGE_UNSATISFIABLE) {
+        struct span cause = SPAN("The range lies outside the object, or has more than 512 parts.\n");
+        return respond_with(transaction,
+                            response_unsatisfiable(exchange->size, SPAN("text/plain"), cause.length, arena), cause);
     }
-    if (get->set.count == 1 && riding.length == exchange->size) {
-        send_piece(transaction, span_skip(span_first(riding, get->set.parts[0].end), get->set.parts[0].start), true);
-        return STEP_FINISHED;
+    struct response response = describe(transaction, SPAN_EMPTY);
+    bool is_inline = inline_body.length == exchange->size;
+    if (set.answer == RANGE_WHOLE && is_inline) {
+        note_hit(transaction);
+        return respond_with(transaction, response, inline_body);
     }
-    if (get->set.count > 1)
-        get->multipart = multipart_start(&get->set, OBJECT_TYPE, random64(), arena);
-    get->riding = arena_copy(arena, riding);
-    return transaction_go(transaction, step_check_chunks);
+    struct object_get *get = exchange->get = arena_allocate(arena, sizeof(*get));
+    *get = (struct object_get){ set, response };
+    get->response.parts = set.answer == RANGE_PARTS ? &get->set : NULL;
+    stored_source_open(&get->body, &get->response, &exchange->reader, arena_copy(arena, inline_body));
+    return transaction_go(transaction, is_inline ? step_await_first_piece : step_check_chunks);
 }
 
 enum step_result step_get_object(struct transaction *transaction)
 {
-    const struct http_head *request = &transaction->request;
-    bool is_head = transaction_method_is(transaction, SPAN("HEAD"));
-    struct range_request ranges = range_parse(request, &transaction->arena);
-    if (!is_head && http_head_has(request, HTTP_RANGE) && ranges.count == 0 && !ranges.too_many)
+    const struct http_head *head = &transaction->request->head;
+    bool is_head = request_method_is(transaction->request, SPAN("HEAD"));
+    struct range_request ranges = range_parse(head, &transaction->request->arena);
+    if (!is_head && http_head_has(head, HTTP_RANGE) && ranges.count == 0 && !ranges.too_many)
         return exchange_refuse(transaction, 400, "Range must be like bytes=0-499, bytes=500- or bytes=-500.");
-    if (http_head_has(request, HTTP_IF_RANGE)) /* an object has no validator that could match */
+    if (http_head_has(head, HTTP_IF_RANGE)) /* an object has no validator that could match */
         ranges = (struct range_request){ 0 };
 
-    struct span riding;
-    enum object_search search = exchange_find(transaction, &riding);
+    struct span inline_body;
+    enum object_search search = exchange_find(transaction, &inline_body);
     if (search == OBJECT_SEARCHING)
         return STEP_WAIT;
     if (search != OBJECT_FOUND)
         return exchange_refuse_as_absent(transaction, search, "There is no such object.");
     enum step_result result =
-        is_head ? transaction_go(transaction, step_describe) : plan_reply(transaction, &ranges, riding);
+        is_head ? transaction_go(transaction, step_describe) : plan_reply(transaction, &ranges, inline_body);
     exchange_pause(exchange_of(transaction));
     return result;
 }

@@ -1,8 +1,7 @@
 #include "objects/put.h"
 
 #include "objects/survey.h"
-#include "proxy/serve/error_page.h"
-#include "proxy/serve/reply.h"
+#include "proxy/serve/respond.h"
 
 #include <inttypes.h>
 #include <jansson.h>
@@ -22,8 +21,8 @@ static size_t find_field(const struct http_head *request, struct span name, stru
 
 enum step_result step_put_object(struct transaction *transaction)
 {
-    const struct http_head *request = &transaction->request;
-    struct object_put *put = exchange_of(transaction)->put = arena_zeroed(&transaction->arena, sizeof(*put));
+    const struct http_head *request = &transaction->request->head;
+    struct object_put *put = exchange_of(transaction)->put = arena_zeroed(&transaction->request->arena, sizeof(*put));
 
     struct span text;
     uint64_t chunk_bytes = 0;
@@ -50,7 +49,7 @@ enum step_result step_put_object(struct transaction *transaction)
     if (!http_head_has(request, HTTP_CONTENT_RANGE))
         return transaction_go(transaction, step_put_whole);
     if (!content_range_of(request, &put->range) || put->range.size == HTTP_LENGTH_UNKNOWN ||
-        !transaction->request_has_body)
+        !transaction->request->has_body)
         return exchange_refuse(transaction, 400,
                                "Content-Range must be bytes A-B/TOTAL with A <= B < TOTAL, and the body must have "
                                "B - A + 1 bytes.");
@@ -64,7 +63,7 @@ bool put_open_writer(struct transaction *transaction)
 {
     struct object_exchange *exchange = exchange_of(transaction);
     store_writer_close(exchange->writer);
-    exchange->writer = store_writer_open(&worker.store, exchange->store_key, transaction_task(transaction));
+    exchange->writer = store_writer_open(&worker.store, exchange->store_key, request_task(transaction->request));
     if (exchange->writer)
         store_writer_insist(exchange->writer);
     else
@@ -107,8 +106,8 @@ enum step_result put_acknowledge(struct transaction *transaction, struct span st
     struct text fields = exchange_describe(transaction, false, stored_lines.length);
     text_add(&fields, stored_lines);
     exchange_stop_writing(exchange_of(transaction));
-    return own_reply_send(transaction, exchange_of(transaction)->put->has_created ? 201 : 200, text_span(&fields),
-                          SPAN_EMPTY, SPAN_EMPTY);
+    return respond_with_text(transaction, exchange_of(transaction)->put->has_created ? 201 : 200, text_span(&fields),
+                             SPAN_EMPTY, SPAN_EMPTY);
 }
 
 static enum step_result step_commit(struct transaction *transaction)
@@ -126,7 +125,7 @@ static enum store_result compare_with_stored(struct object_exchange *exchange, s
 {
     const struct object_put *put = exchange->put;
     struct store_reader *reader = &exchange->reader;
-    struct span stored = span_skip(put->riding, put->offset);
+    struct span stored = span_skip(put->inline_body, put->offset);
     if (!stored.length) {
         *data = span_first(*data, reader->head.slice_bytes - put->offset % reader->head.slice_bytes);
         if (store_reader_present_end(reader, put->offset, put->offset + 1) == put->offset)
@@ -166,25 +165,26 @@ static enum step_result take(struct transaction *transaction, struct span data)
             return exchange_refuse(transaction, 507, "Unfinished writes fill the disks; send fewer at once.");
     }
     put->offset += data.length;
-    transaction->stream->operations->consume_body(transaction->stream, data.length);
+    source_consume(transaction->request->body, data.length);
     return transaction_moved(transaction, data.length);
 }
 
 static enum step_result step_receive(struct transaction *transaction)
 {
     const struct object_put *put = exchange_of(transaction)->put;
-    struct span data = SPAN_EMPTY;
-    enum body_state state = transaction->stream->operations->peek_body(transaction->stream, &data);
-    bool is_short = state == BODY_WHOLE && put->end != HTTP_LENGTH_UNKNOWN && data.length < put->end - put->offset;
-    if (state == BODY_BROKEN || is_short || data.length > put->end - put->offset)
+    struct body_piece piece;
+    enum source_result result = source_peek(transaction->request->body, &piece);
+    struct span data = piece.data;
+    bool is_short = piece.last && put->end != HTTP_LENGTH_UNKNOWN && data.length < put->end - put->offset;
+    if (result == SOURCE_FAILED || is_short || data.length > put->end - put->offset)
         return exchange_refuse(transaction, 400, "The body is cut short, malformed, or not as long as was said.");
     if (data.length) {
         alarm_clear(&transaction->alarm);
         return take(transaction, data);
     }
-    if (state == BODY_WHOLE)
+    if (piece.last)
         return transaction_go(transaction, step_commit);
-    if (alarm_times_out(&transaction->alarm, transaction->config->read_timeout_ms))
+    if (alarm_times_out(&transaction->alarm, transaction->request->config->read_timeout_ms))
         return exchange_refuse(transaction, 408, "No more of the body came within read_timeout.");
     return STEP_WAIT;
 }
@@ -192,7 +192,9 @@ static enum step_result step_receive(struct transaction *transaction)
 enum step_result put_receive(struct transaction *transaction, transaction_step *next)
 {
     exchange_of(transaction)->put->after_commit = next;
-    if (transaction->request_has_body && http_head_lists(&transaction->request, HTTP_EXPECT, SPAN("100-continue")))
-        reply_interim(transaction, &(struct reply){ .status = 100, .minor_version = 1, .reason = SPAN("Continue") });
+    if (transaction->request->has_body &&
+        http_head_lists(&transaction->request->head, HTTP_EXPECT, SPAN("100-continue")))
+        reply_send_interim(&transaction->reply,
+                           &(struct response){ .status = 100, .minor_version = 1, .reason = SPAN("Continue") });
     return transaction_go(transaction, step_receive);
 }

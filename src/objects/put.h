@@ -16,8 +16,8 @@ struct object_put {
     /* The request's body, in the object's offsets. */
     uint64_t offset, end; /* end may be HTTP_LENGTH_UNKNOWN */
     struct byte_range kept;
-    bool compares;      /* with the bytes that the reader has, if it has them */
-    struct span riding; /* those bytes, if they came with the head */
+    bool compares;           /* with the bytes that the reader has, if it has them */
+    struct span inline_body; /* those bytes, if they came with the head */
     transaction_step *after_commit;
 };
 

@@ -55,8 +55,8 @@ static enum step_result step_confirm(struct transaction *transaction)
 {
     struct object_exchange *exchange = exchange_of(transaction);
     const struct object_put *put = exchange->put;
-    struct span riding;
-    enum object_search search = exchange_find(transaction, &riding);
+    struct span inline_body;
+    enum object_search search = exchange_find(transaction, &inline_body);
     if (search == OBJECT_SEARCHING)
         return STEP_WAIT;
     if (search == OBJECT_UNSURE)
@@ -68,8 +68,8 @@ static enum step_result step_confirm(struct transaction *transaction)
         struct object_record record = exchange->found;
         record.meta = put->meta;
         record.is_from_whole_put = false;
-        store_writer_refresh(exchange->writer, &exchange->reader, object_record_encode(&record, &transaction->arena),
-                             riding);
+        store_writer_refresh(exchange->writer, &exchange->reader,
+                             object_record_encode(&record, &transaction->request->arena), inline_body);
     }
     exchange_pause(exchange);
     return transaction_go(transaction, changes_meta ? step_commit_meta : step_check);
@@ -80,12 +80,12 @@ static enum step_result step_added(struct transaction *transaction)
     return search_afresh(transaction, step_confirm);
 }
 
-static enum step_result add(struct transaction *transaction, struct span riding)
+static enum step_result add(struct transaction *transaction, struct span inline_body)
 {
     struct object_exchange *exchange = exchange_of(transaction);
     struct object_put *put = exchange->put;
     const struct object_record *found = &exchange->found;
-    put->riding = arena_copy(&transaction->arena, riding);
+    put->inline_body = arena_copy(&transaction->request->arena, inline_body);
     exchange_pause(exchange);
     if (put->range.size != exchange->size || (put->chunk_bytes && put->chunk_bytes != found->chunk_bytes))
         return exchange_refuse(transaction, 409, "The stored object has %" PRIu64 " bytes, in chunks of %" PRIu32 ".",
@@ -97,7 +97,7 @@ static enum step_result add(struct transaction *transaction, struct span riding)
     put->kept = object_chunks_inside(put->range.bytes, found->chunk_bytes, exchange->size);
     put->compares = true;
     store_reader_limit(&exchange->reader, put->kept.end);
-    if (put->riding.length || byte_range_length(put->kept) == 0) {
+    if (put->inline_body.length || byte_range_length(put->kept) == 0) {
         store_writer_close(exchange->writer);
         exchange->writer = NULL;
         return put_receive(transaction, step_added);
@@ -123,27 +123,28 @@ static enum step_result create(struct transaction *transaction)
     plan.end = put->range.bytes.end;
     plan.if_unchanged_since = &exchange->reader;
     const char *problem =
-        store_writer_begin_plan(exchange->writer, object_record_encode(&record, &transaction->arena), &plan);
+        store_writer_begin_plan(exchange->writer, object_record_encode(&record, &transaction->request->arena), &plan);
     return problem ? put_refuse_to_store(transaction, problem) : transaction_go(transaction, step_commit_creation);
 }
 
 static bool is_version_meant(struct transaction *transaction)
 {
     const struct object_exchange *exchange = exchange_of(transaction);
-    return span_equals(exchange->put->version, arena_format(&transaction->arena, "%016" PRIx64, exchange->found.id));
+    return span_equals(exchange->put->version,
+                       arena_format(&transaction->request->arena, "%016" PRIx64, exchange->found.id));
 }
 
 static enum step_result step_find(struct transaction *transaction)
 {
-    struct span riding;
-    enum object_search search = exchange_find(transaction, &riding);
+    struct span inline_body;
+    enum object_search search = exchange_find(transaction, &inline_body);
     if (search == OBJECT_SEARCHING)
         return STEP_WAIT;
     if (search == OBJECT_UNSURE)
         return exchange_refuse_as_absent(transaction, search, "");
     if (exchange_of(transaction)->put->version.length && (search != OBJECT_FOUND || !is_version_meant(transaction)))
         return exchange_refuse(transaction, 409, "That version of the object has been replaced, deleted or evicted.");
-    return search == OBJECT_FOUND ? add(transaction, riding) : create(transaction);
+    return search == OBJECT_FOUND ? add(transaction, inline_body) : create(transaction);
 }
 
 enum step_result step_put_range(struct transaction *transaction)

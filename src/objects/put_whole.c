@@ -31,8 +31,8 @@ static enum step_result step_check(struct transaction *transaction)
 static enum step_result step_find_again(struct transaction *transaction)
 {
     struct object_exchange *exchange = exchange_of(transaction);
-    struct span riding;
-    enum object_search search = exchange_find(transaction, &riding);
+    struct span inline_body;
+    enum object_search search = exchange_find(transaction, &inline_body);
     if (search == OBJECT_SEARCHING)
         return STEP_WAIT;
     exchange_pause(exchange);
@@ -58,7 +58,7 @@ enum step_result step_put_whole(struct transaction *transaction)
     if (!put_open_writer(transaction))
         return STEP_FINISHED;
     _Static_assert(HTTP_LENGTH_UNKNOWN == STORE_SIZE_UNKNOWN, "a length is passed on as a size");
-    uint64_t size = transaction->request_has_body ? transaction->request_length : 0;
+    uint64_t size = transaction->request->has_body ? transaction->request->body_length : 0;
     if (!put->chunk_bytes && size != HTTP_LENGTH_UNKNOWN)
         put->chunk_bytes = object_default_chunk_bytes(size);
     put->id = random64();
@@ -66,6 +66,6 @@ enum step_result step_put_whole(struct transaction *transaction)
     struct object_record record = { exchange->key, put->meta, put->id, put->chunk_bytes, .is_from_whole_put = true };
     struct store_plan plan = put_plan(size, put->chunk_bytes);
     const char *problem =
-        store_writer_begin_plan(exchange->writer, object_record_encode(&record, &transaction->arena), &plan);
+        store_writer_begin_plan(exchange->writer, object_record_encode(&record, &transaction->request->arena), &plan);
     return problem ? put_refuse_to_store(transaction, problem) : put_receive(transaction, step_committed);
 }

@@ -29,7 +29,7 @@ bool survey_run(struct transaction *transaction, uint64_t *offset, uint64_t end)
     *offset = run_end(exchange, *offset, pause);
     if (*offset < pause || pause == end)
         return true;
-    task_yield(transaction_task(transaction));
+    task_yield(request_task(transaction->request));
     return false;
 }
 
@@ -47,8 +47,8 @@ bool survey_object(struct transaction *transaction, struct span *lines)
 {
     struct object_exchange *exchange = exchange_of(transaction);
     if (!exchange->survey) {
-        exchange->survey = arena_zeroed(&transaction->arena, sizeof(*exchange->survey));
-        exchange->survey->lines = text_in_arena(&transaction->arena, SURVEY_FIELDS_BYTES_MAX);
+        exchange->survey = arena_zeroed(&transaction->request->arena, sizeof(*exchange->survey));
+        exchange->survey->lines = text_in_arena(&transaction->request->arena, SURVEY_FIELDS_BYTES_MAX);
         text_add(&exchange->survey->lines, SPAN("Rockpool-Stored: "));
     }
     struct object_survey *survey = exchange->survey;
@@ -61,7 +61,7 @@ bool survey_object(struct transaction *transaction, struct span *lines)
         survey->run_start = survey->offset = MIN(survey->offset + exchange->found.chunk_bytes, exchange->size);
     }
     if (survey->offset < exchange->size && survey->range_count <= SURVEY_RANGES_MAX) {
-        task_yield(transaction_task(transaction));
+        task_yield(request_task(transaction->request));
         return false;
     }
     end_run(survey);

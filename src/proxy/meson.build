@@ -1,74 +1,18 @@
-proxy_sources = files(
-  'cache/admit.c',
-  'cache/body.c',
-  'cache/cache_request.c',
-  'cache/deliver.c',
-  'cache/fill.c',
-  'cache/gap.c',
-  'cache/invalidate.c',
-  'cache/lookup.c',
-  'cache/miss.c',
-  'cache/purge.c',
-  'client/accept.c',
-  'client/http1_client.c',
-  'client/http2_client.c',
-  'client/http2_events.c',
-  'client/http2_output.c',
-  'client/http2_request.c',
-  'client/http2_response.c',
-  'client/http2_stream.c',
-  'client/http2_tunnel.c',
-  'client/port_tls.c',
-  'helpers/answer_cache.c',
-  'helpers/credentials.c',
-  'helpers/hashes.c',
-  'helpers/helper_query.c',
-  'helpers/helpers.c',
-  'helpers/nonces.c',
-  'origin/dial.c',
-  'origin/fetch.c',
-  'origin/hop_setup.c',
-  'origin/http1_request.c',
-  'origin/loop_guard.c',
-  'peers/carp.c',
-  'peers/carp_handover.c',
-  'peers/health.c',
-  'peers/parent_choice.c',
-  'peers/parent_credentials.c',
-  'peers/peers.c',
-  'peers/route.c',
-  'policy/checks.c',
-  'policy/login.c',
-  'policy/policy.c',
-  'policy/response_rules.c',
-  'policy/rewrite.c',
-  'report/access_log.c',
-  'report/ranking.c',
-  'report/report.c',
-  'request/client_info.c',
-  'request/client_session.c',
-  'request/connection_counts.c',
-  'request/format_values.c',
-  'runtime/counters.c',
-  'runtime/log_outlets.c',
-  'runtime/master_link.c',
-  'runtime/via.c',
-  'runtime/worker.c',
-  'serve/access.c',
-  'serve/bump.c',
-  'serve/chosen_address.c',
-  'serve/connect_stream.c',
-  'serve/dispatch.c',
-  'serve/error_page.c',
-  'serve/own_name.c',
-  'serve/reply.c',
-  'serve/target.c',
-  'serve/transaction.c',
-  'serve/tunnel.c',
-)
+# Each folder is a library, and may use only what its _needs lead to.
+subdir('runtime')
+subdir('body')
+subdir('request')
+subdir('helpers')
+subdir('policy')
+subdir('peers')
+subdir('origin')
+subdir('cache')
+subdir('report')
+subdir('serve')
+subdir('client')
 
-proxy_needs = [config, net, store, nghttp2, jansson, openssl, compiler.find_library('m')]
+proxy_needs = [client]
 proxy = declare_dependency(
   dependencies: proxy_needs,
-  link_with: static_library('proxy', proxy_sources, dependencies: proxy_needs),
+  link_with: static_library('proxy', 'worker_main.c', dependencies: proxy_needs),
 )

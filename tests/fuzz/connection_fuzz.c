@@ -12,7 +12,7 @@
 #include "proxy/peers/peers.h"
 #include "proxy/policy/policy.h"
 #include "proxy/report/report.h"
-#include "proxy/serve/error_page.h"
+#include "proxy/serve/respond.h"
 
 #include <ares.h>
 #include <errno.h>
@@ -86,7 +86,7 @@ struct store_key __wrap_store_key_of(enum store_key_space space, struct span nam
 
 static enum step_result step_no_own_pages(struct transaction *transaction)
 {
-    return error_page_send(transaction, FAILURE_BAD_URL, 404, "The proxy's own pages are left out.");
+    return respond_with_error(transaction, FAILURE_BAD_URL, 404, "The proxy's own pages are left out.");
 }
 
 static void open_features(void)
@@ -119,7 +119,7 @@ static void open_worker(void)
     store_client_open(&worker.store, store_create(&settings), 0);
     static struct service_state service;
     worker.service = &service;
-    worker.serve_admin = step_no_own_pages;
+    upper_layers = (struct upper_layers){ .serve_admin = step_no_own_pages, .decrypt = accept_bumped };
     open_features();
 }
 

@@ -25,7 +25,7 @@ static json_t *duration(const char *before, int64_t seconds, const char *after)
     return json_text_format("%s%jd seconds (%.1f hours)%s", before, (intmax_t)seconds, (double)seconds / 3600, after);
 }
 
-static json_t *places_of(const struct findings *found, struct arena *arena)
+static json_t *places_of(const struct cache_findings *found, struct arena *arena)
 {
     struct text places = text_in_arena(arena, 16 * KIB);
     text_add(&places, found->in_memory ? SPAN("memory") : SPAN_EMPTY);
@@ -36,7 +36,7 @@ static json_t *places_of(const struct findings *found, struct arena *arena)
     return json_text(places.length ? text_span(&places) : SPAN("a download that is under way"));
 }
 
-static void say_entry(struct command *command, const struct findings *found)
+static void say_entry(struct command *command, const struct cache_findings *found)
 {
     const struct explanation *explanation = command->state;
     if (found->name.length && !span_equals(found->name, explanation->url.text))
@@ -91,12 +91,12 @@ static void say_refusal(struct command *command, struct span token)
 static enum step_result step_after_second_look(struct command *command)
 {
     const struct findings *fetched = &((struct explanation *)command->state)->fetched;
-    say_entry(command, &command->probe.findings);
+    say_entry(command, &command->probe.findings.cache);
     if (fetched->error.length)
         return STEP_FINISHED;
     if (fetched->detail.length)
         say_refusal(command, fetched->detail);
-    else if (command->probe.findings.has_entry)
+    else if (command->probe.findings.cache.has_entry)
         command_say(command, "cacheable", json_true());
     else if (!fetched->complete)
         command_say(command, "reason", json_string("the download was cut short, or took more than 64 MB or a minute"));
@@ -131,7 +131,7 @@ static enum step_result step_after_fetch(struct command *command)
 static enum step_result step_after_lookup(struct command *command)
 {
     struct explanation *explanation = command->state;
-    const struct findings *found = &command->probe.findings;
+    const struct cache_findings *found = &command->probe.findings.cache;
     if (explanation->may_fetch && !found->has_entry && !found->marker.variant_count)
         return ask(command, PROBE_FETCH, &explanation->url, step_after_fetch);
     say_entry(command, found);

@@ -1,132 +1,154 @@
 #include "admin/control/probe.h"
 
-#include "base/clock.h"
-#include "proxy/policy/checks.h"
+#include "proxy/policy/access.h"
 #include "proxy/policy/rewrite.h"
-#include "proxy/serve/dispatch.h"
+#include "proxy/report/report.h"
+#include "proxy/serve/chain.h"
+#include "proxy/serve/error_page.h"
 
 #define BODY_BYTES_MAX (64 * MIB)
 #define PROBE_TIMEOUT_MS 60000
 
-static struct probe *probe_of(struct stream *stream)
+static enum step_result go(struct probe *probe, enum step_result (*step)(struct probe *probe))
 {
-    return CONTAINER_OF(stream, struct probe, stream);
+    probe->step = step;
+    return STEP_CONTINUE;
 }
 
-static enum stream_state state(struct stream *stream)
+static void note_head(struct probe *probe, const struct response *response)
 {
-    const struct probe *probe = probe_of(stream);
-    return probe->has_enough || alarm_has_rung(&probe->limit) ? STREAM_GONE : STREAM_READY;
+    struct http_head fields = { 0 };
+    http_head_add_lines(&fields, probe->arena, arena_copy(probe->arena, response->fields));
+    probe->findings.location = http_head_value(&fields, HTTP_LOCATION);
+    probe->request->log.status = probe->findings.status = response->status;
+    probe->request->log.content_type = arena_copy(probe->arena, response->content_type);
 }
 
-static enum body_state peek_body(struct stream *stream, struct span *data)
+static enum step_result fail(struct probe *probe, const struct failure *failure)
 {
-    *data = SPAN_EMPTY;
-    return BODY_WHOLE;
-}
-
-static void consume_body(struct stream *stream, size_t bytes)
-{
-}
-
-/* A body that is not being stored has nothing more to tell. */
-static void drop(struct stream *stream, const struct stream_head *head, struct span data, bool last)
-{
-    struct probe *probe = probe_of(stream);
-    if (head && head->status < 200)
-        return;
-    if (head) {
-        struct http_head fields = { 0 };
-        http_head_add_lines(&fields, probe->arena, arena_copy(probe->arena, head->fields));
-        probe->findings.location = http_head_value(&fields, HTTP_LOCATION);
+    struct text_source page;
+    if (error_page_open(&page, probe->request, failure) && !probe->findings.status) {
+        note_head(probe, &page.response);
+        probe->request->log.complete = probe->findings.complete = true;
     }
-    const struct download *download = &probe->transaction->cache.download;
-    bool is_storing = download_is_storing(download) || download->is_stored;
-    stream->sent_bytes += data.length;
-    probe->has_enough = !last && (!is_storing || stream->sent_bytes > BODY_BYTES_MAX);
-}
-
-static void note_entry(struct findings *findings, struct cache_request *cache, struct arena *arena)
-{
-    findings->name = arena_copy(arena, cache->name);
-    if (cache->marker) {
-        findings->marker = *cache->marker;
-        findings->marker.url = findings->name;
-        findings->marker.names = arena_copy(arena, cache->marker->names);
-    }
-    findings->has_size_note = size_notes_get(worker.store.store->sizes, &cache->key, &findings->size_note);
-    findings->has_entry = cache->has_entry;
-    if (!cache->has_entry)
-        return;
-    findings->in_memory = cache->reader.from_memory;
-    findings->has_gaps = cache->reader.client && !cache->follows && !store_reader_has_body(&cache->reader);
-    findings->key = cache->key;
-    findings->size = cache->size;
-    findings->age_seconds = freshness_age(&cache->stored.freshness, clock_wall_ms());
-    findings->lifetime_seconds = freshness_lifetime(&cache->stored.freshness, cache->rule);
-    if (cache->rule->always_revalidate)
-        findings->always_checked_for = "its refresh_pattern has always-revalidate";
-    else if (cache->stored.freshness.no_cache)
-        findings->always_checked_for = "Cache-Control: no-cache";
-}
-
-static void take_findings(struct stream *stream)
-{
-    struct probe *probe = probe_of(stream);
-    struct transaction *transaction = probe->transaction;
-    const struct log_record *log = &transaction->log;
-    const struct acl_trail *trail = &transaction->facts.trail;
-    const struct rule *rule = trail->rule;
-    struct findings *findings = &probe->findings;
-    findings->rule_file = rule ? arena_copy(probe->arena, span_of(rule->file)).data : NULL;
-    findings->rule_line = rule ? rule->line : 0;
-    findings->rule_path = arena_copy(probe->arena, trail->url ? trail->url->path : SPAN_EMPTY);
-    findings->path_is_ambiguous = trail->is_ambiguous;
-    findings->is_refused_by_rewriter = rewrite_has_refused(transaction);
-    findings->code = log->code;
-    findings->status = log->status;
-    findings->complete = log->complete;
-    findings->detail = arena_copy(probe->arena, log->detail ? span_of(log->detail) : SPAN_EMPTY);
-    if (transaction->facts.error_name.length)
-        findings->error = arena_copy(probe->arena, transaction->error_detail.length ? transaction->error_detail
-                                                                                    : transaction->facts.error_name);
-    note_entry(findings, &transaction->cache, probe->arena);
-    alarm_close(&probe->limit);
-    probe->transaction = NULL;
-    task_wake(probe->owner);
-}
-
-/* A probe asks for no tunnel and no upgrade, so nothing takes it over. */
-static const struct stream_operations operations = {
-    .state = state,
-    .peek_body = peek_body,
-    .consume_body = consume_body,
-    .send = drop,
-    .close = take_findings,
-};
-
-static enum step_result step_ask_rules(struct transaction *transaction)
-{
-    enum verdict verdict = checks_decide(transaction, &transaction->config->http_access);
-    if (verdict_needs_fact(verdict))
-        return STEP_WAIT;
-    probe_of(transaction->stream)->findings.verdict = verdict;
+    if (failure->kind != FAILURE_CUT && failure->kind != FAILURE_REDIRECT)
+        probe->findings.error = arena_copy(probe->arena, span_of(failure->cause));
+    probe->findings.is_refused_by_rewriter = failure->kind == FAILURE_DENIED && !failure->is_by_rule;
     return STEP_FINISHED;
 }
 
-static void write_request(struct transaction *transaction, const struct probe_request *request)
+/* A body that is not being stored has nothing more to tell. */
+static enum step_result step_drop_body(struct probe *probe)
 {
-    struct arena *arena = &transaction->arena;
-    struct http_head *head = &transaction->request;
-    bool is_connect = request->url.scheme.length == 0;
-    head->method = is_connect ? SPAN("CONNECT") : request->kind == PROBE_LOOKUP ? SPAN("HEAD") : SPAN("GET");
-    head->target = arena_copy(arena, request->url.text);
+    struct body_piece piece = { SPAN_EMPTY, true };
+    enum source_result result = probe->kind == PROBE_FETCH ? source_peek(probe->source, &piece) : SOURCE_READY;
+    if (result == SOURCE_FAILED)
+        return fail(probe, source_failure(probe->source));
+    if (result == SOURCE_WAIT)
+        return cache_is_storing(probe->source) ? STEP_WAIT : STEP_FINISHED;
+    if (piece.data.length)
+        source_consume(probe->source, piece.data.length);
+    probe->request->log.sent_bytes = probe->body_bytes += piece.data.length;
+    probe->request->log.complete = probe->findings.complete = piece.last;
+    if (piece.last || !cache_is_storing(probe->source) || probe->body_bytes > BODY_BYTES_MAX)
+        return STEP_FINISHED;
+    return request_may_move_more(probe->request, piece.data.length) ? STEP_CONTINUE : STEP_WAIT;
+}
+
+static enum step_result step_await_head(struct probe *probe)
+{
+    struct response *response;
+    enum source_result result = source_head(probe->source, &response);
+    if (result != SOURCE_READY)
+        return result == SOURCE_WAIT ? STEP_WAIT : fail(probe, source_failure(probe->source));
+    if (response_is_interim(response))
+        return STEP_CONTINUE;
+    note_head(probe, response);
+    return go(probe, step_drop_body);
+}
+
+static enum step_result step_check_rewritten(struct probe *probe)
+{
+    struct request *request = probe->request;
+    struct failure refusal;
+    enum policy_result result = access_check(request, &request->config->access.adapted_http_access, &refusal);
+    if (result != POLICY_ALLOWS)
+        return result == POLICY_WAITS ? STEP_WAIT : fail(probe, &refusal);
+    request->log.code = LOG_TCP_MISS;
+    checks_look_ahead(request);
+    if (access_check_scheme(request, &refusal) != POLICY_ALLOWS)
+        return fail(probe, &refusal);
+    probe->source = chain_open(request);
+    return go(probe, step_await_head);
+}
+
+static enum step_result step_rewrite(struct probe *probe)
+{
+    struct failure refusal;
+    enum policy_result result = rewrite_url(probe->request, &refusal);
+    if (result != POLICY_ALLOWS)
+        return result == POLICY_WAITS ? STEP_WAIT : fail(probe, &refusal);
+    return go(probe, step_check_rewritten);
+}
+
+static enum step_result step_ask_rules(struct probe *probe)
+{
+    enum verdict verdict = checks_decide(probe->request, &probe->request->config->http_access);
+    if (verdict_needs_fact(verdict))
+        return STEP_WAIT;
+    probe->findings.verdict = verdict;
+    return STEP_FINISHED;
+}
+
+static void finish(struct probe *probe)
+{
+    struct request *request = probe->request;
+    const struct acl_trail *trail = &request->facts.trail;
+    struct findings *findings = &probe->findings;
+    findings->rule_file = trail->rule ? arena_copy(probe->arena, span_of(trail->rule->file)).data : NULL;
+    findings->rule_line = trail->rule ? trail->rule->line : 0;
+    findings->rule_path = arena_copy(probe->arena, trail->url ? trail->url->path : SPAN_EMPTY);
+    findings->path_is_ambiguous = trail->is_ambiguous;
+    findings->code = request->log.code;
+    const char *detail = request->cache_status.detail;
+    findings->detail = arena_copy(probe->arena, detail ? span_of(detail) : SPAN_EMPTY);
+    if (probe->source)
+        findings->cache = cache_findings_of(probe->source, probe->arena);
+    if (probe->kind == PROBE_FETCH)
+        report_request(request);
+    source_close(probe->source);
+    request_release(request);
+    alarm_close(&probe->limit);
+    probe->request = NULL;
+    task_wake(probe->owner);
+}
+
+static void drive(void *driver)
+{
+    struct probe *probe = driver;
+    enum step_result result =
+        alarm_has_rung(&probe->limit) || worker.phase == WORKER_ABORTING ? STEP_FINISHED : STEP_CONTINUE;
+    while (result == STEP_CONTINUE)
+        result = probe->step(probe);
+    if (result == STEP_FINISHED)
+        finish(probe);
+    else if (probe->source)
+        source_pause(probe->source);
+}
+
+static void write_head(struct request *request, enum probe_kind kind, const struct url *url)
+{
+    struct arena *arena = &request->arena;
+    struct http_head *head = &request->head;
+    bool is_connect = url->scheme.length == 0;
+    head->method = is_connect ? SPAN("CONNECT") : kind == PROBE_LOOKUP ? SPAN("HEAD") : SPAN("GET");
+    head->target = arena_copy(arena, url->text);
     head->minor_version = 1;
-    (is_connect ? url_parse_authority : url_parse_absolute)(head->target, arena, &transaction->url);
-    http_head_add(head, arena, SPAN("Host"), transaction->url.authority);
+    (is_connect ? url_parse_authority : url_parse_absolute)(head->target, arena, &request->url);
+    http_head_add(head, arena, SPAN("Host"), request->url.authority);
     http_head_add(head, arena, SPAN("User-Agent"), SPAN("rockpoolctl/" ROCKPOOL_VERSION));
     http_head_add(head, arena, SPAN("Accept"), SPAN("*/*"));
-    if (request->kind == PROBE_LOOKUP)
+    if (kind == PROBE_LOOKUP)
         http_head_add(head, arena, SPAN("Cache-Control"), SPAN("only-if-cached"));
 }
 
@@ -138,22 +160,23 @@ static struct endpoint first_proxy_port(const struct config *config)
     return config->ports[0].endpoint;
 }
 
-void probe_start(struct probe *probe, const struct probe_request *request, struct arena *arena, struct task *owner)
+void probe_start(struct probe *probe, const struct probe_request *asked, struct arena *arena, struct task *owner)
 {
     struct endpoint port = first_proxy_port(worker.config);
+    struct request *request =
+        request_create(&(struct client_info){ .peer.address = asked->client, .local = port, .listening = port });
     *probe = (struct probe){
-        .stream = { .operations = &operations,
-                    .client = { .peer.address = request->client, .local = port, .listening = port } },
+        .kind = asked->kind,
+        .request = request,
+        .step = asked->kind == PROBE_ACCESS ? step_ask_rules : step_rewrite,
         .owner = owner,
         .arena = arena,
         .findings.verdict = VERDICT_DOUBT,
     };
-    struct transaction *transaction = probe->transaction = transaction_create(&probe->stream);
-    write_request(transaction, request);
-    transaction->log.is_own = true;
-    transaction->log.is_unlogged = request->kind != PROBE_FETCH;
-    transaction->step = request->kind == PROBE_ACCESS ? step_ask_rules : step_dispatch;
-    alarm_open(&probe->limit, transaction_task(transaction));
+    write_head(request, asked->kind, &asked->url);
+    request->log.is_own = true;
+    request_drive(request, drive, probe);
+    alarm_open(&probe->limit, request_task(request));
     alarm_set(&probe->limit, PROBE_TIMEOUT_MS);
-    task_wake(transaction_task(transaction));
+    task_wake(request_task(request));
 }

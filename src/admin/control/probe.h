@@ -1,7 +1,9 @@
-/* Runs a request through the same steps as a client's, so that what rockpoolctl is told is what clients get. */
+/* Runs a request without a client through the same rules and handlers as a client's,
+ * so that what rockpoolctl is told is what clients get. */
 #pragma once
 
-#include "proxy/serve/transaction.h"
+#include "proxy/cache/cache.h"
+#include "proxy/serve/step.h"
 
 enum probe_kind {
     PROBE_ACCESS, /* only asks http_access; the others pass it by */
@@ -22,24 +24,19 @@ struct findings {
     bool complete;
     struct span detail, error, location;
 
-    struct span name;          /* of the entry; empty if the request did not get as far as the cache */
-    struct vary_marker marker; /* without names unless the URL's responses vary */
-    bool has_entry, has_gaps, in_memory, has_size_note;
-    struct size_note size_note;
-    struct store_key key;
-    uint64_t size;
-    int64_t age_seconds, lifetime_seconds;
-    const char *always_checked_for; /* the field or option that makes it so, or NULL */
+    struct cache_findings cache;
 };
 
 /* A zeroed probe is not running. */
 struct probe {
-    struct stream stream;
-    struct transaction *transaction;
+    enum probe_kind kind;
+    struct request *request;
+    struct source *source;
+    enum step_result (*step)(struct probe *probe);
     struct task *owner;
     struct arena *arena;
     struct alarm limit;
-    bool has_enough;
+    uint64_t body_bytes;
     struct findings findings;
 };
 
@@ -50,9 +47,9 @@ struct probe_request {
 };
 
 /* owner is woken when the probe has ended, which it does within a minute. The probe and the URL must last till then. */
-void probe_start(struct probe *probe, const struct probe_request *request, struct arena *arena, struct task *owner);
+void probe_start(struct probe *probe, const struct probe_request *asked, struct arena *arena, struct task *owner);
 
 static inline bool probe_is_running(const struct probe *probe)
 {
-    return probe->transaction;
+    return probe->request;
 }

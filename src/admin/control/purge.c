@@ -128,7 +128,7 @@ static enum step_result step_walk(struct command *command)
 static enum step_result step_after_lookup(struct command *command)
 {
     struct purge_job *job = command->state;
-    const struct findings *found = &command->probe.findings;
+    const struct cache_findings *found = &command->probe.findings.cache;
     struct span name =
         found->name.length ? found->name : caching_key_url(&worker.config->caching, job->url.text, &command->arena);
     handover_note_change(job->url.text);

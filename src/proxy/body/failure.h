@@ -1,5 +1,7 @@
-/* The ways in which a transaction fails. */
+/* The ways in which a request fails. */
 #pragma once
+
+#include "base/span.h"
 
 /* Constant, Squid's name for its page, and the page's title. */
 #define FAILURES(FAILURE)                                                                      \
@@ -28,6 +30,8 @@
 
 enum failure_kind {
     FAILURE_NONE,
+    FAILURE_CUT,      /* the client is shown nothing but a response that ends early */
+    FAILURE_REDIRECT, /* it is sent elsewhere */
 #define FAILURE(constant, squid_name, title) FAILURE_##constant,
     FAILURES(FAILURE)
 #undef FAILURE
@@ -36,5 +40,7 @@ enum failure_kind {
 struct failure {
     enum failure_kind kind;
     unsigned status;
-    const char *cause; /* lasts as long as the transaction */
+    const char *cause;    /* a sentence for the page; it lasts at least as long as what has failed */
+    bool is_by_rule;      /* the last check of rules has denied it, so deny_info applies */
+    struct span location; /* of FAILURE_REDIRECT */
 };

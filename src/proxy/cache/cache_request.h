@@ -1,106 +1,188 @@
-/* A transaction's dealings with the cache, which the files of this folder share:
- *   lookup.c      finds the entry or the fetch that is bringing it, and judges it
- *   miss.c        asks the origin, and decides what its answer means
- *   admit.c       starts to store that answer
- *   deliver.c     shapes the response: whole, ranges, or 304
- *   body.c        sends its body, from the store or from a download
- *   refill.c      gets bytes that turn out to be missing
- *   download.c    moves a body from the origin to the store, with or without its client
- *   invalidate.c  releases entries; purge.c does so durably */
+/* One request's dealings with the cache, which the files of this folder share. A state's function is named after its
+ * file. */
 #pragma once
 
-#include "http/range.h"
-#include "http/stored_response.h"
+#include "http/validation.h"
+#include "proxy/body/stored_source.h"
+#include "proxy/cache/cache.h"
 #include "proxy/cache/fill.h"
-#include "proxy/serve/reply.h"
+#include "proxy/cache/states.h"
+#include "proxy/policy/checks.h"
 
-struct transaction;
+#define CLIENT_CONDITIONS (PRECONDITION_FIELDS | HTTP_FIELD(HTTP_RANGE) | HTTP_FIELD(HTTP_IF_RANGE))
 
-/* What goes to the client, and how far it has got. */
-struct delivery {
-    struct reply reply;
-    struct byte_range whole;        /* the one part of a response that has no ranges */
-    const struct byte_range *parts; /* an end may be HTTP_LENGTH_UNKNOWN */
-    size_t part_count, part;
-    struct multipart *multipart;
-    uint64_t position; /* in the stored body */
-    bool part_has_begun;
-    struct span held_back;         /* the last bytes, while the download is finished */
-    struct hash_stream *sent_hash; /* of a body that may have to be fetched again without a validator */
+enum cache_result {
+    CACHE_CONTINUE, /* with cache->state */
+    CACHE_WAIT,
+    CACHE_READY, /* the response is final, and piece is its next; an empty one that is not the last has yet to come */
+    CACHE_FAILED,
 };
 
-struct refill {
-    struct byte_range gap;
-    unsigned tries;           /* at this gap */
-    struct hash_stream *hash; /* of the new copy, up to the gap */
-    struct arena arena;       /* for the present fetch, since one response may need any number of them */
+enum cache_audience {
+    AUDIENCE_AWAITS_HEAD, /* so another response can still take the place of the one at hand */
+    AUDIENCE_HAS_HEAD,
+    AUDIENCE_GONE,
+    AUDIENCE_NONE, /* it revalidates for later clients */
 };
 
-/* Zeroed, it holds nothing. */
+/* Whether the reader is on the response at hand. */
+enum cache_entry {
+    ENTRY_NONE,
+    ENTRY_VIEWED, /* its spans borrow from the reader's view */
+    ENTRY_KEPT,
+};
+
+struct cache_gap {
+    struct byte_range bytes;
+    unsigned tries;                /* at these */
+    struct hash_stream *copy_hash; /* of the new copy, up to the gap */
+    struct arena arena;            /* for the present fetch, since one response may need any number of them */
+};
+
 struct cache_request {
-    /* Other code may set these three. The reasons are tokens, for Cache-Status. */
-    struct span name;              /* the URL as the store knows it, if not what the cache_key_ lines make of it */
-    const char *bypass_reason;     /* the cache is neither read nor written */
-    const char *no_storing_reason; /* the answer of the present fetch is not stored */
+    struct source source;
+    const struct handler *handler;
+    struct request *request;
+    enum cache_state state;
+    enum cache_audience audience;
+    struct alarm alarm; /* for the wait of the present state */
 
+    /* What is asked for. */
+    struct span name;          /* the URL as the store knows it */
+    const char *bypass_reason; /* a token, if the cache is neither read nor written */
     const struct refresh_rule *rule;
     struct cache_control request_control;
     struct range_request ranges;
-    bool in_background; /* it revalidates for later clients */
 
+    /* The search. */
     struct store_key url_key, key; /* they differ for a variant */
     struct vary_marker *marker;    /* if the URL's responses vary */
     struct span selection;
     unsigned searches;
-    bool follows, skips_collapsing, has_given_up_entry;
+    bool skips_collapsing, has_given_up_entry;
     bool has_met_good_entry; /* one that is no error, whether or not this request may use it */
 
-    /* The response at hand, from the store or the origin. Its spans borrow from the reader's view until it is kept. */
+    /* The response at hand, from the store or the origin. */
+    enum cache_entry entry;
+    struct store_reader reader;
     struct span metadata, inline_body;
     struct stored_response stored;
     struct http_head head; /* without a status until it is needed; one from the origin has this client's cookies */
     uint64_t size;         /* of the body, or HTTP_LENGTH_UNKNOWN */
-    bool is_kept;
-    struct store_reader reader;
-    bool has_entry; /* the reader is on that response */
 
-    /* Opened before the origin is asked, so that a release in between keeps the answer out. */
+    /* The fetch. The writers are opened before the origin is asked, so that a release in between keeps its answer out.
+     */
     struct store_writer *url_writer, *variant_writer;
-    bool sent_conditions, sent_range; /* of the cache's own, in place of the client's */
-    bool passes_unchanged;            /* the second try, after such a request has not worked out */
-    struct download download;
+    enum cache_state asked_in; /* FETCH, REVALIDATE or PASS, once one of them has been entered */
+    bool has_widened_range;
+    struct cache_fill *fill;
 
-    struct delivery delivery;
-    struct refill refill;
-    struct admission *admission;
-    struct invalidation *invalidation;
+    /* What the client gets. */
+    struct response response, *interim;
+    struct body_piece piece;
+    struct stored_source body;     /* it keeps the position, also while the bytes come from the fill */
+    struct hash_stream *sent_hash; /* of a body that may have to be fetched again without a validator */
+    struct cache_gap gap;
+
+    /* NULL until the file that defines each needs it. */
+    struct store_writer *committing;
+    struct variant_listing *listing;
+    struct invalidation *invalidations;
     struct purge *purge;
 };
 
-/* Copies the response out of the reader's view, so that it lasts. */
-void cache_request_keep(struct transaction *transaction);
+#define STATE(name, function, job, successors) enum cache_result function(struct cache_request *cache);
+CACHE_STATES(STATE, CACHE_TO)
+#undef STATE
 
-/* The fields of the response at hand. */
-const struct http_head *cache_request_head(struct transaction *transaction);
+/* cache.c: the driver. why is for the trace. */
+enum cache_result cache_enter(struct cache_request *cache, enum cache_state state, const char *why);
+enum cache_result cache_fail(struct cache_request *cache, struct failure failure);
+/* Ends the response early, or without one if nobody reads it. */
+enum cache_result cache_cut(struct cache_request *cache, const char *why);
+/* For a check that has not allowed, and has left any refusal in the source's failure. */
+enum cache_result cache_obey(struct cache_request *cache, enum policy_result result);
+void cache_revalidate_in_background(const struct cache_request *cache);
 
-/* The fast check of rules, such as send_hit, about the response at hand. With no rules it is allowed. */
-bool cache_request_is_allowed(struct transaction *transaction, const struct rules *rules);
+/* cache_request.c: the response at hand, and the writers. */
+void cache_keep_entry(struct cache_request *cache); /* copies it out of the reader's view */
+void cache_drop_entry(struct cache_request *cache);
+const struct http_head *cache_head(struct cache_request *cache);
+/* The fast check of rules, such as send_hit, about the response at hand. */
+bool cache_rules_allow(struct cache_request *cache, const struct rules *rules);
+void cache_drop_writers(struct cache_request *cache);      /* their followers look again */
+void cache_decline_followers(struct cache_request *cache); /* and with this, fetch for themselves */
+bool cache_has_followers(const struct cache_request *cache);
 
-void cache_request_drop_entry(struct cache_request *cache);
-
-/* Followers look again, unless they have been declined. */
-void cache_request_drop_writers(struct cache_request *cache);
-
-/* Whether others wait for the head of its fetch. */
-bool cache_request_has_followers(const struct cache_request *cache);
-
-/* Whether the transaction should go on without a client, because others wait for its fetch. */
-bool cache_request_outlives_client(const struct cache_request *cache);
-
-static inline void cache_request_pause(struct cache_request *cache)
+/* Whether the reader has its head from a leader. */
+static inline bool cache_follows(const struct cache_request *cache)
 {
-    if (cache->reader.client)
-        store_reader_pause(&cache->reader);
+    return cache->reader.client && cache->reader.head_is_leaders;
 }
 
-void cache_request_close(struct cache_request *cache);
+static inline struct store_writer **cache_writer_of_key(struct cache_request *cache)
+{
+    return cache->marker ? &cache->variant_writer : &cache->url_writer;
+}
+
+static inline void cache_open_reader(struct cache_request *cache)
+{
+    store_reader_open(&cache->reader, &worker.store, cache->key, request_task(cache->request));
+}
+
+static inline struct store_writer *cache_open_writer(struct cache_request *cache, struct store_key key)
+{
+    return store_writer_open(&worker.store, key, request_task(cache->request));
+}
+
+/* lookup.c: for an entry that has turned out to be of no use before any of it was sent. */
+enum cache_result lookup_give_up_entry(struct cache_request *cache, const char *why);
+
+/* variants.c: the responses of a URL that vary. */
+/* As vary_select(), but by what the origin is sent: the proxy may add fields that tell one client from another. */
+struct span variants_select(struct cache_request *cache, struct span names);
+/* If metadata is the URL's marker, moves the key to the request's variant and returns true. */
+bool variants_take_marker(struct cache_request *cache, struct span metadata);
+/* Makes a marker for these names, and opens the variant's writer. The second then begins cache->committing with it. */
+void variants_start_marker(struct cache_request *cache, struct span names);
+void variants_write_marker(struct cache_request *cache, const struct vary_marker *marker,
+                           const struct store_reader *if_unchanged_since);
+enum cache_result variants_start_listing(struct cache_request *cache, const char *why);
+void variants_close(struct cache_request *cache);
+
+/* miss.c: asking the next handler. */
+enum cache_result miss_start(struct cache_request *cache, const char *why); /* an entry is revalidated */
+enum cache_result miss_pass(struct cache_request *cache, const char *forwarded_because, const char *why);
+void miss_open_fill(struct cache_request *cache, struct fetch_options options);
+/* As source_head() for the fill, but SOURCE_READY means the final head. */
+enum source_result miss_read_head(struct cache_request *cache);
+
+/* admit.c: makes the fill's answer the response at hand, and starts to store it if the rules and the store allow.
+ * Either way the requests that wait for it learn where they stand, and an entry that it outdates is released. */
+enum cache_result admit_answer(struct cache_request *cache);
+enum cache_result admit_update(struct cache_request *cache); /* for a 304 or a HEAD, which confirms the entry */
+enum cache_result admit_finish(struct cache_request *cache, const char *why);
+/* Whether the fill's answer, which is of the same version as the response at hand, may be stored with it. */
+bool admit_allows_part(struct cache_request *cache);
+/* Makes the fill store these bytes as part of the entry. */
+void admit_into_entry(struct cache_request *cache, struct byte_range bytes);
+/* False for an answer that says more about one client or one moment than about what is stored. */
+bool status_applies_to_all_clients(unsigned status);
+
+/* deliver.c: for a response without a body. */
+enum cache_result deliver_head_alone(struct cache_request *cache, struct response response, const char *why);
+
+/* send.c: what source_consume() and source_stall() do. */
+void send_consume(struct cache_request *cache, size_t bytes);
+void send_stall(struct cache_request *cache);
+
+/* gap.c: the first of these bytes is missing. */
+enum cache_result gap_start(struct cache_request *cache, struct byte_range wanted, const char *why);
+
+/* invalidate.c: a release may have to wait for a lock, so the first two only queue it. */
+void invalidate_key(struct cache_request *cache, struct store_key key);
+void invalidate_entry(struct cache_request *cache);  /* the version that the reader is on, if it is on one */
+bool invalidate_queued(struct cache_request *cache); /* false while it must wait */
+
+/* purge.c */
+void purge_close(struct purge *purge);

@@ -1,247 +1,214 @@
-#include "proxy/cache/deliver.h"
+/* Shapes the response at hand into the one that the client asked for: the whole, some ranges, or a 304. */
+#include "proxy/cache/cache_request.h"
 
 #include "base/clock.h"
 #include "base/hash.h"
-#include "http/status.h"
-#include "http/validation.h"
-#include "proxy/cache/body.h"
-#include "proxy/cache/gap.h"
-#include "proxy/cache/miss.h"
-#include "proxy/origin/fetch.h"
 #include "proxy/policy/response_rules.h"
-#include "proxy/serve/error_page.h"
 
-static void plan_whole(struct delivery *delivery, const struct reply *reply)
+static bool has_body(const struct cache_request *cache)
 {
-    hash_stream_free(delivery->sent_hash);
-    *delivery = (struct delivery){ .reply = *reply, .whole = { 0, reply->length }, .part_count = 1 };
-    delivery->parts = &delivery->whole;
+    return http_status_allows_body(cache->response.status) && !request_method_is(cache->request, SPAN("HEAD"));
 }
 
-static void restate(struct transaction *transaction, unsigned status, uint64_t length, http_field_set left_out,
-                    struct span added_fields)
+static enum cache_result send_at_once(struct cache_request *cache, struct span body, const char *why)
 {
-    struct reply *reply = &transaction->cache.delivery.reply;
-    int64_t age = reply->age;
-    struct http_head head = range_head_without_digests(cache_request_head(transaction), &transaction->arena);
-    head.status = status;
-    head.reason = http_status_reason(status);
-    *reply = reply_from_head(transaction, &head, length, left_out | (age == REPLY_NO_AGE ? 0 : HTTP_FIELD(HTTP_AGE)));
-    reply->age = age;
-    struct text fields = text_in_arena(&transaction->arena, reply->fields.length + added_fields.length);
-    text_add(&fields, reply->fields);
-    text_add(&fields, added_fields);
-    reply->fields = text_span(&fields);
+    cache->piece = (struct body_piece){ body, true };
+    return cache_enter(cache, CACHE_SEND_REST, why);
 }
 
-static void plan_parts(struct transaction *transaction, const struct range_set *set)
+enum cache_result deliver_head_alone(struct cache_request *cache, struct response response, const char *why)
 {
-    struct delivery *delivery = &transaction->cache.delivery;
-    delivery->parts = set->parts;
-    delivery->part_count = set->count;
-    delivery->position = set->parts[0].start;
-    char storage[2 * RANGE_FIELD_BYTES_MAX];
-    struct text added = TEXT_IN(storage);
-    if (set->count == 1) {
-        content_range_write(&added, set->parts[0], set->size);
-        restate(transaction, 206, byte_range_length(set->parts[0]), HTTP_FIELD(HTTP_CONTENT_RANGE), text_span(&added));
-        return;
-    }
-    struct multipart *multipart = delivery->multipart = arena_allocate(&transaction->arena, sizeof(*multipart));
-    *multipart = multipart_start(set, transaction->cache.stored.content_type, random64(), &transaction->arena);
-    http_write_field(&added, SPAN("Content-Type"), multipart->content_type);
-    restate(transaction, 206, multipart->length, HTTP_FIELD(HTTP_CONTENT_RANGE) | HTTP_FIELD(HTTP_CONTENT_TYPE),
-            text_span(&added));
+    cache->response = response;
+    return send_at_once(cache, SPAN_EMPTY, why);
 }
 
-static struct range_set ranges_asked_for(struct transaction *transaction)
+static enum cache_result send_unsatisfiable(struct cache_request *cache)
 {
-    struct cache_request *cache = &transaction->cache;
+    return deliver_head_alone(cache, response_unsatisfiable(cache->size, SPAN_EMPTY, 0, &cache->request->arena),
+                              "the range lies outside the body");
+}
+
+static enum cache_result send_not_modified(struct cache_request *cache)
+{
+    struct request *request = cache->request;
+    if (request->cache_status.hit)
+        request->log.code = http_head_has(&request->head, HTTP_IF_NONE_MATCH) ? LOG_TCP_INM_HIT : LOG_TCP_IMS_HIT;
+    http_field_set left_out = validation_left_out_of_304(cache_head(cache));
+    response_restate(&cache->response, 304, HTTP_LENGTH_UNKNOWN, left_out, SPAN_EMPTY, &request->arena);
+    return send_at_once(cache, SPAN_EMPTY, "the client has this version");
+}
+
+static struct range_set ranges_asked_for(struct cache_request *cache)
+{
     if (cache->ranges.count == 0 || cache->stored.status != 200 || cache->size == HTTP_LENGTH_UNKNOWN ||
-        !validation_range_applies(&transaction->request, cache_request_head(transaction), &cache->stored.freshness))
+        !validation_range_applies(&cache->request->head, cache_head(cache), &cache->stored.freshness))
         return (struct range_set){ .answer = RANGE_WHOLE };
-    return range_resolve(&cache->ranges, cache->size, &transaction->arena);
+    return range_resolve(&cache->ranges, cache->size, &cache->request->arena);
 }
 
-static enum step_result send_unsatisfiable(struct transaction *transaction)
+/* may_vanish is for a whole body whose fetch is, or may come to be, in other hands. */
+static void open_body(struct cache_request *cache, struct range_set set, bool may_vanish)
 {
-    char storage[RANGE_FIELD_BYTES_MAX];
-    struct text field = TEXT_IN(storage);
-    content_range_write(&field, (struct byte_range){ 0 }, transaction->cache.size);
-    return own_reply_send(transaction, 416, text_span(&field), SPAN_EMPTY, SPAN_EMPTY);
-}
-
-static enum step_result send_not_modified(struct transaction *transaction)
-{
-    struct log_record *log = &transaction->log;
-    if (log->hit)
-        log->code = http_head_has(&transaction->request, HTTP_IF_NONE_MATCH) ? LOG_TCP_INM_HIT : LOG_TCP_IMS_HIT;
-    restate(transaction, 304, HTTP_LENGTH_UNKNOWN, validation_left_out_of_304(cache_request_head(transaction)),
-            SPAN_EMPTY);
-    reply_start(transaction, &transaction->cache.delivery.reply, SPAN_EMPTY, true);
-    return STEP_FINISHED;
+    if (set.answer == RANGE_PARTS)
+        cache->response.parts = memcpy(arena_allocate(&cache->request->arena, sizeof(set)), &set, sizeof(set));
+    stored_source_open(&cache->body, &cache->response, &cache->reader, cache->inline_body);
+    bool has_ranges = cache->stored.freshness.has_strong_validator && cache->stored.status == 200;
+    hash_stream_free(cache->sent_hash);
+    cache->sent_hash = may_vanish && set.answer == RANGE_WHOLE && !has_ranges ? hash_stream_create() : NULL;
 }
 
 /* A gap is dealt with before the response starts, while a changed origin can still be answered with a new one. */
-static enum step_result step_check_presence(struct transaction *transaction)
+enum cache_result deliver_check_slices(struct cache_request *cache)
 {
-    struct cache_request *cache = &transaction->cache;
-    const struct delivery *delivery = &cache->delivery;
-    body_hold_rest(cache);
-    for (size_t i = 0; i < delivery->part_count && cache->size != HTTP_LENGTH_UNKNOWN; i++) {
-        struct byte_range part = delivery->parts[i];
+    stored_source_hold(&cache->body);
+    for (size_t i = 0; i < cache->body.part_count && cache->size != HTTP_LENGTH_UNKNOWN; i++) {
+        struct byte_range part = cache->body.parts[i];
         /* A leader that cannot be asked for a range brings everything, in its time. */
-        if (cache->follows && part.start == 0 && !cache->stored.freshness.has_strong_validator)
+        if (cache_follows(cache) && part.start == 0 && !cache->stored.freshness.has_strong_validator)
             continue;
         bool was_loading = store_client_awaits_a_map(&worker.store);
         part.start = store_reader_present_end(&cache->reader, part.start, part.end);
         if (part.start == part.end)
             continue;
         if (!was_loading && !store_client_awaits_a_map(&worker.store))
-            return refill_start(transaction, part);
-        alarm_set(&transaction->alarm, STORE_RETRY_MS);
-        return STEP_WAIT;
+            return gap_start(cache, part, "only a part is stored");
+        alarm_set(&cache->alarm, STORE_RETRY_MS);
+        return CACHE_WAIT;
     }
-    return transaction_go(transaction, step_send_body);
+    return cache_enter(cache, CACHE_SEND_STORED, NULL);
 }
 
-static struct reply stored_reply(struct transaction *transaction)
+static struct response stored_response(struct cache_request *cache)
 {
-    const struct cache_request *cache = &transaction->cache;
-    struct reply reply = {
-        .status = cache->stored.status,
-        .minor_version = cache->stored.minor_version,
-        .reason = cache->stored.reason,
-        .content_type = cache->stored.content_type,
-        .fields = cache->stored.fields,
-        .length = cache->size,
+    const struct stored_response *stored = &cache->stored;
+    struct response response = {
+        stored->status, stored->minor_version, stored->reason, stored->content_type, stored->fields, cache->size,
     };
-    if (transaction->log.code == LOG_TCP_REFRESH_UNMODIFIED) /* with what the 304 had for this client */
-        reply = reply_from_head(transaction, &cache->head, cache->size, HTTP_FIELD(HTTP_AGE));
-    reply.age = freshness_age(&cache->stored.freshness, clock_wall_ms());
-    return reply;
+    if (cache->head.status) /* perhaps with what a 304 had for this client */
+        response = response_from_head(&cache->head, cache->size, HTTP_FIELD(HTTP_AGE), &cache->request->arena);
+    response.age = freshness_age(&stored->freshness, clock_wall_ms());
+    return response;
 }
 
-enum step_result deliver_stored(struct transaction *transaction)
+enum cache_result deliver_stored(struct cache_request *cache)
 {
-    struct cache_request *cache = &transaction->cache;
-    if (!transaction->stream)
-        return STEP_FINISHED;
-    if (response_rules_exist(transaction)) {
-        cache_request_keep(transaction);
-        transaction->step = deliver_stored;
-        enum step_result result = response_rules_check(transaction, cache_request_head(transaction), cache->size);
-        if (result != STEP_CONTINUE)
-            return result;
+    struct request *request = cache->request;
+    if (cache->audience != AUDIENCE_AWAITS_HEAD)
+        return cache_cut(cache, "no client waits for it");
+    request->log.from_memory = cache->reader.from_memory;
+    if (response_rules_exist(request)) {
+        cache_keep_entry(cache);
+        enum policy_result result =
+            response_rules_check(request, cache_head(cache), cache->size, &cache->source.failure);
+        if (result != POLICY_ALLOWS)
+            return cache_obey(cache, result);
     }
     bool is_inline = cache->inline_body.length == cache->size;
-    bool is_plain = !(transaction->request.present & PRECONDITION_FIELDS) && cache->ranges.count == 0;
+    bool is_plain = !(request->head.present & PRECONDITION_FIELDS) && cache->ranges.count == 0;
     if (!is_inline || !is_plain)
-        cache_request_keep(transaction);
-    struct reply reply = stored_reply(transaction);
-    if (is_plain && (is_inline || !reply_has_body(transaction, reply.status))) {
-        reply_start(transaction, &reply, cache->inline_body, true);
-        return STEP_FINISHED;
-    }
-
-    plan_whole(&cache->delivery, &reply);
+        cache_keep_entry(cache);
+    cache->response = stored_response(cache);
     enum preconditions preconditions =
-        is_plain ? PRECONDITIONS_MET
-                 : validation_judge(&transaction->request, cache_request_head(transaction), &cache->stored.freshness);
+        is_plain ? PRECONDITIONS_MET : validation_judge(&request->head, cache_head(cache), &cache->stored.freshness);
     if (preconditions != PRECONDITIONS_MET)
-        return preconditions == PRECONDITIONS_FAILED ? miss_pass(transaction, "request")
-                                                     : send_not_modified(transaction);
-    struct range_set set = ranges_asked_for(transaction);
+        return preconditions == PRECONDITIONS_FAILED
+                   ? miss_pass(cache, "request", "the request's condition fails for the stored response")
+                   : send_not_modified(cache);
+    struct range_set set = ranges_asked_for(cache);
     if (set.answer == RANGE_UNSATISFIABLE)
-        return send_unsatisfiable(transaction);
-    if (set.answer == RANGE_PARTS)
-        plan_parts(transaction, &set);
-    else if (cache->follows)
-        body_prepare_to_resume(cache);
-    bool needs_slices = !is_inline && reply_has_body(transaction, reply.status);
-    return transaction_go(transaction, needs_slices ? step_check_presence : step_send_body);
+        return send_unsatisfiable(cache);
+    if (set.answer == RANGE_WHOLE && (is_inline || !has_body(cache)))
+        return send_at_once(cache, cache->inline_body, NULL);
+    open_body(cache, set, cache_follows(cache));
+    return cache_enter(cache, is_inline ? CACHE_SEND_STORED : CACHE_CHECK_SLICES, NULL);
 }
 
 /* A whole body that cannot be asked for in parts passes once, so it can give only parts that are in order. */
-static struct range_set ranges_of_answer(struct transaction *transaction)
+static struct range_set ranges_of_answer(struct cache_request *cache)
 {
-    struct range_set set = ranges_asked_for(transaction);
-    const struct cache_request *cache = &transaction->cache;
-    bool is_whole = cache->download.offset == 0 && cache->download.end == cache->size;
-    if (set.answer == RANGE_PARTS && is_whole && !set.ascending)
+    struct range_set set = ranges_asked_for(cache);
+    if (set.answer == RANGE_PARTS && !set.ascending && cache->fill->offset == 0 && cache->fill->end == cache->size)
         set.answer = RANGE_WHOLE;
     return set;
 }
 
-bool deliver_can_shape_answer(struct transaction *transaction)
+static bool can_shape_answer(struct cache_request *cache)
 {
-    const struct cache_request *cache = &transaction->cache;
-    const struct download *download = &cache->download;
-    if (cache->head.status == 200)
-        return download_is_storing(download);
+    const struct cache_fill *fill = cache->fill;
+    if (cache->asked_in == CACHE_PASS || (fill->response->status != 200 && fill->response->status != 206))
+        return false;
+    if (fill->response->status == 200)
+        return cache_fill_is_storing(fill);
     if (cache->size == HTTP_LENGTH_UNKNOWN || cache->ranges.count == 0)
         return false;
-    struct range_set set = ranges_of_answer(transaction);
-    if (set.answer == RANGE_UNSATISFIABLE || (download_is_storing(download) && cache->sent_range))
+    struct range_set set = ranges_of_answer(cache);
+    if (set.answer == RANGE_UNSATISFIABLE || (cache_fill_is_storing(fill) && cache->has_widened_range))
         return true;
     if (set.answer == RANGE_WHOLE)
-        return download->offset == 0 && download->end == cache->size;
-    return set.ascending && set.parts[0].start >= download->offset && set.parts[set.count - 1].end <= download->end;
+        return fill->offset == 0 && fill->end == cache->size;
+    return set.ascending && set.parts[0].start >= fill->offset && set.parts[set.count - 1].end <= fill->end;
 }
 
 /* A slow client comes to read from the store, which may yet give up on the body. */
-static void prepare_to_fall_behind(struct cache_request *cache)
+static bool may_fall_behind(const struct cache_request *cache)
 {
-    if (download_is_storing(&cache->download) && cache->size > STORE_PAYLOAD_BYTES_MAX)
-        body_prepare_to_resume(cache);
+    return cache_fill_is_storing(cache->fill) && cache->size > STORE_PAYLOAD_BYTES_MAX &&
+           request_method_is(cache->request, SPAN("GET"));
 }
 
-static void take_fetch(struct transaction *transaction)
+static enum cache_result send_answer(struct cache_request *cache, const char *why)
 {
-    struct download *download = &transaction->cache.download;
-    download->fetch = transaction->fetch;
-    download->goes_to_the_end = transaction->cache.in_background;
-    transaction->fetch = NULL;
+    return cache->audience == AUDIENCE_AWAITS_HEAD ? cache_enter(cache, CACHE_SEND_FETCHED, why)
+                                                   : cache_cut(cache, "no client waits for it");
 }
 
-enum step_result deliver_answer(struct transaction *transaction)
+static enum cache_result shape_answer(struct cache_request *cache)
 {
-    struct cache_request *cache = &transaction->cache;
-    struct reply reply = reply_from_head(transaction, &cache->head, cache->size, 0);
-    take_fetch(transaction);
-    plan_whole(&cache->delivery, &reply);
-    if (cache->sent_conditions &&
-        validation_client_has(&transaction->request, &cache->head, &cache->stored.freshness)) {
-        cache->download.goes_to_the_end = true;
-        return send_not_modified(transaction);
+    struct arena *arena = &cache->request->arena;
+    bool is_part = cache->response.status == 206;
+    if (is_part)
+        response_restate(&cache->response, 200, cache->size, HTTP_FIELD(HTTP_CONTENT_RANGE), SPAN_EMPTY, arena);
+    if (cache->asked_in == CACHE_REVALIDATE &&
+        validation_client_has(&cache->request->head, &cache->head, &cache->stored.freshness)) {
+        cache->fill->goes_to_the_end = true;
+        return send_not_modified(cache);
     }
-    struct range_set set = ranges_of_answer(transaction);
+    struct range_set set = ranges_of_answer(cache);
     if (set.answer == RANGE_UNSATISFIABLE)
-        return send_unsatisfiable(transaction);
-    if (set.answer == RANGE_PARTS)
-        plan_parts(transaction, &set);
-    else if (reply.status == 206)
-        restate(transaction, 200, cache->size, HTTP_FIELD(HTTP_CONTENT_RANGE), SPAN_EMPTY);
-    else
-        prepare_to_fall_behind(cache);
-    return transaction->stream ? transaction_go(transaction, step_send_body) : STEP_FINISHED;
+        return send_unsatisfiable(cache);
+    open_body(cache, set, !is_part && may_fall_behind(cache));
+    return send_answer(cache, NULL);
 }
 
-enum step_result deliver_as_it_is(struct transaction *transaction)
+/* Whatever part of a body this is, it is all that the client gets. */
+static enum cache_result pass_answer_on(struct cache_request *cache)
 {
-    struct cache_request *cache = &transaction->cache;
-    const struct fetch *fetch = transaction->fetch;
-    struct reply reply = reply_from_head(transaction, &fetch->response, fetch->length, 0);
-    take_fetch(transaction);
-    plan_whole(&cache->delivery, &reply);
-    /* Whatever part of a body this is, it is all that the client gets. */
-    if (fetch->response.status == 206) {
-        download_stop_storing(&cache->download);
-        transaction->log.stored = false;
+    struct cache_fill *fill = cache->fill;
+    if (cache->response.status == 101)
+        return send_at_once(cache, SPAN_EMPTY, "the origin switches protocols");
+    if (cache->response.status == 206) {
+        cache_fill_stop_storing(fill);
+        cache->request->cache_status.stored = false;
     }
-    if (transaction_method_is(transaction, SPAN("GET")))
-        prepare_to_fall_behind(cache);
-    cache->download.offset = 0;
-    cache->download.end = cache->delivery.whole.end = reply_has_body(transaction, reply.status) ? reply.length : 0;
-    return transaction->stream ? transaction_go(transaction, step_send_body) : STEP_FINISHED;
+    open_body(cache, (struct range_set){ RANGE_WHOLE }, may_fall_behind(cache));
+    fill->offset = 0;
+    fill->end = cache->body.whole.end = has_body(cache) ? cache->response.length : 0;
+    return send_answer(cache, "the answer goes to the client as it is");
+}
+
+enum cache_result deliver_answer(struct cache_request *cache)
+{
+    struct cache_fill *fill = cache->fill;
+    unsigned status = fill->response->status;
+    if (!cache->entry)
+        cache_drop_entry(cache);
+    bool can_shape = can_shape_answer(cache);
+    bool is_part = status == 206 || (status == 200 && content_range_betrays_part(&fill->response->head, true));
+    if (!can_shape && cache->has_widened_range && (is_part || (status == 416 && cache->ranges.count > 1)))
+        return miss_pass(cache, cache->request->cache_status.forwarded_because,
+                         "the answer is to a range that the client did not ask for");
+    cache->response = *fill->response;
+    fill->has_begun = true;
+    fill->goes_to_the_end = cache->audience == AUDIENCE_NONE;
+    return can_shape ? shape_answer(cache) : pass_answer_on(cache);
 }

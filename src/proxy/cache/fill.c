@@ -1,174 +1,203 @@
 #include "proxy/cache/fill.h"
 
+#include "base/clock.h"
 #include "base/heap.h"
-#include "proxy/origin/fetch.h"
 
 enum {
     PIECES_PER_TURN = 4,
     FOLLOWER_CHECK_MS = 1000
 };
 
-void download_stop_storing(struct download *download)
+struct cache_fill *cache_fill_open(struct source *source, struct request *request)
 {
-    store_writer_close(download->writer);
-    download->writer = NULL;
+    struct cache_fill *fill = heap_allocate(sizeof(*fill));
+    *fill = (struct cache_fill){
+        .source = source,
+        .heard_ms = clock_steady_ms(),
+        .patience_ms = request->config->collapsed_forwarding_timeout_ms,
+    };
+    alarm_open(&fill->check, request_task(request));
+    return fill;
 }
 
-void download_check_writer(struct download *download)
+enum source_result cache_fill_head(struct cache_fill *fill)
 {
-    if (!download->writer || !store_writer_problem(download->writer))
+    enum source_result result = source_head(fill->source, &fill->response);
+    if (result == SOURCE_READY)
+        fill->heard_ms = clock_steady_ms();
+    return result;
+}
+
+bool cache_fill_is_storing(const struct cache_fill *fill)
+{
+    return fill && fill->writer && !store_writer_problem(fill->writer);
+}
+
+void cache_fill_stop_storing(struct cache_fill *fill)
+{
+    store_writer_close(fill->writer);
+    fill->writer = NULL;
+}
+
+void cache_fill_check_writer(struct cache_fill *fill)
+{
+    if (!fill->writer || !store_writer_problem(fill->writer))
         return;
-    download->problem = store_writer_problem(download->writer);
-    if (!store_writer_has_followers(download->writer))
-        download_stop_storing(download);
+    fill->problem = store_writer_problem(fill->writer);
+    if (!store_writer_has_followers(fill->writer))
+        cache_fill_stop_storing(fill);
+}
+
+bool cache_fill_is_overdue(struct cache_fill *fill)
+{
+    int64_t left_ms = fill->heard_ms + fill->patience_ms - clock_steady_ms();
+    alarm_set(&fill->check, MIN(left_ms > 0 ? left_ms : fill->patience_ms, FOLLOWER_CHECK_MS));
+    return left_ms <= 0;
+}
+
+bool cache_fill_holds_others_up(struct cache_fill *fill)
+{
+    return fill->writer && cache_fill_is_overdue(fill) && store_writer_has_followers(fill->writer);
 }
 
 /* Returns false while it must wait. */
-static bool end_storing(struct download *download, bool commits)
+static bool end_storing(struct cache_fill *fill, bool commits)
 {
-    if (download->writer && commits) {
-        enum store_result result = store_writer_commit(download->writer);
+    if (fill->writer && commits) {
+        enum store_result result = store_writer_commit(fill->writer);
         if (result == STORE_WAIT)
             return false;
-        download->is_stored = result == STORE_READY;
-        download_check_writer(download);
+        fill->is_stored = result == STORE_READY;
+        cache_fill_check_writer(fill);
     }
-    download_stop_storing(download);
+    cache_fill_stop_storing(fill);
     return true;
 }
 
-/* A 206 in chunks may bring more or less than its Content-Range says. */
-static enum body_state peek_within_range(struct download *download, struct span *data)
+/* A 206 in chunks may bring more or less than its Content-Range says. Only what is READY has data. */
+static enum source_result peek_within_range(struct cache_fill *fill, struct body_piece *piece)
 {
-    enum body_state state = fetch_peek(download->fetch, data);
-    if (download->end == HTTP_LENGTH_UNKNOWN)
-        return state;
-    uint64_t left = download->end - download->offset;
-    if (data->length > left) {
-        *data = SPAN_EMPTY;
-        download->keeps_parts = false;
-        return BODY_BROKEN;
-    }
-    if (data->length == left)
-        return BODY_WHOLE;
-    return state == BODY_WHOLE ? BODY_BROKEN : state;
+    enum source_result result = source_peek(fill->source, piece);
+    if (result == SOURCE_READY)
+        fill->heard_ms = clock_steady_ms();
+    else
+        *piece = (struct body_piece){ SPAN_EMPTY };
+    if (fill->end == HTTP_LENGTH_UNKNOWN)
+        return result;
+    uint64_t left = fill->end - fill->offset;
+    bool is_too_long = piece->data.length > left, is_short = piece->last && piece->data.length == 0 && left;
+    piece->last = piece->data.length == left;
+    if (!is_too_long && !is_short)
+        return piece->last ? SOURCE_READY : result;
+    fill->keeps_parts &= !is_too_long;
+    piece->data = SPAN_EMPTY;
+    return SOURCE_FAILED;
 }
 
-bool download_holds_others_up(const struct download *download, struct fetch *fetch)
+static enum source_result peek_and_store(struct cache_fill *fill, struct body_piece *piece)
 {
-    return download->writer && fetch_is_overdue(fetch) && store_writer_has_followers(download->writer);
-}
-
-static enum body_state peek_and_store(struct download *download, struct span *data)
-{
-    enum body_state state = peek_within_range(download, data);
-    if (state == BODY_OPEN && data->length == 0 && download_holds_others_up(download, download->fetch))
-        end_storing(download, download->keeps_parts);
-    while (download->writer && download->written_ahead < data->length) {
-        size_t taken = store_writer_write(download->writer, span_skip(*data, download->written_ahead));
+    enum source_result result = peek_within_range(fill, piece);
+    if (result == SOURCE_WAIT && cache_fill_holds_others_up(fill))
+        end_storing(fill, fill->keeps_parts);
+    while (fill->writer && fill->written_ahead < piece->data.length) {
+        size_t taken = store_writer_write(fill->writer, span_skip(piece->data, fill->written_ahead));
         if (taken == 0) {
-            *data = span_first(*data, download->written_ahead);
-            return BODY_OPEN;
+            *piece = (struct body_piece){ span_first(piece->data, fill->written_ahead) };
+            return piece->data.length ? SOURCE_READY : SOURCE_WAIT;
         }
-        download->written_ahead += taken;
+        fill->written_ahead += taken;
     }
-    if (state == BODY_OPEN || end_storing(download, state == BODY_WHOLE || download->keeps_parts))
-        return state;
-    *data = SPAN_EMPTY;
-    return BODY_OPEN;
+    if ((result != SOURCE_FAILED && !piece->last) || end_storing(fill, piece->last || fill->keeps_parts))
+        return result;
+    *piece = (struct body_piece){ SPAN_EMPTY };
+    return SOURCE_WAIT;
 }
 
-enum body_state download_peek(struct download *download, struct span *data)
+enum source_result cache_fill_peek(struct cache_fill *fill, struct body_piece *piece)
 {
-    enum body_state state = peek_and_store(download, data);
-    download_check_writer(download);
+    enum source_result result = peek_and_store(fill, piece);
+    cache_fill_check_writer(fill);
     struct size_notes *sizes = worker.store.store->sizes;
     struct size_note earlier;
-    if (download->is_measured &&
-        (download->problem || (download->is_stored && size_notes_get(sizes, &download->key, &earlier))))
-        size_notes_put(sizes, &download->key,
-                       (struct size_note){ download->offset + data->length, state == BODY_WHOLE, download->body_tag });
-    return state;
+    if (fill->is_measured && (fill->problem || (fill->is_stored && size_notes_get(sizes, &fill->key, &earlier))))
+        size_notes_put(sizes, &fill->key,
+                       (struct size_note){ fill->offset + piece->data.length, piece->last, fill->body_tag });
+    return result;
 }
 
-void download_consume(struct download *download, size_t bytes)
+void cache_fill_consume(struct cache_fill *fill, size_t bytes)
 {
-    fetch_consume(download->fetch, bytes);
-    download->offset += bytes;
-    download->written_ahead -= MIN(bytes, download->written_ahead);
+    source_consume(fill->source, bytes);
+    fill->offset += bytes;
+    fill->written_ahead -= MIN(bytes, fill->written_ahead);
 }
 
-bool download_is_storing(const struct download *download)
+void cache_fill_close(struct cache_fill **fill)
 {
-    return download->writer && !store_writer_problem(download->writer);
+    if (!*fill)
+        return;
+    store_writer_close((*fill)->writer);
+    source_close((*fill)->source);
+    alarm_close(&(*fill)->check);
+    free(*fill);
+    *fill = NULL;
 }
 
-/* Without a client. */
-struct loose_download {
-    struct activity activity;
-    struct download download;
-    struct alarm check;
-};
-
-static bool is_worth_going_on(const struct download *download)
+static bool is_worth_going_on(const struct cache_fill *fill)
 {
-    if (!download->fetch || worker.phase == WORKER_ABORTING)
+    if (!fill->source || worker.phase == WORKER_ABORTING)
         return false;
-    if (store_writer_has_followers(download->writer))
+    if (store_writer_has_followers(fill->writer))
         return true;
-    bool is_wanted = download->goes_to_the_end ||
-                     caching_finishes_abandoned(&worker.config->caching, download->offset, download->end);
-    return is_wanted && download_is_storing(download) && worker.phase == WORKER_SERVING;
+    bool is_wanted =
+        fill->goes_to_the_end || caching_finishes_abandoned(&worker.config->caching, fill->offset, fill->end);
+    return is_wanted && cache_fill_is_storing(fill) && worker.phase == WORKER_SERVING;
 }
 
 /* Returns false once there is nothing more to fetch. */
-static bool pull(struct loose_download *loose)
+static bool pull(struct cache_fill *fill)
 {
-    for (unsigned pieces = 0; is_worth_going_on(&loose->download); pieces++) {
+    for (unsigned pieces = 0; is_worth_going_on(fill); pieces++) {
         if (pieces == PIECES_PER_TURN) {
-            task_yield(&loose->activity.task);
+            task_yield(&fill->activity.task);
             return true;
         }
-        struct span data;
-        enum body_state state = download_peek(&loose->download, &data);
-        download_consume(&loose->download, data.length);
-        if (state != BODY_OPEN || data.length == 0)
-            return state == BODY_OPEN;
+        struct body_piece piece;
+        enum source_result result = cache_fill_peek(fill, &piece);
+        if (result != SOURCE_READY)
+            return result == SOURCE_WAIT;
+        cache_fill_consume(fill, piece.data.length);
+        if (piece.last)
+            break;
     }
     return false;
 }
 
-static void run_loose(struct task *task)
+static void run_detached(struct task *task)
 {
-    struct loose_download *loose = CONTAINER_OF(task, struct loose_download, activity.task);
-    struct download *download = &loose->download;
-    if (pull(loose)) {
-        alarm_set(&loose->check, FOLLOWER_CHECK_MS);
+    struct cache_fill *fill = CONTAINER_OF(task, struct cache_fill, activity.task);
+    alarm_set(&fill->check, FOLLOWER_CHECK_MS);
+    if (pull(fill))
         return;
-    }
-    fetch_close(download->fetch);
-    download->fetch = NULL;
-    if (!end_storing(download, download->keeps_parts))
+    source_close(fill->source);
+    fill->source = NULL;
+    if (!end_storing(fill, fill->keeps_parts))
         return;
-    alarm_close(&loose->check);
-    activity_end(&loose->activity);
-    free(loose);
+    activity_end(&fill->activity);
+    cache_fill_close(&fill);
 }
 
-void download_let_go(struct download *download)
+void cache_fill_detach(struct cache_fill **holder)
 {
-    if (download->writer && download->fetch) {
-        struct loose_download *loose = heap_allocate(sizeof(*loose));
-        struct task *task = &loose->activity.task;
-        loose->download = *download;
-        activity_begin(&loose->activity, run_loose);
-        alarm_open(&loose->check, task);
-        fetch_change_owner(download->fetch, task);
-        store_writer_set_owner(download->writer, task);
-        task_wake(task);
-    } else {
-        store_writer_close(download->writer);
-        fetch_close(download->fetch);
+    struct cache_fill *fill = *holder;
+    if (!fill || !fill->writer || !fill->has_begun) {
+        cache_fill_close(holder);
+        return;
     }
-    *download = (struct download){ 0 };
+    struct task *task = fill->check.task = &fill->activity.task;
+    activity_begin(&fill->activity, run_detached);
+    source_detach(fill->source, task);
+    store_writer_set_owner(fill->writer, task);
+    task_wake(task);
+    *holder = NULL;
 }

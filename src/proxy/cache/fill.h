@@ -1,15 +1,16 @@
-/* A response's body on its way from the origin, offered to the store before anyone else sees it.
- * Its client pulls it along. Once let go, it goes on by itself for as long as that is worth it. */
+/* A response on its way from the next handler, whose body is offered to the store before anyone else sees it.
+ * Its request pulls it along. Once detached, it goes on by itself for as long as that is worth it. */
 #pragma once
 
-#include "proxy/serve/stream.h"
+#include "proxy/request/request.h"
 #include "store/collapse.h"
 
-struct download {
-    struct fetch *fetch;         /* NULL if there is no download */
+struct cache_fill {
+    struct source *source;
+    struct response *response;   /* once its head has come */
     struct store_writer *writer; /* may be NULL */
     uint64_t offset, end;        /* in the whole body: its next byte, and its end or HTTP_LENGTH_UNKNOWN */
-    size_t written_ahead;        /* how much from offset on the writer has */
+    bool has_begun;              /* those are settled, and the body may be read */
     bool keeps_parts;            /* what has come is stored even if the rest does not */
     bool goes_to_the_end;        /* even if nobody waits for it */
     bool is_stored;              /* all that it brought */
@@ -19,22 +20,37 @@ struct download {
     bool is_measured;
     struct store_key key;
     uint64_t body_tag;
+
+    /* The rest is for fill.c. */
+    size_t written_ahead; /* how much from offset on the writer has */
+    int64_t heard_ms, patience_ms;
+    struct alarm check;
+    struct activity activity; /* once it is detached */
 };
 
-/* As fetch_peek(). The last bytes come only once they are stored, so that the client's next request is a hit. */
-enum body_state download_peek(struct download *download, struct span *data);
-void download_consume(struct download *download, size_t bytes);
+/* Takes the source over. */
+struct cache_fill *cache_fill_open(struct source *source, struct request *request);
 
-bool download_is_storing(const struct download *download);
+/* As the calls on a source. The last bytes come only once they are stored, so that the client's next request hits. */
+enum source_result cache_fill_head(struct cache_fill *fill);
+enum source_result cache_fill_peek(struct cache_fill *fill, struct body_piece *piece);
+void cache_fill_consume(struct cache_fill *fill, size_t bytes);
+
+/* fill may be NULL. */
+bool cache_fill_is_storing(const struct cache_fill *fill);
 
 /* Closes a writer that has failed, once it has no followers either. */
-void download_check_writer(struct download *download);
+void cache_fill_check_writer(struct cache_fill *fill);
 
-/* Whether others wait for a download whose fetch, which it may not own yet, has long been silent. */
-bool download_holds_others_up(const struct download *download, struct fetch *fetch);
+/* For an owner that waits: whether the source has been silent for collapsed_forwarding_timeout, and for the second,
+ * whether others wait for the writer too. The owner is woken now and then to ask again. */
+bool cache_fill_is_overdue(struct cache_fill *fill);
+bool cache_fill_holds_others_up(struct cache_fill *fill);
 
 /* Stores nothing more, not even what has come. Its followers learn that their leader has gone. */
-void download_stop_storing(struct download *download);
+void cache_fill_stop_storing(struct cache_fill *fill);
 
-/* Leaves *download empty. Does nothing to an empty one. */
-void download_let_go(struct download *download);
+/* Both leave NULL in *fill, and do nothing if that is there. The second closes one that has not begun or has no writer.
+ */
+void cache_fill_close(struct cache_fill **fill);
+void cache_fill_detach(struct cache_fill **fill);

@@ -1,52 +1,39 @@
-#include "proxy/cache/invalidate.h"
+/* Releases entries on a request's way. */
+#include "proxy/cache/cache_request.h"
 
 struct invalidation {
     struct store_key key;
     uint64_t version; /* 0 for any, and for fetches under way */
     struct invalidation *others;
-    transaction_step *next;
 };
 
-static void note(struct transaction *transaction, struct store_key key, uint64_t version)
+static void queue(struct cache_request *cache, struct store_key key, uint64_t version)
 {
-    struct invalidation *noted = arena_allocate(&transaction->arena, sizeof(*noted));
-    *noted = (struct invalidation){ key, version, transaction->cache.invalidation };
-    transaction->cache.invalidation = noted;
+    struct invalidation *queued = arena_allocate(&cache->request->arena, sizeof(*queued));
+    *queued = (struct invalidation){ key, version, cache->invalidations };
+    cache->invalidations = queued;
 }
 
-void invalidate_key(struct transaction *transaction, struct store_key key)
+void invalidate_key(struct cache_request *cache, struct store_key key)
 {
-    note(transaction, key, 0);
+    queue(cache, key, 0);
 }
 
-void invalidate_url(struct transaction *transaction, struct span name)
+void invalidate_entry(struct cache_request *cache)
 {
-    invalidate_key(transaction, store_key_of(STORE_KEY_URL, name));
+    if (cache->entry)
+        queue(cache, cache->reader.head.key, cache->reader.head.version);
 }
 
-void invalidate_entry(struct transaction *transaction)
+bool invalidate_queued(struct cache_request *cache)
 {
-    const struct cache_request *cache = &transaction->cache;
-    if (cache->has_entry)
-        note(transaction, cache->reader.head.key, cache->reader.head.version);
-}
-
-static enum step_result step_release(struct transaction *transaction)
-{
-    const struct invalidation *first = transaction->cache.invalidation;
-    if (first->version ? store_release_version(&worker.store, &first->key, first->version)
-                       : store_release(&worker.store, &first->key)) {
-        transaction->cache.invalidation = first->others;
-        return invalidate_then(transaction, first->next);
+    for (const struct invalidation *first; (first = cache->invalidations); cache->invalidations = first->others) {
+        if (first->version ? !store_release_version(&worker.store, &first->key, first->version)
+                           : !store_release(&worker.store, &first->key)) {
+            alarm_set(&cache->alarm, STORE_RETRY_MS);
+            return false;
+        }
     }
-    alarm_set(&transaction->alarm, STORE_RETRY_MS);
-    return STEP_WAIT;
-}
-
-enum step_result invalidate_then(struct transaction *transaction, transaction_step *next)
-{
-    struct invalidation *first = transaction->cache.invalidation;
-    if (first)
-        first->next = next;
-    return transaction_go(transaction, first ? step_release : next);
+    alarm_clear(&cache->alarm);
+    return true;
 }

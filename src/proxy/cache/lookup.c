@@ -1,286 +1,212 @@
-#include "proxy/cache/lookup.h"
+/* Looks a request up, and chooses between a stored response, another request's fetch, and the origin. */
+#include "proxy/cache/cache_request.h"
 
 #include "base/clock.h"
-#include "http/validation.h"
-#include "proxy/cache/deliver.h"
-#include "proxy/cache/miss.h"
-#include "proxy/cache/purge.h"
-#include "proxy/origin/http1_request.h"
-#include "proxy/policy/checks.h"
-#include "proxy/serve/error_page.h"
+#include "proxy/policy/rewrite.h"
 
 /* A request whose leaders keep vanishing, or whose entry keeps changing, goes to the origin by itself in the end. */
 enum {
     SEARCHES_MAX = 8
 };
 
-static transaction_step step_find_head;
-
-static enum step_result search(struct transaction *transaction, struct store_key key)
+static enum cache_result search(struct cache_request *cache, const char *why)
 {
-    struct cache_request *cache = &transaction->cache;
-    cache_request_drop_entry(cache);
-    cache->key = key;
-    store_reader_open(&cache->reader, &worker.store, key, transaction_task(transaction));
-    return transaction_go(transaction, step_find_head);
+    cache_drop_entry(cache);
+    cache_open_reader(cache);
+    return cache_enter(cache, CACHE_LOOKUP, why);
 }
 
-static enum step_result search_from_the_url(struct transaction *transaction)
+static enum cache_result search_from_the_url(struct cache_request *cache, const char *why)
 {
-    struct cache_request *cache = &transaction->cache;
     cache->marker = NULL;
     cache->selection = SPAN_EMPTY;
-    return search(transaction, cache->url_key);
+    cache->key = cache->url_key;
+    return search(cache, why);
 }
 
-static struct store_writer **writer_of_key(struct cache_request *cache)
+static bool may_collapse(const struct cache_request *cache)
 {
-    return cache->marker ? &cache->variant_writer : &cache->url_writer;
+    if (cache->skips_collapsing || cache->searches > SEARCHES_MAX)
+        return false;
+    return cache->audience == AUDIENCE_NONE ||
+           (cache->request->config->collapsed_forwarding && request_method_is(cache->request, SPAN("GET")) &&
+            !cache->request_control.no_store && !(cache->entry && cache->stored.freshness.no_cache));
 }
 
-static enum step_result fetch_alone(struct transaction *transaction)
+enum cache_result lookup_collapse(struct cache_request *cache)
 {
-    struct cache_request *cache = &transaction->cache;
-    *writer_of_key(cache) = store_writer_open(&worker.store, cache->key, transaction_task(transaction));
-    return miss_start(transaction);
-}
-
-static enum step_result step_collapse(struct transaction *transaction)
-{
-    struct cache_request *cache = &transaction->cache;
-    enum store_role role = store_collapse(&cache->reader, writer_of_key(cache));
+    if (!may_collapse(cache)) {
+        *cache_writer_of_key(cache) = cache_open_writer(cache, cache->key);
+        return miss_start(cache, "it shares no fetch");
+    }
+    if (!cache->reader.client)
+        cache_open_reader(cache);
+    enum store_role role = store_collapse(&cache->reader, cache_writer_of_key(cache));
     if (role == STORE_ROLE_WAIT)
-        return STEP_WAIT;
+        return CACHE_WAIT;
     if (role == STORE_LEADS || role == STORE_ALONE) {
         cache->skips_collapsing = role == STORE_ALONE;
-        return miss_start(transaction);
+        return miss_start(cache, role == STORE_LEADS ? "others may follow it" : "the URL's fetches are not shared now");
     }
-    cache->has_entry = false;
-    cache->follows = role == STORE_FOLLOWS;
-    return cache->follows && cache->in_background ? STEP_FINISHED : transaction_go(transaction, step_find_head);
+    cache->entry = ENTRY_NONE;
+    if (role == STORE_LOOK_AGAIN)
+        return cache_enter(cache, CACHE_LOOKUP, "the entry has just changed");
+    return cache->audience == AUDIENCE_NONE ? cache_cut(cache, "another request is fetching it")
+                                            : cache_enter(cache, CACHE_FOLLOW, "another request is fetching it");
 }
 
-static bool may_collapse(const struct transaction *transaction)
+/* forwarded_because is for Cache-Status; NULL if nothing is stored. */
+static enum cache_result miss(struct cache_request *cache, const char *forwarded_because, const char *why)
 {
-    const struct cache_request *cache = &transaction->cache;
-    if (cache->skips_collapsing || cache->searches > SEARCHES_MAX || !cache->reader.client)
-        return false;
-    return cache->in_background ||
-           (transaction->config->collapsed_forwarding && transaction_method_is(transaction, SPAN("GET")) &&
-            !cache->request_control.no_store && !(cache->has_entry && cache->stored.freshness.no_cache));
-}
-
-/* why is the fwd parameter of Cache-Status. */
-static enum step_result go_to_origin(struct transaction *transaction, const char *why)
-{
-    struct cache_request *cache = &transaction->cache;
     if (cache->request_control.only_if_cached)
-        return error_page_send(transaction, FAILURE_NOT_CACHED, 504, "The request says only-if-cached.");
-    transaction->log.forwarded_because = why;
-    if (cache->has_entry)
-        cache_request_keep(transaction);
+        return cache_fail(cache, (struct failure){ FAILURE_NOT_CACHED, 504, "The request says only-if-cached." });
+    cache->request->cache_status.forwarded_because = forwarded_because ? forwarded_because
+                                                     : cache->marker   ? "vary-miss"
+                                                                       : "uri-miss";
+    cache_keep_entry(cache);
     cache->searches++;
-    return may_collapse(transaction) ? transaction_go(transaction, step_collapse) : fetch_alone(transaction);
+    return cache_enter(cache, CACHE_MISS, why);
 }
 
-static const char *miss_reason(const struct cache_request *cache)
+enum cache_result lookup_give_up_entry(struct cache_request *cache, const char *why)
 {
-    return cache->marker ? "vary-miss" : "uri-miss";
+    struct cache_status *status = &cache->request->cache_status;
+    cache->request->log.code = LOG_TCP_MISS;
+    status->hit = status->collapsed = status->stored = false;
+    cache->skips_collapsing |= cache_follows(cache);
+    cache_drop_entry(cache);
+    return miss(cache, NULL, why);
 }
 
-enum step_result step_give_up_entry(struct transaction *transaction)
+static enum cache_result hit(struct cache_request *cache, enum log_code code, const char *why)
 {
-    struct cache_request *cache = &transaction->cache;
-    struct log_record *log = &transaction->log;
-    log->code = LOG_TCP_MISS;
-    log->hit = log->collapsed = log->stored = false;
-    cache->skips_collapsing |= cache->follows;
-    download_let_go(&cache->download);
-    cache_request_drop_entry(cache);
-    store_reader_open(&cache->reader, &worker.store, cache->key, transaction_task(transaction));
-    return go_to_origin(transaction, miss_reason(cache));
-}
-
-static enum step_result serve(struct transaction *transaction, enum log_code code)
-{
-    struct cache_request *cache = &transaction->cache;
-    struct log_record *log = &transaction->log;
-    if (cache->in_background)
-        return STEP_FINISHED;
-    log->code = code;
-    log->collapsed = cache->follows;
-    log->hit = !cache->follows;
-    log->ttl = freshness_lifetime(&cache->stored.freshness, cache->rule) -
-               freshness_age(&cache->stored.freshness, clock_wall_ms());
-    return deliver_stored(transaction);
-}
-
-static void revalidate_in_background(struct transaction *transaction)
-{
-    struct transaction *background = transaction_copy(transaction);
-    background->request.method = SPAN("GET");
-    http_head_remove(&background->request, PRECONDITION_FIELDS | HTTP_FIELD(HTTP_RANGE) | HTTP_FIELD(HTTP_IF_RANGE) |
-                                               HTTP_FIELD(HTTP_CACHE_CONTROL));
-    background->cache.in_background = true;
-    background->step = step_consult_cache;
-    task_wake(transaction_task(background));
+    struct cache_status *status = &cache->request->cache_status;
+    cache->request->log.code = code;
+    status->collapsed = cache_follows(cache);
+    status->hit = !status->collapsed;
+    status->ttl = freshness_lifetime(&cache->stored.freshness, cache->rule) -
+                  freshness_age(&cache->stored.freshness, clock_wall_ms());
+    return cache_enter(cache, CACHE_HIT, why);
 }
 
 /* What the origin sent while this request was waiting is as new as its own answer could be. But a response that may
  * never be reused may be meant for the leader's client alone. */
-static bool arrived_while_waiting(const struct transaction *transaction)
+static bool arrived_while_waiting(const struct cache_request *cache)
 {
-    const struct cache_request *cache = &transaction->cache;
     const struct freshness *freshness = &cache->stored.freshness;
-    int64_t waited_ms = clock_steady_ms() - transaction->log.started_ms + 1; /* both clocks are rounded down */
+    int64_t waited_ms = clock_steady_ms() - cache->request->started_ms + 1; /* both clocks are rounded down */
     return freshness->received_ms >= clock_wall_ms() - waited_ms && !freshness->no_cache &&
            freshness_lifetime(freshness, cache->rule) > 0;
 }
 
-static enum log_code hit_code(const struct cache_request *cache)
+static enum cache_result fresh_hit(struct cache_request *cache)
 {
+    if (cache->state == CACHE_FOLLOW)
+        return hit(cache, LOG_TCP_CF_HIT, "the leader's response suits it");
     if (cache->rule->offline)
-        return LOG_TCP_OFFLINE_HIT;
+        return hit(cache, LOG_TCP_OFFLINE_HIT, "offline_mode is on");
     if (cache->stored.freshness.is_error && cache->stored.freshness.lifetime == HTTP_SECONDS_NONE)
-        return LOG_TCP_NEGATIVE_HIT;
-    return cache->reader.from_memory ? LOG_TCP_MEM_HIT : LOG_TCP_HIT;
+        return hit(cache, LOG_TCP_NEGATIVE_HIT, "an error is stored, for negative_ttl");
+    return cache->reader.from_memory ? hit(cache, LOG_TCP_MEM_HIT, "a fresh response is in memory")
+                                     : hit(cache, LOG_TCP_HIT, "a fresh response is on disk");
 }
 
-static enum step_result judge(struct transaction *transaction)
+static enum cache_result judge(struct cache_request *cache)
 {
-    struct cache_request *cache = &transaction->cache;
     const struct freshness *freshness = &cache->stored.freshness;
-    enum reuse reuse =
-        caching_judge_reuse(freshness, &transaction->request, &cache->request_control, cache->rule, clock_wall_ms());
-    if (reuse != REUSE_FRESH && cache->searches && !cache->skips_collapsing && arrived_while_waiting(transaction))
-        reuse = REUSE_FRESH;
-    if (cache->follows && reuse == REUSE_FRESH)
-        return serve(transaction, LOG_TCP_CF_HIT);
-    if (cache->follows) {
+    const struct cache_control *control = &cache->request_control;
+    enum reuse reuse = caching_judge_reuse(freshness, &cache->request->head, control, cache->rule, clock_wall_ms());
+    if (reuse == REUSE_FRESH || (cache->searches && !cache->skips_collapsing && arrived_while_waiting(cache)))
+        return fresh_hit(cache);
+    if (cache->state == CACHE_FOLLOW) {
         cache->skips_collapsing = true;
-        return search_from_the_url(transaction);
+        return search_from_the_url(cache, "the leader's response may not be reused");
     }
-    if (reuse == REUSE_FRESH)
-        return serve(transaction, hit_code(cache));
-    if (reuse == REUSE_STALE && !cache->in_background &&
-        caching_may_serve_stale(freshness, &cache->request_control, cache->rule, STALE_WHILE_REVALIDATING,
-                                clock_wall_ms())) {
-        if (!cache->request_control.no_store && !cache->request_control.only_if_cached)
-            revalidate_in_background(transaction);
-        return serve(transaction, LOG_TCP_STALE_HIT);
-    }
-    return go_to_origin(transaction, reuse == REUSE_STALE ? "stale" : "request");
+    if (reuse != REUSE_STALE)
+        return miss(cache, "request", "the request does not accept the stored response");
+    if (cache->audience == AUDIENCE_NONE ||
+        !caching_may_serve_stale(freshness, control, cache->rule, STALE_WHILE_REVALIDATING, clock_wall_ms()))
+        return miss(cache, "stale", "the stored response is stale");
+    if (!control->no_store && !control->only_if_cached)
+        cache_revalidate_in_background(cache);
+    return hit(cache, LOG_TCP_STALE_HIT, "it is stale, but may be sent while it is revalidated");
 }
 
-void lookup_select_variant(struct transaction *transaction)
+enum cache_result lookup_find_head(struct cache_request *cache)
 {
-    struct cache_request *cache = &transaction->cache;
-    uint64_t id = vary_variant_id(cache->marker, cache->selection);
-    cache->key = store_key_of(STORE_KEY_VARIANT, vary_variant_key(cache->marker, id, &transaction->arena));
-}
-
-static bool may_be_sent_changed(const struct transaction *transaction, struct span names)
-{
-    while (names.length)
-        if (span_equals(span_cut(&names, ','), SPAN("x-forwarded-for")) ||
-            header_rules_exist(&transaction->config->request_headers))
-            return true;
-    return false;
-}
-
-struct span lookup_selection(struct transaction *transaction, struct span names)
-{
-    struct http_head request =
-        may_be_sent_changed(transaction, names) ? request_head_as_sent(transaction) : transaction->request;
-    return vary_select(names, &request, &transaction->arena);
-}
-
-static bool take_marker(struct transaction *transaction, struct span metadata)
-{
-    struct cache_request *cache = &transaction->cache;
-    struct vary_marker *marker = arena_allocate(&transaction->arena, sizeof(*marker));
-    if (cache->marker || !vary_marker_decode(arena_copy(&transaction->arena, metadata), marker) ||
-        !span_equals(marker->url, cache->name))
-        return false;
-    cache->marker = marker;
-    cache->selection = lookup_selection(transaction, marker->names);
-    lookup_select_variant(transaction);
-    return true;
-}
-
-static enum step_result after_leader_failed(struct transaction *transaction)
-{
-    struct cache_request *cache = &transaction->cache;
-    cache->skips_collapsing |= store_reader_leader_state(&cache->reader) == LEADER_DECLINED;
-    return search_from_the_url(transaction);
-}
-
-static enum step_result step_find_head(struct transaction *transaction)
-{
-    struct cache_request *cache = &transaction->cache;
     struct store_record head;
     enum store_result result = store_reader_head(&cache->reader, &head);
     if (result == STORE_WAIT)
-        return STEP_WAIT;
+        return CACHE_WAIT;
+    if (result == STORE_FAILED && cache->state == CACHE_FOLLOW) {
+        bool is_declined = store_reader_leader_state(&cache->reader) == LEADER_DECLINED;
+        cache->skips_collapsing |= is_declined;
+        return search_from_the_url(cache, is_declined ? "the leader does not share" : "the leader has gone");
+    }
     if (result == STORE_FAILED)
-        return cache->follows ? after_leader_failed(transaction) : go_to_origin(transaction, miss_reason(cache));
+        return miss(cache, NULL, "nothing is stored");
 
     cache->metadata = store_record_metadata(&head);
     bool is_response = stored_response_decode(cache->metadata, &cache->stored);
-    if (!is_response && take_marker(transaction, cache->metadata))
-        return search(transaction, cache->key);
+    if (!is_response && variants_take_marker(cache, cache->metadata))
+        return search(cache, "the URL's responses vary");
     /* Keys are hashes, so the names decide. */
     if (!is_response || !span_equals(cache->stored.url, cache->name) ||
         !span_equals(cache->stored.selection, cache->selection))
-        return step_give_up_entry(transaction);
-    cache->has_entry = true;
+        return lookup_give_up_entry(cache, "what is stored is for another request");
+    cache->entry = ENTRY_VIEWED;
     cache->has_met_good_entry = cache->stored.status < 400;
-    cache->is_kept = false;
     cache->head.status = 0;
     cache->size = head.item.body_bytes;
     cache->inline_body = store_record_data(&head);
-    if (cache_request_is_allowed(transaction, &transaction->config->caching.send_hit))
-        return judge(transaction);
+    if (cache_rules_allow(cache, &cache->request->config->caching.send_hit))
+        return judge(cache);
     cache->skips_collapsing = true;
-    return step_give_up_entry(transaction);
+    return lookup_give_up_entry(cache, "send_hit denies the stored response");
 }
 
-static enum step_result step_check_cache_rules(struct transaction *transaction)
+enum cache_result lookup_check_rules(struct cache_request *cache)
 {
-    struct cache_request *cache = &transaction->cache;
-    const struct rules *rules = &transaction->config->caching.cache;
-    enum verdict verdict = rules->count ? checks_decide(transaction, rules) : VERDICT_ALLOW;
+    struct request *request = cache->request;
+    const struct rules *rules = &request->config->caching.cache;
+    enum verdict verdict = rules->count ? checks_decide(request, rules) : VERDICT_ALLOW;
     if (verdict_needs_fact(verdict))
-        return STEP_WAIT;
+        return CACHE_WAIT;
     if (verdict != VERDICT_ALLOW)
         cache->bypass_reason = "cache-deny";
-    transaction->log.detail = cache->bypass_reason;
-    if (!transaction_method_is(transaction, SPAN("GET")) && !transaction_method_is(transaction, SPAN("HEAD")))
-        return miss_pass(transaction, "method");
-    if (cache->bypass_reason || transaction->request_has_body || transaction->upgrade.length)
-        return miss_pass(transaction, "bypass");
+    request->cache_status.detail = cache->bypass_reason;
+    if (!request_method_is(request, SPAN("GET")) && !request_method_is(request, SPAN("HEAD")))
+        return miss_pass(cache, "method", "the method is not GET or HEAD");
+    if (cache->bypass_reason || request->has_body || request->upgrade.length)
+        return miss_pass(cache, "bypass", cache->bypass_reason ? cache->bypass_reason : "it has a body or an Upgrade");
 
-    cache->ranges = range_parse(&transaction->request, &transaction->arena);
+    cache->ranges = range_parse(&request->head, &request->arena);
     if (cache->ranges.too_many)
-        return error_page_send(transaction, FAILURE_BAD_REQUEST, 416, "The request has more than 512 ranges.");
+        return cache_fail(cache, (struct failure){ FAILURE_BAD_REQUEST, 416, "The request has more than 512 ranges." });
     if (cache->request_control.no_cache && !cache->rule->ignore_reload) {
         cache->skips_collapsing = true;
-        transaction->log.code = LOG_TCP_CLIENT_REFRESH_MISS;
+        request->log.code = LOG_TCP_CLIENT_REFRESH_MISS;
     }
-    return search_from_the_url(transaction);
+    return search_from_the_url(cache, "the cache may answer it");
 }
 
-enum step_result step_consult_cache(struct transaction *transaction)
+enum cache_result lookup_name(struct cache_request *cache)
 {
-    struct cache_request *cache = &transaction->cache;
-    if (cache->name.length == 0)
-        cache->name = caching_key_url(&transaction->config->caching, transaction->url.text, &transaction->arena);
+    struct request *request = cache->request;
+    enum policy_result result =
+        cache->name.length ? POLICY_ALLOWS : rewrite_store_id(request, &cache->name, &cache->source.failure);
+    if (result != POLICY_ALLOWS)
+        return cache_obey(cache, result);
+    if (request->kept_host.length) /* what a server sends may depend on Host; no URL has a space */
+        cache->name =
+            arena_format(&request->arena, "%.*s %.*s", SPAN_ARGS(request->kept_host), SPAN_ARGS(request->url.text));
+    else if (!cache->name.length)
+        cache->name = caching_key_url(&request->config->caching, request->url.text, &request->arena);
     cache->key = cache->url_key = store_key_of(STORE_KEY_URL, cache->name);
-    cache->request_control = cache_control_of_request(&transaction->request);
-    cache->rule = config_refresh_rule(transaction->config, cache->name);
-    if (transaction->client.host_unverified)
+    cache->request_control = cache_control_of_request(&request->head);
+    cache->rule = config_refresh_rule(request->config, cache->name);
+    if (request->client.host_unverified)
         cache->bypass_reason = "unverified-host";
-    return transaction_method_is(transaction, SPAN("PURGE")) && !cache->bypass_reason
-               ? purge_start(transaction)
-               : transaction_go(transaction, step_check_cache_rules);
+    bool purges = request_method_is(request, SPAN("PURGE")) && !cache->bypass_reason;
+    return cache_enter(cache, purges ? CACHE_PURGE : CACHE_RULES, NULL);
 }

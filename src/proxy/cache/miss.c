@@ -1,46 +1,54 @@
-#include "proxy/cache/miss.h"
+/* Asks the next handler, and decides what its answer means for the stored response and for the client. */
+#include "proxy/cache/cache_request.h"
 
 #include "base/clock.h"
-#include "http/validation.h"
-#include "proxy/cache/admit.h"
-#include "proxy/cache/deliver.h"
-#include "proxy/cache/invalidate.h"
-#include "proxy/origin/fetch.h"
-#include "proxy/policy/checks.h"
 #include "proxy/policy/response_rules.h"
-#include "proxy/serve/error_page.h"
-#include "proxy/serve/tunnel.h"
 
 #define SLICE_BYTES STORE_PAYLOAD_BYTES_MAX
 
-static transaction_step step_await_answer;
-
-static enum step_result ask(struct transaction *transaction, const struct request_changes *changes)
+void miss_open_fill(struct cache_request *cache, struct fetch_options options)
 {
-    fetch_close(transaction->fetch);
-    transaction->fetch = fetch_open(transaction, changes, &transaction->arena);
-    return transaction_go(transaction, step_await_answer);
+    if (cache->asked_in != CACHE_PASS && cache->asked_in != CACHE_REVALIDATE && !cache->request_control.no_cache)
+        options.old_copy = cache->entry ? OLD_COPY_PART_WANTED : OLD_COPY_WANTED;
+    cache_fill_close(&cache->fill);
+    cache->fill = cache_fill_open(handler_open(cache->handler->next, cache->request, &options), cache->request);
 }
 
-enum step_result miss_pass(struct transaction *transaction, const char *why)
+enum source_result miss_read_head(struct cache_request *cache)
 {
-    struct cache_request *cache = &transaction->cache;
+    struct cache_fill *fill = cache->fill;
+    enum source_result result;
+    while ((result = cache_fill_head(fill)) == SOURCE_READY && response_is_interim(fill->response)) {
+        if (cache->audience == AUDIENCE_AWAITS_HEAD) {
+            cache->interim = fill->response;
+            return SOURCE_WAIT;
+        }
+    }
+    if (result == SOURCE_READY)
+        cache->request->cache_status.forwarded_status = fill->response->status;
+    return result;
+}
+
+static enum cache_result ask(struct cache_request *cache, enum cache_state state, struct fetch_options options,
+                             const char *why)
+{
+    cache->asked_in = state;
+    miss_open_fill(cache, options);
+    return cache_enter(cache, state, why);
+}
+
+enum cache_result miss_pass(struct cache_request *cache, const char *forwarded_because, const char *why)
+{
+    struct cache_status *status = &cache->request->cache_status;
     if (cache->request_control.only_if_cached)
-        return error_page_send(transaction, FAILURE_NOT_CACHED, 504, "The request says only-if-cached.");
-    cache_request_drop_entry(cache);
-    cache_request_drop_writers(cache);
-    download_let_go(&cache->download);
-    cache->passes_unchanged = true;
-    cache->sent_conditions = cache->sent_range = false;
-    transaction->log.code = LOG_TCP_MISS;
-    transaction->log.hit = transaction->log.collapsed = transaction->log.stored = false;
-    transaction->log.forwarded_because = why;
-    return ask(transaction, &(struct request_changes){ 0 });
-}
-
-static enum step_result step_ask_unchanged(struct transaction *transaction)
-{
-    return miss_pass(transaction, transaction->log.forwarded_because);
+        return cache_fail(cache, (struct failure){ FAILURE_NOT_CACHED, 504, "The request says only-if-cached." });
+    cache_drop_entry(cache);
+    cache_drop_writers(cache);
+    cache->has_widened_range = false;
+    cache->request->log.code = LOG_TCP_MISS;
+    status->hit = status->collapsed = status->stored = false;
+    status->forwarded_because = forwarded_because;
+    return ask(cache, CACHE_PASS, (struct fetch_options){ &cache->request->arena }, why);
 }
 
 /* Only whole slices are stored. Where the end is counted from is not known yet, so a suffix takes one slice more. */
@@ -56,222 +64,161 @@ static void write_widened_range(struct text *out, const struct range_spec *asked
 }
 
 /* A signature in Authorization may cover the range, and a URL that is fetched alone is likely not to be stored. */
-static bool should_widen(const struct transaction *transaction)
+static bool should_widen(const struct cache_request *cache)
 {
-    const struct cache_request *cache = &transaction->cache;
     return cache->ranges.count && !cache->request_control.no_store &&
-           !http_head_has(&transaction->request, HTTP_AUTHORIZATION) &&
-           (!cache->skips_collapsing || cache->has_entry || cache->request_control.no_cache);
+           !http_head_has(&cache->request->head, HTTP_AUTHORIZATION) &&
+           (!cache->skips_collapsing || cache->entry || cache->request_control.no_cache);
 }
 
-static bool should_fetch_whole(struct transaction *transaction)
+static bool should_fetch_whole(struct request *request, const struct range_spec *first)
 {
-    const struct range_spec *first = &transaction->cache.ranges.specs[0];
-    uint64_t limit = rules_value_now(&transaction->config->caching.range_offset_limit, checks_facts(transaction), 0);
+    uint64_t limit = rules_value_now(&request->config->caching.range_offset_limit, checks_facts(request), 0);
     return limit == UINT64_MAX || (limit && !first->from_end && first->bytes.start <= limit);
 }
 
-enum step_result miss_start(struct transaction *transaction)
+enum cache_result miss_start(struct cache_request *cache, const char *why)
 {
-    struct cache_request *cache = &transaction->cache;
+    struct request *request = cache->request;
     if (!cache->url_writer) /* the answer may no longer vary as the marker says */
-        cache->url_writer = store_writer_open(&worker.store, cache->url_key, transaction_task(transaction));
-    if (!cache->has_entry)
-        cache_request_drop_entry(cache);
+        cache->url_writer = cache_open_writer(cache, cache->url_key);
+    if (!cache->entry)
+        cache_drop_entry(cache);
 
-    cache->sent_conditions =
-        cache->has_entry && cache->stored.freshness.has_validator &&
-        caching_judge_reuse(&cache->stored.freshness, &transaction->request, &cache->request_control, cache->rule,
-                            clock_wall_ms()) != REUSE_CLIENT_RELOAD;
-    cache->sent_range = should_widen(transaction);
-    struct request_changes changes = { 0 };
-    struct text added = text_in_arena(&transaction->arena, (cache->has_entry ? cache->stored.fields.length : 0) + 256);
-    if (cache->sent_conditions) {
-        changes.left_out |= VALIDATION_FIELDS;
-        validation_write_conditions(cache_request_head(transaction), &added);
+    bool revalidates = cache->entry && cache->stored.freshness.has_validator &&
+                       caching_judge_reuse(&cache->stored.freshness, &request->head, &cache->request_control,
+                                           cache->rule, clock_wall_ms()) != REUSE_CLIENT_RELOAD;
+    cache->has_widened_range = should_widen(cache);
+    struct fetch_options options = { &request->arena };
+    struct text added = text_in_arena(&request->arena, (revalidates ? cache->stored.fields.length : 0) + 256);
+    if (revalidates) {
+        options.left_out |= VALIDATION_FIELDS;
+        validation_write_conditions(cache_head(cache), &added);
     }
-    if (cache->sent_range) {
-        changes.left_out |= HTTP_FIELD(HTTP_RANGE);
-        if (!should_fetch_whole(transaction))
+    if (cache->has_widened_range) {
+        options.left_out |= HTTP_FIELD(HTTP_RANGE);
+        if (!should_fetch_whole(request, &cache->ranges.specs[0]))
             write_widened_range(&added, &cache->ranges.specs[0]);
     }
-    changes.added_fields = text_span(&added);
-    return ask(transaction, &changes);
-}
-
-static void decline_followers(struct cache_request *cache)
-{
-    store_writer_decline(cache->url_writer);
-    store_writer_decline(cache->variant_writer);
-    cache_request_drop_writers(cache);
+    options.added_fields = text_span(&added);
+    return ask(cache, revalidates ? CACHE_REVALIDATE : CACHE_FETCH, options, why);
 }
 
 static bool may_serve_stale(const struct cache_request *cache, enum stale_occasion occasion)
 {
-    return cache->has_entry && caching_may_serve_stale(&cache->stored.freshness, &cache->request_control, cache->rule,
-                                                       occasion, clock_wall_ms());
+    return cache->entry && caching_may_serve_stale(&cache->stored.freshness, &cache->request_control, cache->rule,
+                                                   occasion, clock_wall_ms());
 }
 
-static enum step_result serve_stale(struct transaction *transaction)
+static enum cache_result serve_stale(struct cache_request *cache)
 {
-    fetch_close(transaction->fetch);
-    transaction->fetch = NULL;
-    transaction->log.code = LOG_TCP_REFRESH_FAIL_OLD;
-    transaction->log.timed_out = false;
-    transaction->log.detail = "origin-failed";
-    decline_followers(&transaction->cache);
-    return deliver_stored(transaction);
+    cache_fill_close(&cache->fill);
+    cache->request->log.code = LOG_TCP_REFRESH_FAIL_OLD;
+    cache->request->log.timed_out = false;
+    cache->request->cache_status.detail = "origin-failed";
+    cache_decline_followers(cache);
+    return cache_enter(cache, CACHE_HIT, "the origin has failed, and the stale response may be sent");
 }
 
-static enum step_result take_failure(struct transaction *transaction)
+static enum cache_result take_failure(struct cache_request *cache)
 {
-    struct cache_request *cache = &transaction->cache;
-    struct failure failure = transaction->fetch->failure;
+    struct failure failure = *source_failure(cache->fill->source);
     if (may_serve_stale(cache, STALE_WHEN_DISCONNECTED))
-        return serve_stale(transaction);
-    decline_followers(cache);
-    if (cache->has_entry) {
-        transaction->log.code = LOG_TCP_REFRESH_FAIL_ERR;
+        return serve_stale(cache);
+    cache_decline_followers(cache);
+    if (cache->entry) {
+        cache->request->log.code = LOG_TCP_REFRESH_FAIL_ERR;
         failure.status = cache->stored.freshness.must_revalidate ? 504 : failure.status; /* RFC 9111 5.2.2.2 */
     }
-    return error_page_send(transaction, failure.kind, failure.status, failure.cause);
+    return cache_fail(cache, failure);
 }
 
-static enum step_result switch_protocols(struct transaction *transaction)
+static void queue_invalidations(struct cache_request *cache)
 {
-    struct http_head *response = &transaction->fetch->response;
-    http_head_add(response, &transaction->arena, SPAN("Upgrade"), transaction->upgrade);
-    http_head_add(response, &transaction->arena, SPAN("Connection"), SPAN("upgrade"));
-    struct reply reply = reply_from_head(transaction, response, HTTP_LENGTH_UNKNOWN, 0);
-    return tunnel_start(transaction, &reply, fetch_take_over(transaction->fetch));
-}
-
-static enum step_result step_pass_on(struct transaction *transaction)
-{
-    cache_request_drop_entry(&transaction->cache);
-    cache_request_drop_writers(&transaction->cache);
-    return deliver_as_it_is(transaction);
-}
-
-static enum step_result step_send_answer(struct transaction *transaction)
-{
-    struct cache_request *cache = &transaction->cache;
-    unsigned status = transaction->fetch->response.status;
-    if (!cache->has_entry)
-        cache_request_drop_entry(cache);
-    if ((status == 200 || status == 206) && deliver_can_shape_answer(transaction))
-        return deliver_answer(transaction);
-    /* The answer is to a range that the client did not ask for. */
-    bool is_part = status == 206 || (status == 200 && content_range_betrays_part(&transaction->fetch->response, true));
-    bool misleads = cache->sent_range && (is_part || (status == 416 && cache->ranges.count > 1));
-    return misleads ? step_ask_unchanged(transaction) : deliver_as_it_is(transaction);
-}
-
-static enum step_result admit_answer_to_post(struct transaction *transaction)
-{
-    struct cache_request *cache = &transaction->cache;
-    const struct fetch *fetch = transaction->fetch;
-    if (!transaction_method_is(transaction, SPAN("POST")) || fetch->uploading ||
-        !http_head_has(&fetch->response, HTTP_CONTENT_LOCATION))
-        return step_pass_on(transaction);
-    cache->url_writer = store_writer_open(&worker.store, cache->url_key, transaction_task(transaction));
-    return admit_answer(transaction, deliver_as_it_is);
-}
-
-static enum step_result refresh(struct transaction *transaction)
-{
-    transaction->log.code = LOG_TCP_REFRESH_UNMODIFIED;
-    return admit_update(transaction, deliver_stored);
-}
-
-static enum step_result take_not_modified(struct transaction *transaction)
-{
-    if (!transaction->cache.sent_conditions) {
-        decline_followers(&transaction->cache);
-        return step_pass_on(transaction);
+    struct request *request = cache->request;
+    struct url urls[CACHING_INVALIDATED_MAX];
+    size_t count =
+        caching_invalidated_urls(&request->head, &request->url, &cache->fill->response->head, &request->arena, urls);
+    for (size_t i = 0; i < count; i++) {
+        struct span name = span_equals(urls[i].text, request->url.text)
+                               ? cache->name
+                               : caching_key_url(&request->config->caching, urls[i].text, &request->arena);
+        invalidate_key(cache, store_key_of(STORE_KEY_URL, name));
     }
-    if (validation_confirms(cache_request_head(transaction), &transaction->fetch->response))
-        return refresh(transaction);
-    invalidate_entry(transaction);
-    return invalidate_then(transaction, step_ask_unchanged);
+}
+
+enum cache_result miss_await_answer(struct cache_request *cache)
+{
+    enum source_result result = miss_read_head(cache);
+    /* One connection that has died unnoticed must not hold up everyone who asks for the URL. */
+    if (result == SOURCE_WAIT && cache->state != CACHE_PASS && cache_fill_is_overdue(cache->fill) &&
+        cache_has_followers(cache))
+        cache_decline_followers(cache);
+    if (result != SOURCE_READY)
+        return result == SOURCE_WAIT ? CACHE_WAIT : take_failure(cache);
+
+    unsigned status = cache->fill->response->status;
+    if (caching_is_origin_failure(status) && may_serve_stale(cache, STALE_ON_ERROR))
+        return serve_stale(cache);
+    if (cache->state == CACHE_REVALIDATE)
+        cache->request->log.code = status >= 500 ? LOG_TCP_REFRESH_FAIL_ERR : LOG_TCP_REFRESH_MODIFIED;
+    if (cache->state == CACHE_PASS && !cache->request->client.host_unverified)
+        queue_invalidations(cache);
+    return cache_enter(cache, CACHE_ANSWER, NULL);
+}
+
+static enum cache_result pass_on(struct cache_request *cache)
+{
+    cache_drop_entry(cache);
+    cache_drop_writers(cache);
+    return cache_enter(cache, CACHE_SHAPE, "the answer is not one to store");
+}
+
+static enum cache_result take_answer_to_pass(struct cache_request *cache, const struct response *answer)
+{
+    if (!request_method_is(cache->request, SPAN("POST")) || answer->is_early || answer->status == 101 ||
+        !http_head_has(&answer->head, HTTP_CONTENT_LOCATION))
+        return pass_on(cache);
+    cache->url_writer = cache_open_writer(cache, cache->url_key);
+    return admit_answer(cache);
+}
+
+static enum cache_result take_not_modified(struct cache_request *cache, const struct response *answer)
+{
+    if (cache->asked_in != CACHE_REVALIDATE) {
+        cache_decline_followers(cache);
+        return pass_on(cache);
+    }
+    if (validation_confirms(cache_head(cache), &answer->head))
+        return admit_update(cache);
+    invalidate_entry(cache);
+    return miss_pass(cache, cache->request->cache_status.forwarded_because, "the 304 is about another version");
 }
 
 /* RFC 9111 4.3.5. */
-static enum step_result take_answer_to_head(struct transaction *transaction)
+static enum cache_result take_answer_to_head(struct cache_request *cache, const struct response *answer)
 {
-    struct cache_request *cache = &transaction->cache;
-    const struct http_head *response = &transaction->fetch->response;
-    if (cache->has_entry && validation_head_confirms(cache_request_head(transaction), cache->size, response))
-        return refresh(transaction);
-    if (response->status == 200)
-        invalidate_entry(transaction);
-    return invalidate_then(transaction, step_pass_on);
-}
-
-static enum step_result step_take_answer(struct transaction *transaction)
-{
-    struct cache_request *cache = &transaction->cache;
-    unsigned status = transaction->fetch->response.status;
-    if (status == 101)
-        return switch_protocols(transaction);
-    if (cache->passes_unchanged)
-        return admit_answer_to_post(transaction);
-    if (status == 304)
-        return take_not_modified(transaction);
-    if (transaction_method_is(transaction, SPAN("HEAD")))
-        return take_answer_to_head(transaction);
-    return admit_answer(transaction, step_send_answer);
+    if (cache->entry && validation_head_confirms(cache_head(cache), cache->size, &answer->head))
+        return admit_update(cache);
+    if (answer->status == 200)
+        invalidate_entry(cache);
+    return pass_on(cache);
 }
 
 /* An answer that the client may not have is not stored either. A 304 is checked as the response that it confirms. */
-static enum step_result step_check_answer(struct transaction *transaction)
+enum cache_result miss_take_answer(struct cache_request *cache)
 {
-    const struct fetch *fetch = transaction->fetch;
-    bool confirms = fetch->response.status == 304 && transaction->cache.sent_conditions;
-    if (!response_rules_exist(transaction) || confirms || !transaction->stream)
-        return step_take_answer(transaction);
-    struct content_range range;
-    uint64_t size =
-        fetch->response.status == 206 && content_range_of(&fetch->response, &range) ? range.size : fetch->length;
-    enum step_result result = response_rules_check(transaction, &fetch->response, size);
-    return result == STEP_CONTINUE ? transaction_go(transaction, step_take_answer) : result;
-}
-
-static void queue_invalidations(struct transaction *transaction)
-{
-    struct url urls[CACHING_INVALIDATED_MAX];
-    struct arena *arena = &transaction->arena;
-    size_t count =
-        caching_invalidated_urls(&transaction->request, &transaction->url, &transaction->fetch->response, arena, urls);
-    for (size_t i = 0; i < count; i++) {
-        bool is_own = span_equals(urls[i].text, transaction->url.text);
-        invalidate_url(transaction, is_own ? transaction->cache.name
-                                           : caching_key_url(&transaction->config->caching, urls[i].text, arena));
+    const struct response *answer = cache->fill->response;
+    if (response_rules_exist(cache->request) && cache->audience == AUDIENCE_AWAITS_HEAD) {
+        struct content_range range;
+        uint64_t size = answer->status == 206 && content_range_of(&answer->head, &range) ? range.size : answer->length;
+        enum policy_result result = response_rules_check(cache->request, &answer->head, size, &cache->source.failure);
+        if (result != POLICY_ALLOWS)
+            return cache_obey(cache, result);
     }
-}
-
-/* One connection that has died unnoticed must not hold up everyone who asks for the URL. */
-static enum step_result wait_for_answer(struct transaction *transaction)
-{
-    struct cache_request *cache = &transaction->cache;
-    if (!cache->passes_unchanged && fetch_is_overdue(transaction->fetch) && cache_request_has_followers(cache))
-        decline_followers(cache);
-    return STEP_WAIT;
-}
-
-static enum step_result step_await_answer(struct transaction *transaction)
-{
-    struct cache_request *cache = &transaction->cache;
-    enum fetch_progress progress = fetch_head(transaction->fetch, transaction);
-    if (progress != FETCH_READY)
-        return progress == FETCH_WAIT ? wait_for_answer(transaction) : take_failure(transaction);
-
-    unsigned status = transaction->fetch->response.status;
-    if (caching_is_origin_failure(status) && may_serve_stale(cache, STALE_ON_ERROR))
-        return serve_stale(transaction);
-    if (cache->sent_conditions)
-        transaction->log.code = status >= 500 ? LOG_TCP_REFRESH_FAIL_ERR : LOG_TCP_REFRESH_MODIFIED;
-    if (cache->passes_unchanged && !transaction->client.host_unverified)
-        queue_invalidations(transaction);
-    return invalidate_then(transaction, step_check_answer);
+    if (cache->asked_in == CACHE_PASS)
+        return take_answer_to_pass(cache, answer);
+    if (answer->status == 304)
+        return take_not_modified(cache, answer);
+    return request_method_is(cache->request, SPAN("HEAD")) ? take_answer_to_head(cache, answer) : admit_answer(cache);
 }

@@ -6,5 +6,5 @@
 
 void accept_client(int descriptor, const struct endpoint *peer, const struct endpoint *listening);
 
-/* Takes over the connection of a CONNECT that is to be decrypted. bumped is copied. */
+/* The decrypt of upper_layers. */
 void accept_bumped(struct connection *connection, const struct client_info *client, const struct bumped *bumped);

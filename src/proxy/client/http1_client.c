@@ -83,25 +83,23 @@ static enum stream_state state_of_stream(struct stream *stream)
     return connection->error || alarm_times_out(&client->alarm, HALF_CLOSED_SILENCE_MS) ? STREAM_GONE : STREAM_READY;
 }
 
-static enum body_state peek_body(struct stream *stream, struct span *data)
+static enum source_result peek_body(struct source *body, struct body_piece *piece)
 {
-    struct http1_client *client = client_of(stream);
+    struct http1_client *client = CONTAINER_OF(body, struct http1_client, stream.body);
     struct connection *connection = client->connection;
     do
         http1_body_decode(&client->body, &connection->input);
     while (client->body.state == HTTP1_BODY_OPEN && client->body.ready == 0 && connection_read(connection));
     if (connection->input_ended)
         http1_body_end_of_input(&client->body);
-    *data = http1_body_peek(&client->body, &connection->input);
-    stream->request_trailers = client->body.trailers;
-    if (client->body.state == HTTP1_BODY_OPEN)
-        return BODY_OPEN;
-    return client->body.state == HTTP1_BODY_WHOLE ? BODY_WHOLE : BODY_BROKEN;
+    *piece = (struct body_piece){ http1_body_peek(&client->body, &connection->input),
+                                  client->body.state == HTTP1_BODY_WHOLE, client->body.trailers };
+    return stream_body_result(body, client->body.state == HTTP1_BODY_BROKEN, piece);
 }
 
-static void consume_body(struct stream *stream, size_t bytes)
+static void consume_body(struct source *body, size_t bytes)
 {
-    struct http1_client *client = client_of(stream);
+    struct http1_client *client = CONTAINER_OF(body, struct http1_client, stream.body);
     http1_body_consume(&client->body, &client->connection->input, bytes);
 }
 
@@ -191,7 +189,7 @@ static void close_stream(struct stream *stream)
         client->connection = NULL;
     }
     if (client->connection)
-        consume_body(stream, client->body.ready);
+        consume_body(&stream->body, client->body.ready);
     client->keep_alive &= client->response_ended;
     enter(client, client->connection ? CLIENT_FLUSHING : CLIENT_CLOSED);
     if (!client->running)
@@ -200,12 +198,12 @@ static void close_stream(struct stream *stream)
 
 static const struct stream_operations operations = {
     .state = state_of_stream,
-    .peek_body = peek_body,
-    .consume_body = consume_body,
     .send = send_response,
     .take_over = take_over,
     .close = close_stream,
 };
+
+static const struct source_operations body_operations = { .peek = peek_body, .consume = consume_body };
 
 static struct transaction *begin_transaction(struct http1_client *client)
 {
@@ -230,24 +228,24 @@ static void take_request(struct http1_client *client, size_t head_bytes)
 {
     struct buffer *input = &client->connection->input;
     struct transaction *transaction = begin_transaction(client);
-    struct span text = arena_copy(&transaction->arena, span_first(buffer_span(input), head_bytes));
+    struct span text = arena_copy(&transaction->request->arena, span_first(buffer_span(input), head_bytes));
     buffer_consume(input, head_bytes);
 
     struct http1_framing framing;
     struct http1_error error;
-    if (!http1_parse_request(text, &transaction->arena, &transaction->request, &framing, &error)) {
+    if (!http1_parse_request(text, &transaction->request->arena, &transaction->request->head, &framing, &error)) {
         refuse(client, transaction, error.status, error.reason);
         return;
     }
     if (framing.body == HTTP1_BODY_UNTIL_CLOSE)
         framing.body = HTTP1_BODY_NONE; /* what follows a CONNECT waits in the input for take_over() */
     client->keep_alive =
-        framing.keep_alive && transaction->port && client_may_persist(&client->stream.client, worker.config);
-    client->is_version_1_0 = transaction->request.minor_version == 0;
-    transaction->request_length = framing.length;
-    transaction->request_has_body = framing.body != HTTP1_BODY_NONE;
+        framing.keep_alive && transaction->request->port && client_may_persist(&client->stream.client, worker.config);
+    client->is_version_1_0 = transaction->request->head.minor_version == 0;
+    transaction->request->body_length = framing.length;
+    transaction->request->has_body = framing.body != HTTP1_BODY_NONE;
     http1_body_start(&client->body, &framing);
-    http1_body_keep_trailers(&client->body, &transaction->arena);
+    http1_body_keep_trailers(&client->body, &transaction->request->arena);
     http1_body_decode(&client->body, input);
     if (client->body.state == HTTP1_BODY_WHOLE)
         connection_expect_pause(client->connection);
@@ -397,7 +395,7 @@ void http1_client_start(struct connection *connection, const struct client_info 
 {
     struct http1_client *client = heap_zeroed(1, sizeof(*client));
     client->connection = connection;
-    client->stream = (struct stream){ .operations = &operations, .client = *who };
+    client->stream = (struct stream){ .operations = &operations, .client = *who, .body = { &body_operations } };
     activity_begin(&client->activity, run);
     alarm_open(&client->alarm, &client->activity.task);
     connection->owner = &client->activity.task;

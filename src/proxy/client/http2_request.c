@@ -67,8 +67,8 @@ static struct span authority_of(const struct http2_head *head)
 static void copy_request(struct http2_stream *stream, struct transaction *transaction)
 {
     const struct http2_head *head = &stream->head;
-    struct http_head *request = &transaction->request;
-    struct arena *arena = &transaction->arena;
+    struct http_head *request = &transaction->request->head;
+    struct arena *arena = &transaction->request->arena;
     struct span authority = arena_copy(arena, authority_of(head));
     request->minor_version = 1;
     request->method = arena_copy(arena, head->request.method);
@@ -123,8 +123,8 @@ void http2_request_start(struct http2_stream *stream)
     stream->head.arena = (struct arena){ 0 };
 
     bool is_empty = stream->announced_bytes == 0 || (stream->request_ended && stream->received_bytes == 0);
-    transaction->request_length = stream->announced_bytes;
-    transaction->request_has_body = !stream->is_tunnel && !is_empty;
+    transaction->request->body_length = stream->announced_bytes;
+    transaction->request->has_body = !stream->is_tunnel && !is_empty;
     if (stream->head.is_too_large)
         transaction_refuse(transaction, 431, "The head of the request is longer than 64 KB or has over 1024 fields.");
     else if (problem)

@@ -72,25 +72,25 @@ void http2_reopen_window(struct http2_client *client)
         nghttp2_submit_window_update(client->session, NGHTTP2_FLAG_NONE, 0, passed);
 }
 
-static enum body_state peek_body(struct stream *base, struct span *data)
+static enum source_result peek_body(struct source *body, struct body_piece *piece)
 {
-    struct http2_stream *stream = http2_stream_of(base);
-    *data = buffer_span(&stream->blocks[0]);
+    struct http2_stream *stream = CONTAINER_OF(body, struct http2_stream, stream.body);
+    *piece = (struct body_piece){ buffer_span(&stream->blocks[0]) };
     if (stream->block_count > 1)
-        return BODY_OPEN;
+        return SOURCE_READY;
     if (stream->request_ended && !stream->is_reset) {
-        base->request_trailers = buffer_span(&stream->request_trailers);
-        return BODY_WHOLE;
+        *piece = (struct body_piece){ piece->data, true, buffer_span(&stream->request_trailers) };
+        return SOURCE_READY;
     }
     /* The last byte would complete the request at an origin, and the stream may yet turn out longer than it said. */
-    if (data->length && stream->received_bytes == stream->announced_bytes && !stream->is_tunnel)
-        data->length--;
-    return stream->is_closed || stream->is_reset ? BODY_BROKEN : BODY_OPEN;
+    if (piece->data.length && stream->received_bytes == stream->announced_bytes && !stream->is_tunnel)
+        piece->data.length--;
+    return stream_body_result(body, stream->is_closed || stream->is_reset, piece);
 }
 
-static void consume_body(struct stream *base, size_t bytes)
+static void consume_body(struct source *body, size_t bytes)
 {
-    struct http2_stream *stream = http2_stream_of(base);
+    struct http2_stream *stream = CONTAINER_OF(body, struct http2_stream, stream.body);
     if (bytes == 0)
         return;
     buffer_consume(&stream->blocks[0], bytes);
@@ -133,18 +133,18 @@ static void close_stream(struct stream *base)
 
 static const struct stream_operations operations = {
     .state = state_of_stream,
-    .peek_body = peek_body,
-    .consume_body = consume_body,
     .send = http2_response_send,
     .take_over = http2_tunnel_open,
     .close = close_stream,
 };
 
+static const struct source_operations body_operations = { .peek = peek_body, .consume = consume_body };
+
 struct http2_stream *http2_stream_create(struct http2_client *client, int32_t id)
 {
     struct http2_stream *stream = heap_allocate(sizeof(*stream));
     *stream = (struct http2_stream){
-        .stream = { .operations = &operations, .client = client->who },
+        .stream = { .operations = &operations, .client = client->who, .body = { &body_operations } },
         .client = client,
         .id = id,
         .waiting_since_ms = clock_steady_ms(),

@@ -36,14 +36,12 @@ struct connection *http2_tunnel_open(struct stream *base, const struct stream_he
 static void carry_from_client(struct http2_stream *stream)
 {
     struct connection *tunnel = stream->tunnel;
-    const struct stream_operations *operations = stream->stream.operations;
     while (stream->block_count && !connection_is_congested(tunnel)) {
-        struct span data;
-        operations->peek_body(&stream->stream, &data);
+        struct span data = buffer_span(&stream->blocks[0]);
         /* A failed write would pass for a reset, and cut what the other end sent before it closed. */
         if (tunnel->twin)
             connection_send(tunnel, &data, 1);
-        operations->consume_body(&stream->stream, data.length);
+        source_consume(&stream->stream.body, data.length);
     }
     if (stream->request_ended && stream->block_count == 0 && !stream->has_passed_end) {
         stream->has_passed_end = true;

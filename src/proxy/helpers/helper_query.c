@@ -37,7 +37,7 @@ static void settle(struct helper_query *query, const struct answer *answer)
     query->shared = NULL;
     query->answer.verdict = answer->verdict;
     for (size_t i = 0; i < ANSWER_VALUE_COUNT; i++)
-        query->answer.values[i] = arena_copy(&query->transaction->arena, answer->values[i]);
+        query->answer.values[i] = arena_copy(&query->request->arena, answer->values[i]);
 }
 
 static void end_shared(struct shared_query *shared)
@@ -63,7 +63,7 @@ static void hand_out_answer(struct task *task)
     struct helper_query *query;
     LIST_FOREACH (query, &shared->queries, link) {
         settle(query, &answer);
-        task_wake(transaction_task(query->transaction));
+        task_wake(request_task(query->request));
     }
     end_shared(shared);
 }
@@ -86,23 +86,23 @@ static struct shared_query *shared_query_for(struct helper *helper, const struct
     return shared;
 }
 
-void helper_query_ask(struct helper_query *query, struct transaction *transaction, struct helper *helper,
+void helper_query_ask(struct helper_query *query, struct request *request, struct helper *helper,
                       const struct text *line, bool may_use_cache)
 {
-    *query = (struct helper_query){ .asked = true, .transaction = transaction };
+    *query = (struct helper_query){ .asked = true, .request = request };
     if (!helper || line->overflowed) {
         settle(query, &(struct answer){ HELPER_BROKEN });
         return;
     }
-    struct span request = text_span(line);
-    struct fingerprint fingerprint = fingerprint_of(&request, 1);
+    struct span text = text_span(line);
+    struct fingerprint fingerprint = fingerprint_of(&text, 1);
     const struct answer *known = may_use_cache ? answer_cache_find(&helper->answers, &fingerprint) : NULL;
     if (known) {
         query->was_cached = true;
         settle(query, known);
         return;
     }
-    query->shared = shared_query_for(helper, &fingerprint, request);
+    query->shared = shared_query_for(helper, &fingerprint, text);
     LIST_INSERT_HEAD(&query->shared->queries, query, link);
 }
 

@@ -2,21 +2,21 @@
 #pragma once
 
 #include "proxy/helpers/helpers.h"
-#include "proxy/serve/transaction.h"
+#include "proxy/request/request.h"
 
 /* Zeroed, it has not been asked. */
 struct helper_query {
     bool asked, done;
     bool was_cached;
-    struct answer answer; /* in the transaction's arena */
-    struct transaction *transaction;
+    struct answer answer; /* in the request's arena */
+    struct request *request;
     struct shared_query *shared; /* while it waits */
     LIST_ENTRY(helper_query) link;
 };
 
-/* Either it is done on return, or the transaction is woken when it is. Without a helper or a whole line, the answer
+/* Either it is done on return, or the request is woken when it is. Without a helper or a whole line, the answer
  * is HELPER_BROKEN. */
-void helper_query_ask(struct helper_query *query, struct transaction *transaction, struct helper *helper,
+void helper_query_ask(struct helper_query *query, struct request *request, struct helper *helper,
                       const struct text *line, bool may_use_cache);
 
 /* Leaves it zeroed. */

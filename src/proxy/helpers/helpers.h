@@ -13,7 +13,7 @@ enum helper_role {
     ROLE_EXTERNAL_ACL,
 };
 
-/* It lasts until the next reload, so no transaction holds on to one. */
+/* It lasts until the next reload, so no request holds on to one. */
 struct helper {
     enum helper_role role;
     const char *name; /* of an external_acl_type; else empty */

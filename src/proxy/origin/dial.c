@@ -28,51 +28,52 @@ static struct hash128 mix(struct hash128 hash, struct span more)
     return mixed;
 }
 
-static struct hash128 way_of(const struct dial *dial, struct transaction *transaction)
+static struct hash128 way_of(const struct dial *dial)
 {
+    struct request *request = dial->request;
     const struct peer *peer = dial->hop->peer;
     uint64_t kind = (uint64_t)dial->tunnels | (uint64_t)dial->hop->is_old_owner << 1 | (peer && peer->uses_tls) << 2;
-    struct hash128 way = { transaction->route->peers->pool_seed, kind };
+    struct hash128 way = { request->route->peers->pool_seed, kind };
     if (peer)
         way = mix(way, span_of(peer->name));
     if (dial->tunnels) {
-        way.high ^= (uint64_t)transaction->url.port << 8;
-        way =
-            mix(mix(way, transaction->url.host), parent_credentials(transaction, peer, dial_arena(dial, transaction)));
+        way.high ^= (uint64_t)request->url.port << 8;
+        way = mix(mix(way, request->url.host), parent_credentials(request, peer, dial->arena));
     }
     return dial->wants_tls && !dial_proxy(dial) ? mix(way, dial->server_name) : way;
 }
 
-static struct ip_address outgoing_for(struct transaction *transaction, const struct ip_address *destination)
+static struct ip_address outgoing_for(struct request *request, const struct ip_address *destination)
 {
     const struct ip_address *outgoing =
-        forwarding_source_address(&transaction->config->forwarding, destination, checks_facts(transaction));
+        forwarding_source_address(&request->config->forwarding, destination, checks_facts(request));
     return outgoing ? *outgoing : (struct ip_address){ 0 };
 }
 
-static bool is_worth_trying(const struct hop *hop, const struct transaction *transaction)
+static bool is_worth_trying(const struct dial *dial, const struct hop *hop)
 {
-    return !hop->is_old_owner || handover_may_ask(transaction, hop->peer);
+    return !hop->is_old_owner || (dial->asks_old_owner && handover_may_ask(dial->request, hop->peer));
 }
 
 /* A parent sees an https request only if it is there to cache it and the way to it is secret too. */
-static bool needs_tunnel(const struct dial *dial, const struct transaction *transaction)
+static bool needs_tunnel(const struct dial *dial)
 {
     const struct peer *peer = dial->hop->peer;
     if (!peer || dial->hop->is_old_owner)
         return false;
-    return transaction_method_is(transaction, SPAN("CONNECT")) ||
+    return request_method_is(dial->request, SPAN("CONNECT")) ||
            (dial->wants_tls && !(peer->selection == PEER_CARP && peer->uses_tls));
 }
 
-static bool choose(struct dial *dial, struct transaction *transaction, struct failure *failure)
+static bool choose(struct dial *dial, struct failure *failure)
 {
-    const struct route *route = route_plan(transaction, failure);
+    struct request *request = dial->request;
+    const struct route *route = route_plan(request, failure);
     if (!route)
         return false;
     if (!dial->deadline_ms)
-        dial->deadline_ms = clock_steady_ms() + transaction->config->forward_timeout_ms;
-    while (dial->next_hop < route->hop_count && !is_worth_trying(&route->hops[dial->next_hop], transaction))
+        dial->deadline_ms = clock_steady_ms() + request->config->forward_timeout_ms;
+    while (dial->next_hop < route->hop_count && !is_worth_trying(dial, &route->hops[dial->next_hop]))
         dial->next_hop++;
     if (dial->next_hop == route->hop_count) {
         *failure = (struct failure){ FAILURE_CANNOT_FORWARD, 503,
@@ -80,82 +81,80 @@ static bool choose(struct dial *dial, struct transaction *transaction, struct fa
         return false;
     }
     dial->hop = &route->hops[dial->next_hop++];
-    dial->wants_tls |= span_equals(transaction->url.scheme, SPAN("https"));
+    dial->wants_tls |= span_equals(request->url.scheme, SPAN("https"));
     if (!dial->server_name.length)
-        dial->server_name = transaction->url.host;
-    dial->tunnels = needs_tunnel(dial, transaction);
+        dial->server_name = request->url.host;
+    dial->tunnels = needs_tunnel(dial);
 
     const struct peer *peer = dial->hop->peer;
-    transaction->facts.peer_name = peer ? span_of(peer->name) : SPAN_EMPTY;
-    transaction->facts.hierarchy_code = transaction->error_detail = SPAN_EMPTY;
-    transaction->log.has_server = false;
+    request->facts.peer_name = peer ? span_of(peer->name) : SPAN_EMPTY;
+    request->facts.hierarchy_code = request->log.error_detail = SPAN_EMPTY;
+    request->log.has_server = false;
     if (peer)
-        health_note_attempt(peer, transaction->config->forwarding.dead_peer_timeout_ms);
+        health_note_attempt(peer, request->config->forwarding.dead_peer_timeout_ms);
     return true;
 }
 
-static const struct dns_answer *find_parent(struct dial *dial, struct transaction *transaction)
+static const struct dns_answer *find_parent(struct dial *dial)
 {
     if (!dial->resolution) {
         dial->resolution = heap_allocate(sizeof(*dial->resolution));
-        resolver_start_host(dial->resolution, span_of(dial->hop->peer->host), transaction_task(transaction));
+        resolver_start_host(dial->resolution, span_of(dial->hop->peer->host), request_task(dial->request));
     }
-    if (!dial->resolution->done && alarm_times_out(&transaction->alarm, transaction->config->dns_timeout_ms))
+    if (!dial->resolution->done && alarm_times_out(&dial->alarm, dial->request->config->dns_timeout_ms))
         resolver_cancel(dial->resolution, "no name server answered in time");
     return dial->resolution->done ? &dial->resolution->answer : NULL;
 }
 
-static bool take_kept(struct dial *dial, struct transaction *transaction, const struct dns_answer *answer,
-                      uint16_t port, uint64_t client)
+static bool take_kept(struct dial *dial, const struct dns_answer *answer, uint16_t port, uint64_t client)
 {
     for (size_t i = 0; i < answer->count && !dial->connection; i++) {
-        dial->tag.outgoing = outgoing_for(transaction, &answer->addresses[i]);
+        dial->tag.outgoing = outgoing_for(dial->request, &answer->addresses[i]);
         dial->tag.client = client;
         dial->connection = pool_take(&(struct endpoint){ answer->addresses[i], port }, tag_span(&dial->tag),
-                                     transaction_task(transaction));
+                                     request_task(dial->request));
     }
     return dial->connection != NULL;
 }
 
-static void start_connector(struct dial *dial, struct transaction *transaction, const struct dns_answer *answer,
-                            uint16_t port)
+static void start_connector(struct dial *dial, const struct dns_answer *answer, uint16_t port)
 {
+    struct request *request = dial->request;
     dial->tag.client = 0;
     dial->connector = heap_allocate(sizeof(*dial->connector));
-    connector_start(dial->connector, answer, port, transaction_task(transaction));
-    for (size_t i = 0; i < answer->count && transaction->config->forwarding.outgoing_address_count; i++) {
-        struct ip_address outgoing = outgoing_for(transaction, &answer->addresses[i]);
+    connector_start(dial->connector, answer, port, request_task(request));
+    for (size_t i = 0; i < answer->count && request->config->forwarding.outgoing_address_count; i++) {
+        struct ip_address outgoing = outgoing_for(request, &answer->addresses[i]);
         if (address_is_v4(&outgoing) == address_is_v4(&answer->addresses[i]))
             connector_bind(dial->connector, &outgoing);
     }
 }
 
 /* Ends with a kept connection, or with a connector at work. */
-static bool resolve(struct dial *dial, struct transaction *transaction, bool may_reuse, struct failure *failure)
+static bool resolve(struct dial *dial, bool may_reuse, struct failure *failure)
 {
+    struct request *request = dial->request;
     const struct peer *peer = dial->hop->peer;
-    const struct dns_answer *answer = peer ? find_parent(dial, transaction) : transaction_destination(transaction);
+    const struct dns_answer *answer = peer ? find_parent(dial) : request_destination(request);
     if (answer && answer->count == 0)
         *failure =
-            (struct failure){ FAILURE_DNS, 503,
-                              failure_sentence(dial_arena(dial, transaction), "The lookup failed", answer->problem) };
+            (struct failure){ FAILURE_DNS, 503, failure_sentence(dial->arena, "The lookup failed", answer->problem) };
     if (!answer || answer->count == 0)
         return false;
 
-    uint16_t port = peer ? peer->port : transaction->url.port;
-    dial->tag.way = way_of(dial, transaction);
-    dial->may_keep = transaction->config->server_persistent_connections;
+    uint16_t port = peer ? peer->port : request->url.port;
+    dial->tag.way = way_of(dial);
+    dial->may_keep = request->config->server_persistent_connections;
     dial->certificate_error_allowed = false;
-    bool may_have_own =
-        some_were_reserved && transaction->stream && !transaction_method_is(transaction, SPAN("CONNECT"));
-    dial->reused = (may_have_own && take_kept(dial, transaction, answer, port, transaction->client.serial)) ||
-                   (may_reuse && take_kept(dial, transaction, answer, port, 0));
+    bool may_have_own = some_were_reserved && request->client.session && !request_method_is(request, SPAN("CONNECT"));
+    dial->reused = (may_have_own && take_kept(dial, answer, port, request->client.serial)) ||
+                   (may_reuse && take_kept(dial, answer, port, 0));
     if (!dial->reused)
-        start_connector(dial, transaction, answer, port);
+        start_connector(dial, answer, port);
     return true;
 }
 
-static bool connect_anew(struct dial *dial, struct transaction *transaction, struct failure *failure)
+static bool connect_anew(struct dial *dial, struct failure *failure)
 {
     enum connector_state state = connector_advance(dial->connector, &dial->connection);
     int error = dial->connector->error;
@@ -163,8 +162,7 @@ static bool connect_anew(struct dial *dial, struct transaction *transaction, str
         *failure = (struct failure){ FAILURE_LOOP, 403, "That address is one of this proxy's own ports." };
     else if (state == CONNECTOR_FAILED)
         *failure = (struct failure){ FAILURE_CONNECT, error == ETIMEDOUT ? 504 : 503,
-                                     failure_sentence(dial_arena(dial, transaction), "The connection failed",
-                                                      strerror(error)) };
+                                     failure_sentence(dial->arena, "The connection failed", strerror(error)) };
     if (state != CONNECTOR_CONNECTED)
         return false;
     dial->tag.outgoing =
@@ -175,21 +173,21 @@ static bool connect_anew(struct dial *dial, struct transaction *transaction, str
     return true;
 }
 
-static bool run_stage(struct dial *dial, struct transaction *transaction, bool may_reuse, struct failure *failure)
+static bool run_stage(struct dial *dial, bool may_reuse, struct failure *failure)
 {
     switch (dial->stage) {
     case DIAL_CHOOSES:
-        return choose(dial, transaction, failure);
+        return choose(dial, failure);
     case DIAL_RESOLVES:
-        return resolve(dial, transaction, may_reuse, failure);
+        return resolve(dial, may_reuse, failure);
     case DIAL_CONNECTS:
-        return connect_anew(dial, transaction, failure);
+        return connect_anew(dial, failure);
     case DIAL_SECURES_PARENT:
-        return hop_setup_secure_parent(dial, transaction, failure);
+        return hop_setup_secure_parent(dial, failure);
     case DIAL_ASKS_FOR_TUNNEL:
-        return hop_setup_ask_for_tunnel(dial, transaction, failure);
+        return hop_setup_ask_for_tunnel(dial, failure);
     default:
-        return hop_setup_secure_origin(dial, transaction, failure);
+        return hop_setup_secure_origin(dial, failure);
     }
 }
 
@@ -198,15 +196,15 @@ static bool is_reaching_parent(const struct dial *dial)
     return dial->stage >= DIAL_RESOLVES && dial->stage <= DIAL_SECURES_PARENT && dial->hop->peer;
 }
 
-static bool stage_times_out(const struct dial *dial, struct transaction *transaction)
+static bool stage_times_out(struct dial *dial)
 {
-    const struct config *config = transaction->config;
+    const struct config *config = dial->request->config;
     int64_t limit_ms = config->connect_timeout_ms;
     if (is_reaching_parent(dial)) {
         uint64_t seconds = dial->hop->peer->connect_timeout_seconds;
         limit_ms = seconds ? (int64_t)seconds * 1000 : config->peer_connect_timeout_ms;
     }
-    return alarm_times_out(&transaction->alarm, MIN(limit_ms, MAX(dial->deadline_ms - clock_steady_ms(), 1)));
+    return alarm_times_out(&dial->alarm, MIN(limit_ms, MAX(dial->deadline_ms - clock_steady_ms(), 1)));
 }
 
 static bool logs_may_want_details(const struct config *config)
@@ -217,14 +215,15 @@ static bool logs_may_want_details(const struct config *config)
     return false;
 }
 
-static void note_server(const struct dial *dial, struct transaction *transaction)
+static void note_server(const struct dial *dial)
 {
-    struct log_record *log = &transaction->log;
+    struct request *request = dial->request;
+    struct log_record *log = &request->log;
     log->has_server = true;
     log->server = dial->connection->peer;
     log->peer_host = dial->hop->peer ? dial->hop->peer->host : NULL;
-    transaction->facts.hierarchy_code = span_of(dial->tag.client ? "PINNED" : dial->hop->code);
-    if (dial->stage != DIAL_DONE || !logs_may_want_details(transaction->config))
+    request->facts.hierarchy_code = span_of(dial->tag.client ? "PINNED" : dial->hop->code);
+    if (dial->stage != DIAL_DONE || !logs_may_want_details(request->config))
         return;
     connection_local_endpoint(dial->connection, &log->outgoing);
     const struct tls_session *session = connection_tls(dial->connection);
@@ -232,48 +231,51 @@ static void note_server(const struct dial *dial, struct transaction *transaction
     log->server_tls_cipher = session ? tls_session_cipher(session) : NULL;
 }
 
-static void enter_next_stage(struct dial *dial, struct transaction *transaction)
+static void enter_next_stage(struct dial *dial)
 {
-    alarm_clear(&transaction->alarm);
+    alarm_clear(&dial->alarm);
     if (dial->stage == DIAL_RESOLVES)
-        transaction->log.dns_ms += clock_steady_ms() - dial->stage_started_ms;
+        dial->request->log.dns_ms += clock_steady_ms() - dial->stage_started_ms;
     dial->stage_started_ms = clock_steady_ms();
     dial->has_spoken = false;
     dial->stage = dial->stage == DIAL_RESOLVES && dial->reused ? DIAL_DONE : dial->stage + 1;
     if (!dial->connection)
         return;
-    note_server(dial, transaction);
+    note_server(dial);
     if (dial->hop->peer && dial->stage > DIAL_SECURES_PARENT)
         health_note_success(dial->hop->peer);
 }
 
-static void blame_parent(const struct dial *dial, struct transaction *transaction, struct failure *failure)
+static void blame_parent(const struct dial *dial, struct failure *failure)
 {
-    health_note_failure(dial->hop->peer, transaction->config->forwarding.dead_peer_timeout_ms, failure->cause);
-    struct span cause =
-        arena_format(dial_arena(dial, transaction), "The parent proxy cannot be reached. %s", failure->cause);
+    health_note_failure(dial->hop->peer, dial->request->config->forwarding.dead_peer_timeout_ms, failure->cause);
+    struct span cause = arena_format(dial->arena, "The parent proxy cannot be reached. %s", failure->cause);
     *failure = (struct failure){ FAILURE_CANNOT_FORWARD, failure->status, cause.data };
 }
 
-struct connection *dial_advance(struct dial *dial, struct transaction *transaction, bool may_reuse,
-                                struct failure *failure)
+void dial_open(struct dial *dial, struct request *request, struct arena *arena)
+{
+    *dial = (struct dial){ .request = request, .arena = arena };
+    alarm_open(&dial->alarm, request_task(request));
+}
+
+struct connection *dial_advance(struct dial *dial, bool may_reuse, struct failure *failure)
 {
     while (dial->stage != DIAL_DONE) {
         struct failure problem = { 0 };
-        if (run_stage(dial, transaction, may_reuse, &problem)) {
-            enter_next_stage(dial, transaction);
+        if (run_stage(dial, may_reuse, &problem)) {
+            enter_next_stage(dial);
             continue;
         }
-        if (!problem.kind && dial->stage >= DIAL_CONNECTS && stage_times_out(dial, transaction))
+        if (!problem.kind && dial->stage >= DIAL_CONNECTS && stage_times_out(dial))
             problem = (struct failure){ FAILURE_CONNECT, 504,
-                                        failure_sentence(dial_arena(dial, transaction), "The connection failed",
-                                                         strerror(ETIMEDOUT)) };
+                                        failure_sentence(dial->arena, "The connection failed", strerror(ETIMEDOUT)) };
         if (!problem.kind)
             return NULL;
-        alarm_clear(&transaction->alarm);
+        alarm_clear(&dial->alarm);
         if (is_reaching_parent(dial))
-            blame_parent(dial, transaction, &problem);
-        if (dial->stage == DIAL_CHOOSES || dial->gives_up || !dial_move_on(dial, transaction)) {
+            blame_parent(dial, &problem);
+        if (dial->stage == DIAL_CHOOSES || dial->gives_up || !dial_move_on(dial)) {
             dial_close(dial);
             *failure = problem;
             return NULL;
@@ -286,9 +288,9 @@ struct connection *dial_advance(struct dial *dial, struct transaction *transacti
     return connection;
 }
 
-bool dial_move_on(struct dial *dial, struct transaction *transaction)
+bool dial_move_on(struct dial *dial)
 {
-    bool has_more = dial->next_hop < transaction->route->hop_count && clock_steady_ms() < dial->deadline_ms;
+    bool has_more = dial->next_hop < dial->request->route->hop_count && clock_steady_ms() < dial->deadline_ms;
     if (!has_more && !dial->hop->is_old_owner) /* whose answer is never the last word */
         return false;
     dial_close(dial);
@@ -296,10 +298,10 @@ bool dial_move_on(struct dial *dial, struct transaction *transaction)
     return true;
 }
 
-void dial_reserve(struct dial *dial, const struct transaction *transaction)
+void dial_reserve(struct dial *dial)
 {
     some_were_reserved = true;
-    dial->tag.client = transaction->client.serial;
+    dial->tag.client = dial->request->client.serial;
     dial->may_keep &= dial->tag.client != 0;
 }
 
@@ -319,6 +321,7 @@ void dial_close(struct dial *dial)
         connector_close(dial->connector);
     if (dial->connection)
         connection_close(dial->connection);
+    alarm_close(&dial->alarm);
     free(dial->resolution);
     free(dial->connector);
     dial->resolution = NULL;

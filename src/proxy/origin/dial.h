@@ -1,4 +1,4 @@
-/* Gets a transaction a connection to its next hop, kept or new, trying the hops of its route in turn.
+/* Gets a request a connection to its next hop, kept or new, trying the hops of its route in turn.
  * For a CONNECT the connection leads to the target, through a parent if need be, and may have input already. */
 #pragma once
 
@@ -23,14 +23,16 @@ struct dial_tag {
     uint64_t client; /* the serial of the client's connection, if that has logged this one in */
 };
 
-/* A zeroed dial is ready for use. */
 struct dial {
-    /* The caller may set these first. An https URL has them by itself. */
+    struct request *request;
+    struct arena *arena;
+
+    /* The caller may set these first. An https URL has the first two by itself. */
     bool wants_tls;          /* with the origin, verified */
     struct span server_name; /* to ask for and verify, if not the URL's host */
-    struct arena *arena;     /* for the heads that pass and for failures, if not the transaction's */
+    bool asks_old_owner;
 
-    /* These tell of the connection, for as long as the transaction lasts. */
+    /* These tell of the connection, for as long as the request lasts. */
     const struct hop *hop;
     bool reused;
     bool tunnels;          /* through hop->peer, so it is the origin that answers */
@@ -38,6 +40,7 @@ struct dial {
 
     enum dial_stage stage;
     size_t next_hop;
+    struct alarm alarm;
     int64_t deadline_ms, stage_started_ms;
     struct resolution *resolution; /* of a parent's host */
     struct connector *connector;
@@ -49,26 +52,24 @@ struct dial {
     struct dial_tag tag;
 };
 
-/* Call until it returns a connection, or NULL with a failure. Until then it uses the transaction's alarm.
- * The connection's owner is the transaction. Called once more, it connects to the same hop again. */
-struct connection *dial_advance(struct dial *dial, struct transaction *transaction, bool may_reuse,
-                                struct failure *failure);
+/* The heads that pass, and failures, go in the arena. */
+void dial_open(struct dial *dial, struct request *request, struct arena *arena);
+
+/* Call until it returns a connection, or NULL with a failure. The connection's owner is the request.
+ * Called once more, it connects to the same hop again. */
+struct connection *dial_advance(struct dial *dial, bool may_reuse, struct failure *failure);
 
 /* Makes the next dial_advance() go to a later hop. Returns false if there is none, or no time for it. */
-bool dial_move_on(struct dial *dial, struct transaction *transaction);
+bool dial_move_on(struct dial *dial);
 
 /* The connection has been logged in, so from now on only this client's connection gets it. */
-void dial_reserve(struct dial *dial, const struct transaction *transaction);
+void dial_reserve(struct dial *dial);
 
-/* Takes back a connection that is between messages, for another request. It does not need the transaction. */
+/* Takes back a connection that is between messages, for another request. It does not need the request. */
 void dial_keep(const struct dial *dial, struct connection *connection);
 
+/* Does nothing to a zeroed dial. */
 void dial_close(struct dial *dial);
-
-static inline struct arena *dial_arena(const struct dial *dial, struct transaction *transaction)
-{
-    return dial->arena ? dial->arena : &transaction->arena;
-}
 
 /* The parent that reads the requests on the connection, or NULL if the origin does. */
 static inline const struct peer *dial_proxy(const struct dial *dial)

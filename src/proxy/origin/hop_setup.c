@@ -55,13 +55,13 @@ static int code_of(const struct tls_fault *fault)
 }
 
 /* The first fault in the certificate that the rules do not excuse, or NULL. */
-static const struct tls_fault *find_fault(struct transaction *transaction, const struct tls_session *session)
+static const struct tls_fault *find_fault(struct request *request, const struct tls_session *session)
 {
-    struct acl_facts *facts = checks_facts(transaction);
+    struct acl_facts *facts = checks_facts(request);
     const struct tls_fault *faults, *found = NULL;
     for (size_t i = 0, count = tls_client_faults(session, &faults); i < count && !found; i++) {
         facts->certificate_error = code_of(&faults[i]);
-        if (!rules_allow_now(&transaction->config->tls.sslproxy_cert_error, facts))
+        if (!checks_allow_now(request, &request->config->tls.sslproxy_cert_error))
             found = &faults[i];
     }
     facts->certificate_error = 0;
@@ -69,79 +69,75 @@ static const struct tls_fault *find_fault(struct transaction *transaction, const
 }
 
 /* configured is the parent whose TLS options apply, or NULL for tls_outgoing_options. */
-static bool secure(struct dial *dial, struct transaction *transaction, const struct peer *configured, struct span name,
-                   struct failure *failure)
+static bool secure(struct dial *dial, const struct peer *configured, struct span name, struct failure *failure)
 {
-    struct peers *peers = transaction->route->peers;
+    struct request *request = dial->request;
+    struct peers *peers = request->route->peers;
     if (!dial->has_spoken) {
         const char *problem, *domain = configured ? configured->tls.domain : peers->config->tls.outgoing.domain;
         struct tls_context *context = peers_tls_context(peers, configured, &problem);
         if (!context)
-            return fail(failure, FAILURE_TLS, 503,
-                        failure_sentence(dial_arena(dial, transaction), "TLS cannot be set up", problem));
+            return fail(failure, FAILURE_TLS, 503, failure_sentence(dial->arena, "TLS cannot be set up", problem));
         connection_start_tls(dial->connection, tls_client_connect(context, domain ? span_of(domain) : name));
         dial->has_spoken = true;
     }
     enum tls_state state = connection_handshake(dial->connection);
     struct tls_session *session = connection_tls(dial->connection);
     if (state == TLS_FAILED)
-        return fail(
-            failure, FAILURE_TLS, 503,
-            failure_sentence(dial_arena(dial, transaction), "The TLS handshake failed", tls_session_problem(session)));
+        return fail(failure, FAILURE_TLS, 503,
+                    failure_sentence(dial->arena, "The TLS handshake failed", tls_session_problem(session)));
     if (state != TLS_UNTRUSTED)
         return state == TLS_OPEN;
 
-    const struct tls_fault *fault = find_fault(transaction, session);
+    const struct tls_fault *fault = find_fault(request, session);
     if (fault) {
-        transaction->error_detail = span_of(fault->name);
+        request->log.error_detail = span_of(fault->name);
         dial->gives_up = dial->stage == DIAL_SECURES_ORIGIN; /* it has the same certificate by any way */
         return fail(failure, FAILURE_TLS, 503, fault->sentence);
     }
     tls_client_excuse_faults(session);
     dial->may_keep = false; /* the rules may not excuse them for the next request */
-    dial->certificate_error_allowed |= !look_only_at_the_server(&transaction->config->tls.sslproxy_cert_error);
+    dial->certificate_error_allowed |= !look_only_at_the_server(&request->config->tls.sslproxy_cert_error);
     return true;
 }
 
-bool hop_setup_secure_parent(struct dial *dial, struct transaction *transaction, struct failure *failure)
+bool hop_setup_secure_parent(struct dial *dial, struct failure *failure)
 {
     const struct peer *peer = dial->hop->peer;
     return !peer || !peer->uses_tls ||
-           secure(dial, transaction, dial->hop->is_old_owner ? NULL : peer, span_of(peer->host), failure);
+           secure(dial, dial->hop->is_old_owner ? NULL : peer, span_of(peer->host), failure);
 }
 
-bool hop_setup_secure_origin(struct dial *dial, struct transaction *transaction, struct failure *failure)
+bool hop_setup_secure_origin(struct dial *dial, struct failure *failure)
 {
-    return !dial->wants_tls || dial_proxy(dial) || secure(dial, transaction, NULL, dial->server_name, failure);
+    return !dial->wants_tls || dial_proxy(dial) || secure(dial, NULL, dial->server_name, failure);
 }
 
-static bool take_refusal(struct dial *dial, struct transaction *transaction, const struct http_head *response,
-                         struct failure *failure)
+static bool take_refusal(struct dial *dial, const struct http_head *response, struct failure *failure)
 {
     dial->gives_up = response->status < 500;
-    if (response->status == 407 && parent_takes_client_login(dial->hop->peer) && !transaction->facts.cannot_challenge &&
-        transaction_method_is(transaction, SPAN("CONNECT"))) {
-        dial->challenge = parent_challenge(response, dial_arena(dial, transaction));
+    if (response->status == 407 && parent_takes_client_login(dial->hop->peer) &&
+        !dial->request->facts.cannot_challenge && request_method_is(dial->request, SPAN("CONNECT"))) {
+        dial->challenge = parent_challenge(response, dial->arena);
         return fail(failure, FAILURE_LOGIN_REQUIRED, 407, "The parent proxy wants a login.");
     }
     if (response->status == 407) {
         *failure = parent_refuses_login;
         return false;
     }
-    struct span cause =
-        arena_format(dial_arena(dial, transaction), "The parent proxy answered CONNECT with %u.", response->status);
+    struct span cause = arena_format(dial->arena, "The parent proxy answered CONNECT with %u.", response->status);
     bool says_why = response->status == 403 || response->status == 503 || response->status == 504;
     return fail(failure, FAILURE_CANNOT_FORWARD, says_why ? response->status : 502, cause.data);
 }
 
-bool hop_setup_ask_for_tunnel(struct dial *dial, struct transaction *transaction, struct failure *failure)
+bool hop_setup_ask_for_tunnel(struct dial *dial, struct failure *failure)
 {
     if (!dial->tunnels)
         return true;
     struct connection *connection = dial->connection;
     if (!dial->has_spoken) {
-        struct span request = request_head_write_connect(transaction, dial);
-        connection_send(connection, &request, 1);
+        struct span head = http1_request_write_connect(dial);
+        connection_send(connection, &head, 1);
         dial->has_spoken = true;
         dial->searched = 0;
     }
@@ -154,13 +150,12 @@ bool hop_setup_ask_for_tunnel(struct dial *dial, struct transaction *transaction
             return connection->input_ended &&
                    fail(failure, FAILURE_CANNOT_FORWARD, 502, "The parent proxy did not answer CONNECT.");
     }
-    struct span text =
-        arena_copy(dial_arena(dial, transaction), span_first(buffer_span(&connection->input), head_bytes));
+    struct span text = arena_copy(dial->arena, span_first(buffer_span(&connection->input), head_bytes));
     buffer_consume(&connection->input, head_bytes);
     struct http_head response;
     struct http1_framing framing;
     struct http1_error error;
-    if (!http1_parse_response(text, true, dial_arena(dial, transaction), &response, &framing, &error))
+    if (!http1_parse_response(text, true, dial->arena, &response, &framing, &error))
         return fail(failure, FAILURE_CANNOT_FORWARD, 502, error.reason);
-    return response.status / 100 == 2 || take_refusal(dial, transaction, &response, failure);
+    return response.status / 100 == 2 || take_refusal(dial, &response, failure);
 }

@@ -4,9 +4,9 @@
 
 #include "proxy/origin/dial.h"
 
-bool hop_setup_secure_parent(struct dial *dial, struct transaction *transaction, struct failure *failure);
-bool hop_setup_ask_for_tunnel(struct dial *dial, struct transaction *transaction, struct failure *failure);
-bool hop_setup_secure_origin(struct dial *dial, struct transaction *transaction, struct failure *failure);
+bool hop_setup_secure_parent(struct dial *dial, struct failure *failure);
+bool hop_setup_ask_for_tunnel(struct dial *dial, struct failure *failure);
+bool hop_setup_secure_origin(struct dial *dial, struct failure *failure);
 
 /* For a 407 that is not the client's to answer. */
 extern const struct failure parent_refuses_login;

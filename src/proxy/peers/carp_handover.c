@@ -35,22 +35,22 @@ static const struct peer *parse_owner(struct span value, struct arena *arena)
     return owner;
 }
 
-const struct peer *handover_read_field(struct transaction *transaction)
+const struct peer *handover_read_field(struct request *request)
 {
-    if (!http_head_lists(&transaction->request, HTTP_CONNECTION, SPAN(HANDOVER_FIELD)))
+    if (!http_head_lists(&request->head, HTTP_CONNECTION, SPAN(HANDOVER_FIELD)))
         return NULL;
-    HTTP_EACH_FIELD (field, &transaction->request)
+    HTTP_EACH_FIELD (field, &request->head)
         if (span_equals_nocase(field->name, SPAN(HANDOVER_FIELD)))
-            return parse_owner(field->value, &transaction->arena);
+            return parse_owner(field->value, &request->arena);
     return NULL;
 }
 
-enum verdict handover_decide(struct transaction *transaction)
+enum verdict handover_decide(struct request *request)
 {
-    struct ip_address client = transaction->facts.client;
-    transaction->facts.client = transaction->client.peer.address;
-    enum verdict verdict = checks_decide(transaction, &transaction->config->access.ring_access);
-    transaction->facts.client = client;
+    struct ip_address client = request->facts.client;
+    request->facts.client = request->client.peer.address;
+    enum verdict verdict = checks_decide(request, &request->config->access.ring_access);
+    request->facts.client = client;
     return verdict;
 }
 
@@ -65,20 +65,17 @@ void handover_note_change(struct span url)
     changes[hash % CHANGE_SLOTS] = hash;
 }
 
-bool handover_may_ask(const struct transaction *transaction, const struct peer *old_owner)
+bool handover_may_ask(const struct request *request, const struct peer *old_owner)
 {
-    if (span_equals(transaction->url.scheme, SPAN("https")) && !old_owner->uses_tls)
+    if (span_equals(request->url.scheme, SPAN("https")) && !old_owner->uses_tls)
         return false;
-    const struct cache_request *cache = &transaction->cache;
-    uint64_t hash = hash64(transaction->url.text, 0);
-    return !cache->passes_unchanged && !cache->sent_conditions && !cache->request_control.no_cache &&
-           changes[hash % CHANGE_SLOTS] != hash;
+    uint64_t hash = hash64(request->url.text, 0);
+    return changes[hash % CHANGE_SLOTS] != hash;
 }
 
-bool handover_accepts(const struct transaction *transaction, const struct http_head *response)
+bool handover_accepts(const struct http_head *response, enum old_copy_use use)
 {
-    /* What is stored here is newer, so only a missing part of it is wanted. */
-    if (transaction->cache.has_entry)
+    if (use == OLD_COPY_PART_WANTED)
         return response->status == 206;
     /* A stored response has an Age (RFC 9111 4); the old owner's own refusals and redirects have none. */
     return response->status < 300 || response->status == 304 ||

@@ -57,18 +57,18 @@ static const struct peer *find_old_owner(const struct choice *choice, struct spa
     return best_of(choice, &peers->old_ring, scores);
 }
 
-static void add_hashed(struct choice *choice, struct transaction *transaction)
+static void add_hashed(struct choice *choice, struct request *request)
 {
     const struct peers *peers = choice->route->peers;
     if (peers->by_source.count) {
         char storage[ADDRESS_TEXT_BYTES];
         struct text client = TEXT_IN(storage);
-        address_format(&client, &transaction->client.peer.address);
+        address_format(&client, &request->client.peer.address);
         add_by_score(choice, &peers->by_source, text_span(&client), "SOURCEHASH_PARENT", NULL);
     }
-    if (request_user(transaction).length)
-        add_by_score(choice, &peers->by_user, request_user(transaction), "USERHASH_PARENT", NULL);
-    struct span url = transaction->url.text;
+    if (request_user(request).length)
+        add_by_score(choice, &peers->by_user, request_user(request), "USERHASH_PARENT", NULL);
+    struct span url = request->url.text;
     add_by_score(choice, &peers->new_ring, url, "CARP", find_old_owner(choice, url));
 }
 
@@ -92,20 +92,20 @@ static void add_next_in_turn(struct choice *choice)
     add(choice, &choice->peers[richest - states], "ROUNDROBIN_PARENT", NULL);
 }
 
-void parent_choice_add(struct route *route, struct transaction *transaction)
+void parent_choice_add(struct route *route, struct request *request)
 {
     const struct forwarding_settings *settings = &route->peers->config->forwarding;
     struct choice choice = { route, settings->peers, settings->peer_count };
-    struct acl_facts *facts = checks_facts(transaction);
+    struct acl_facts *facts = checks_facts(request);
     for (size_t i = 0; i < choice.count; i++) {
         const struct peer *peer = &choice.peers[i];
         facts->peer_name = span_of(peer->name);
-        choice.allowed[i] = !peer->is_sibling && rules_allow_now(&peer->access, facts);
+        choice.allowed[i] = !peer->is_sibling && checks_allow_now(request, &peer->access);
     }
     facts->peer_name = SPAN_EMPTY;
 
     size_t first = route->hop_count;
-    add_hashed(&choice, transaction);
+    add_hashed(&choice, request);
     if (route->hop_count == first)
         add_next_in_turn(&choice);
     for (size_t i = 0; i < choice.count; i++)

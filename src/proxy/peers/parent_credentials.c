@@ -2,22 +2,16 @@
 
 #include "http/forwarding.h"
 
-struct span request_user(const struct transaction *transaction)
+struct span parent_credentials(const struct request *request, const struct peer *peer, struct arena *arena)
 {
-    const struct acl_facts *facts = &transaction->facts;
-    return facts->login == LOGIN_VALID ? facts->user : facts->external_user;
-}
-
-struct span parent_credentials(const struct transaction *transaction, const struct peer *peer, struct arena *arena)
-{
-    const struct bumped *bumped = transaction->client.bumped;
+    const struct bumped *bumped = request->client.bumped;
     if (parent_takes_client_login(peer))
-        return bumped ? bumped->credentials : transaction->proxy_authorization;
+        return bumped ? bumped->credentials : request->proxy_authorization;
     if (peer->login == PEER_LOGIN_NONE)
         return SPAN_EMPTY;
     if (peer->login == PEER_LOGIN_FIXED)
         return forwarding_basic_credentials(SPAN_EMPTY, peer->credentials, arena);
-    struct span user = request_user(transaction);
+    struct span user = request_user(request);
     return forwarding_basic_credentials(user.length ? user : SPAN("-"), peer->credentials, arena);
 }
 

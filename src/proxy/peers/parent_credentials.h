@@ -1,13 +1,10 @@
 /* Logging in to a parent, as its login= says. */
 #pragma once
 
-#include "proxy/serve/transaction.h"
+#include "proxy/request/request.h"
 
 /* The value of Proxy-Authorization; empty if there is none. */
-struct span parent_credentials(const struct transaction *transaction, const struct peer *peer, struct arena *arena);
-
-/* The client's login, or the user that an external ACL gave; empty if there is neither. */
-struct span request_user(const struct transaction *transaction);
+struct span parent_credentials(const struct request *request, const struct peer *peer, struct arena *arena);
 
 /* Whether the parent's 407 is for the client to answer. */
 static inline bool parent_takes_client_login(const struct peer *peer)

@@ -1,10 +1,10 @@
-/* Where a request may go when the cache cannot answer it, in the order of trying. It is planned once for a transaction,
- * so that all its fetches take the same way. forward/dial.h makes the connections. */
+/* Where a request may go when the cache cannot answer it, in the order of trying. It is planned once for a request,
+ * so that all its fetches take the same way. origin/dial.h makes the connections. */
 #pragma once
 
 #include "proxy/body/failure.h"
 #include "proxy/peers/peers.h"
-#include "proxy/serve/transaction.h"
+#include "proxy/request/request.h"
 
 enum {
     ROUTE_HOPS_MAX = 10
@@ -13,7 +13,7 @@ enum {
 struct hop {
     const struct peer *peer;      /* NULL for the origin */
     const char *code;             /* Squid's hierarchy code */
-    const struct peer *old_owner; /* to name to this parent; see ring.h */
+    const struct peer *old_owner; /* to name to this parent; see carp_handover.h */
     bool is_old_owner;            /* only its cache is asked */
 };
 
@@ -37,7 +37,13 @@ struct route {
 };
 
 /* Call for each allowed request while it still has its hop-by-hop fields. */
-void route_note_request(struct transaction *transaction);
+void route_note_request(struct request *request);
 
-/* Returns NULL while the transaction must wait, or with a failure if miss_access denies it. There may be no hop. */
-const struct route *route_plan(struct transaction *transaction, struct failure *failure);
+/* For a request that has turned to another host. */
+static inline void route_forget(struct request *request)
+{
+    request->route = NULL;
+}
+
+/* Returns NULL while the request must wait, or with a failure if miss_access denies it. There may be no hop. */
+const struct route *route_plan(struct request *request, struct failure *failure);

@@ -25,6 +25,7 @@ static struct slow_client {
 struct checks {
     struct reverse_resolution reverse;
     const struct looked_up *reverse_for;
+    struct alarm reverse_wait;
     struct login login;
     struct helper_query external;
     const struct acl *external_for;
@@ -36,9 +37,10 @@ static void cancel_reverse(struct checks *checks)
     if (checks->reverse_for)
         resolver_cancel_reverse(&checks->reverse);
     checks->reverse_for = NULL;
+    alarm_close(&checks->reverse_wait);
 }
 
-static void cancel_lookups(struct transaction *transaction, void *context)
+static void cancel_lookups(void *context)
 {
     struct checks *checks = context;
     cancel_reverse(checks);
@@ -46,13 +48,14 @@ static void cancel_lookups(struct transaction *transaction, void *context)
     helper_query_drop(&checks->external);
 }
 
-static struct checks *checks_of(struct transaction *transaction)
+static struct checks *checks_of(struct request *request)
 {
-    if (!transaction->checks) {
-        transaction->checks = arena_zeroed(&transaction->arena, sizeof(*transaction->checks));
-        transaction_at_end(transaction, cancel_lookups, transaction->checks);
+    if (!request->checks) {
+        request->checks = arena_zeroed(&request->arena, sizeof(*request->checks));
+        alarm_open(&request->checks->reverse_wait, request_task(request));
+        request_at_end(request, cancel_lookups, request->checks);
     }
-    return transaction->checks;
+    return request->checks;
 }
 
 static bool find_mac(struct acl_facts *facts)
@@ -64,12 +67,12 @@ static bool find_mac(struct acl_facts *facts)
     return true;
 }
 
-static struct acl_facts *current_facts(struct transaction *transaction)
+static struct acl_facts *current_facts(struct request *request)
 {
-    struct acl_facts *facts = &transaction->facts;
-    facts->method = transaction->request.method;
-    facts->url = transaction->url.text.length ? &transaction->url : NULL;
-    if (transaction->config->wants_client_mac && !facts->client_mac.known)
+    struct acl_facts *facts = &request->facts;
+    facts->method = request->head.method;
+    facts->url = request->url.text.length ? &request->url : NULL;
+    if (request->config->wants_client_mac && !facts->client_mac.known)
         find_mac(facts);
     return facts;
 }
@@ -81,113 +84,108 @@ static void note_destination(struct acl_facts *facts, const struct dns_answer *d
     facts->destination_count = destination->count;
 }
 
-struct acl_facts *checks_facts(struct transaction *transaction)
+struct acl_facts *checks_facts(struct request *request)
 {
-    if (transaction->destination && transaction->destination->done)
-        note_destination(&transaction->facts, &transaction->destination->answer);
-    return current_facts(transaction);
+    if (request_known_destination(request))
+        note_destination(&request->facts, request_known_destination(request));
+    return current_facts(request);
 }
 
-void checks_look_ahead(struct transaction *transaction)
+void checks_look_ahead(struct request *request)
 {
-    /* A handshake turns from one name to another, and would keep a lookup that was cut short as the answer. */
-    if (transaction->config->wants_destination && !transaction->bump && !transaction_destination(transaction))
-        alarm_clear(&transaction->alarm);
+    if (request->config->wants_destination)
+        request_destination(request);
 }
 
-void checks_write_format(struct transaction *transaction, const struct format *format, struct text *out)
+void checks_write_format(struct request *request, const struct format *format, struct text *out)
 {
-    struct format_values values = format_values_of(transaction);
-    format_write(format, checks_facts(transaction), &values, out);
+    struct format_values values = format_values_of(request);
+    format_write(format, checks_facts(request), &values, out);
 }
 
-void checks_write_format_in_spelling(struct transaction *transaction, const struct format *format, unsigned spelling,
+void checks_write_format_in_spelling(struct request *request, const struct format *format, unsigned spelling,
                                      struct text *out)
 {
-    struct format_values values = format_values_of(transaction);
-    struct acl_facts view = acl_facts_in_spelling(checks_facts(transaction), spelling);
+    struct format_values values = format_values_of(request);
+    struct acl_facts view = acl_facts_in_spelling(checks_facts(request), spelling);
     format_write(format, &view, &values, out);
 }
 
-static bool find_destination(struct transaction *transaction)
+static bool find_destination(struct request *request)
 {
-    const struct dns_answer *destination = transaction_destination(transaction);
-    if (!destination)
-        return false;
-    alarm_clear(&transaction->alarm);
-    note_destination(&transaction->facts, destination);
-    return true;
+    const struct dns_answer *destination = request_destination(request);
+    if (destination)
+        note_destination(&request->facts, destination);
+    return destination;
 }
 
 /* Returns whether the lookup is done. */
-static bool start_reverse(struct transaction *transaction, const struct ip_address *address, struct looked_up *name)
+static bool start_reverse(struct request *request, const struct ip_address *address, struct looked_up *name)
 {
-    struct checks *checks = checks_of(transaction);
+    struct checks *checks = checks_of(request);
     if (checks->reverse_for != name) {
         cancel_reverse(checks);
         checks->reverse_for = name;
-        resolver_start_reverse(&checks->reverse, address, transaction_task(transaction));
+        resolver_start_reverse(&checks->reverse, address, request_task(request));
     }
     return checks->reverse.done;
 }
 
-static bool find_name(struct transaction *transaction, const struct ip_address *address, struct looked_up *name)
+static bool find_name(struct request *request, const struct ip_address *address, struct looked_up *name)
 {
-    if (!start_reverse(transaction, address, name) &&
-        !alarm_times_out(&transaction->alarm, transaction->config->dns_timeout_ms))
+    if (!start_reverse(request, address, name) &&
+        !alarm_times_out(&request->checks->reverse_wait, request->config->dns_timeout_ms))
         return false;
-    struct checks *checks = transaction->checks;
-    alarm_clear(&transaction->alarm);
+    struct checks *checks = request->checks;
     struct span found = checks->reverse.done ? span_of(checks->reverse.name) : SPAN_EMPTY;
-    *name = (struct looked_up){ true, arena_copy(&transaction->arena, found) };
+    *name = (struct looked_up){ true, arena_copy(&request->arena, found) };
     cancel_reverse(checks);
     return true;
 }
 
-bool checks_prepare_extras(struct transaction *transaction, const struct format *extras)
+bool checks_prepare_extras(struct request *request, const struct format *extras)
 {
-    struct acl_facts *facts = &transaction->facts;
+    struct acl_facts *facts = &request->facts;
     if (facts->client_name.known || !format_uses(extras, FORMAT_CLIENT_NAME))
         return true;
-    if (start_reverse(transaction, &facts->client, &facts->client_name))
-        return find_name(transaction, &facts->client, &facts->client_name);
+    if (start_reverse(request, &facts->client, &facts->client_name))
+        return find_name(request, &facts->client, &facts->client_name);
     uint64_t hash = hash64((struct span){ (const char *)facts->client.bytes, sizeof(facts->client.bytes) }, 0);
     struct slow_client *slow = &slow_clients[hash_to_range(hash, SLOW_CLIENTS_MAX)];
     if (clock_steady_ms() >= slow->until_ms || address_compare(&slow->address, &facts->client) != 0) {
-        if (!alarm_times_out(&transaction->alarm, MIN(EXTRAS_NAME_WAIT_MS, transaction->config->dns_timeout_ms)))
+        if (!alarm_times_out(&request->checks->reverse_wait, MIN(EXTRAS_NAME_WAIT_MS, request->config->dns_timeout_ms)))
             return false;
         *slow = (struct slow_client){ facts->client, clock_steady_ms() + SLOW_CLIENT_MS };
     }
     /* The name stays unknown, so a later rule about it still waits in full. */
-    alarm_clear(&transaction->alarm);
-    cancel_reverse(transaction->checks);
+    cancel_reverse(request->checks);
     return true;
 }
 
 /* Squid looks this up for a helper, though no rule may have. */
-static bool find_what_format_shows(struct transaction *transaction, const struct format *format)
+static bool find_what_format_shows(struct request *request, const struct format *format)
 {
-    struct acl_facts *facts = &transaction->facts;
+    struct acl_facts *facts = &request->facts;
     return facts->client_name.known || !format_uses(format, FORMAT_CLIENT_NAME) ||
-           find_name(transaction, &facts->client, &facts->client_name);
+           find_name(request, &facts->client, &facts->client_name);
 }
 
-static void ask_external(struct transaction *transaction, const struct external_acl_type *type)
+static void ask_external(struct request *request, const struct external_acl_type *type)
 {
     char storage[HELPER_LINE_BYTES_MAX];
     struct text line = TEXT_IN(storage);
-    checks_write_format_in_spelling(transaction, &type->format, transaction->facts.trail.spelling, &line);
+    checks_write_format_in_spelling(request, &type->format, request->facts.trail.spelling, &line);
     struct helper *helper = helpers_find(ROLE_EXTERNAL_ACL, type->name);
     /* After a reload, the name may belong to a program that reads its line differently. */
     if (helper && helper->program != &type->program &&
         helper_program_id(helper->program) != helper_program_id(&type->program))
         helper = NULL;
-    helper_query_ask(&transaction->checks->external, transaction, helper, &line, true);
+    helper_query_ask(&request->checks->external, request, helper, &line, true);
 }
 
-static void take_external_answer(struct transaction *transaction, const struct acl *acl, const struct answer *answer)
+static void take_external_answer(struct request *request, const struct acl *acl, const struct answer *answer)
 {
-    struct acl_facts *facts = &transaction->facts;
+    struct acl_facts *facts = &request->facts;
     if (answer->verdict == HELPER_BROKEN) {
         acl_facts_add_answer(facts, acl, EXTERNAL_FAILED, SPAN_EMPTY, SPAN_EMPTY);
         return;
@@ -195,71 +193,64 @@ static void take_external_answer(struct transaction *transaction, const struct a
     acl_facts_add_answer(facts, acl, answer->verdict == HELPER_OK ? EXTERNAL_OK : EXTERNAL_ERR,
                          answer->values[ANSWER_USER], answer->values[ANSWER_TAG]);
     if (answer->values[ANSWER_LOG].length)
-        transaction->helper_log = answer->values[ANSWER_LOG];
+        request->log.helper_log = answer->values[ANSWER_LOG];
     if (answer->values[ANSWER_MESSAGE].length)
-        transaction->helper_message = answer->values[ANSWER_MESSAGE];
+        request->log.helper_message = answer->values[ANSWER_MESSAGE];
 }
 
-static bool find_external(struct transaction *transaction, const struct acl *acl)
+static bool find_external(struct request *request, const struct acl *acl)
 {
-    struct checks *checks = checks_of(transaction);
-    if (checks->external_for != acl || checks->external_spelling != transaction->facts.trail.spelling) {
-        if (!find_what_format_shows(transaction, &acl->external->format))
+    struct checks *checks = checks_of(request);
+    if (checks->external_for != acl || checks->external_spelling != request->facts.trail.spelling) {
+        if (!find_what_format_shows(request, &acl->external->format))
             return false;
         helper_query_drop(&checks->external);
         checks->external_for = acl;
-        checks->external_spelling = transaction->facts.trail.spelling;
-        ask_external(transaction, acl->external);
+        checks->external_spelling = request->facts.trail.spelling;
+        ask_external(request, acl->external);
     }
     if (!checks->external.done)
         return false;
     checks->external_for = NULL;
-    take_external_answer(transaction, acl, &checks->external.answer);
+    take_external_answer(request, acl, &checks->external.answer);
     return true;
 }
 
-bool checks_find(struct transaction *transaction, enum verdict need)
+bool checks_find(struct request *request, enum verdict need)
 {
-    struct acl_facts *facts = &transaction->facts;
+    struct acl_facts *facts = &request->facts;
     switch (need) {
     case VERDICT_NEEDS_DESTINATION:
-        return find_destination(transaction);
+        return find_destination(request);
     case VERDICT_NEEDS_DESTINATION_NAME:
-        return find_name(transaction, &transaction->url.address, &facts->destination_name);
+        return find_name(request, &request->url.address, &facts->destination_name);
     case VERDICT_NEEDS_CLIENT_NAME:
-        return find_name(transaction, &facts->client, &facts->client_name);
+        return find_name(request, &facts->client, &facts->client_name);
     case VERDICT_NEEDS_CLIENT_MAC:
         return find_mac(facts);
     case VERDICT_NEEDS_LOGIN:
-        return login_check(&checks_of(transaction)->login, transaction);
+        return login_check(&checks_of(request)->login, request);
     default:
         assert(need == VERDICT_NEEDS_EXTERNAL);
-        return find_external(transaction, facts->trail.acl);
+        return find_external(request, facts->trail.acl);
     }
 }
 
-enum verdict checks_decide(struct transaction *transaction, const struct rules *rules)
+enum verdict checks_decide(struct request *request, const struct rules *rules)
 {
     enum verdict verdict;
     do
-        verdict = rules_decide(rules, current_facts(transaction));
-    while (verdict_needs_fact(verdict) && checks_find(transaction, verdict));
+        verdict = rules_decide(rules, current_facts(request));
+    while (verdict_needs_fact(verdict) && checks_find(request, verdict));
     return verdict;
 }
 
-struct span checks_challenge(struct transaction *transaction)
+bool checks_allow_now(struct request *request, const struct rules *rules)
 {
-    return login_write_challenges(transaction, transaction->checks && transaction->checks->login.is_stale);
+    return rules->count ? rules_allow_now(rules, checks_facts(request)) : rules->allows_when_empty;
 }
 
-void checks_forget_destination(struct transaction *transaction)
+struct span checks_challenge(struct request *request)
 {
-    if (transaction->destination)
-        resolver_cancel(transaction->destination, "the URL has been rewritten");
-    transaction->destination = NULL;
-    struct acl_facts *facts = &transaction->facts;
-    facts->destination_resolved = false;
-    facts->destination_count = 0;
-    facts->destination_name = (struct looked_up){ 0 };
-    facts->answers = NULL;
+    return login_write_challenges(request, request->checks && request->checks->login.is_stale);
 }

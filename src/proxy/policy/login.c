@@ -9,10 +9,10 @@ enum {
 };
 
 /* Clients name what they ask for in any of these ways. */
-static bool names_the_request(struct span uri, const struct transaction *transaction)
+static bool names_the_request(struct span uri, const struct request *request)
 {
-    struct span target = transaction->request.target, path = target;
-    if (transaction->url.scheme.length && !span_starts_with(target, SPAN("/"))) {
+    struct span target = request->head.target, path = target;
+    if (request->url.scheme.length && !span_starts_with(target, SPAN("/"))) {
         span_cut(&path, '/');
         path = span_skip(path, 1);
         while (path.length && path.data[0] != '/' && path.data[0] != '?')
@@ -20,18 +20,17 @@ static bool names_the_request(struct span uri, const struct transaction *transac
     }
     struct span query = path;
     return span_equals(uri, target) || span_equals(uri, path) || span_equals(uri, span_cut(&query, '?')) ||
-           span_equals(uri, transaction->url.path);
+           span_equals(uri, request->url.path);
 }
 
-static bool read_credentials(struct login *login, struct transaction *transaction)
+static bool read_credentials(struct login *login, struct request *request)
 {
     struct credentials *credentials = &login->credentials;
-    struct span value = transaction->proxy_authorization.length
-                            ? transaction->proxy_authorization
-                            : http_head_value(&transaction->request, HTTP_PROXY_AUTHORIZATION);
-    if (!credentials_parse(value, &transaction->arena, credentials))
+    struct span value = request->proxy_authorization.length ? request->proxy_authorization
+                                                            : http_head_value(&request->head, HTTP_PROXY_AUTHORIZATION);
+    if (!credentials_parse(value, &request->arena, credentials))
         return false;
-    const struct helper_settings *settings = &transaction->config->helpers;
+    const struct helper_settings *settings = &request->config->helpers;
     for (size_t i = 0; i < settings->auth_scheme_count; i++)
         if (settings->auth_schemes[i].kind == credentials->kind)
             login->scheme = &settings->auth_schemes[i];
@@ -40,12 +39,12 @@ static bool read_credentials(struct login *login, struct transaction *transactio
     if (credentials->kind == AUTH_BASIC && !login->scheme->case_sensitive)
         for (size_t i = 0; i < credentials->user.length; i++)
             ((char *)credentials->user.data)[i] = ascii_lower(credentials->user.data[i]);
-    transaction->facts.user = credentials->user; /* for the log, even if it proves wrong */
+    request->facts.user = credentials->user; /* for the log, even if it proves wrong */
     return credentials->kind == AUTH_BASIC || (span_equals(credentials->realm, span_of(login->scheme->realm)) &&
-                                               names_the_request(credentials->uri, transaction));
+                                               names_the_request(credentials->uri, request));
 }
 
-static void ask(struct login *login, struct transaction *transaction, bool may_use_cache)
+static void ask(struct login *login, struct request *request, bool may_use_cache)
 {
     const struct credentials *credentials = &login->credentials;
     char storage[HELPER_LINE_BYTES_MAX];
@@ -59,50 +58,50 @@ static void ask(struct login *login, struct transaction *transaction, bool may_u
     }
     if (login->scheme->key_extras.count) {
         text_add_byte(&line, ' ');
-        struct acl_facts claimed = *checks_facts(transaction);
+        struct acl_facts claimed = *checks_facts(request);
         claimed.login = LOGIN_VALID; /* this helper alone is shown a name that is not proven yet */
-        struct format_values values = format_values_of(transaction);
+        struct format_values values = format_values_of(request);
         format_write(&login->scheme->key_extras, &claimed, &values, &line);
     }
     struct helper *helper = helpers_find((enum helper_role)credentials->kind, "");
-    helper_query_ask(&login->query, transaction, helper, &line, may_use_cache);
+    helper_query_ask(&login->query, request, helper, &line, may_use_cache);
 }
 
-static bool knows_password(const struct login *login, const struct transaction *transaction)
+static bool knows_password(const struct login *login, const struct request *request)
 {
     const struct answer *answer = &login->query.answer;
     return answer->verdict == HELPER_OK &&
            (login->credentials.kind == AUTH_BASIC ||
-            credentials_prove(&login->credentials, transaction->request.method, answer->values[ANSWER_HA1]));
+            credentials_prove(&login->credentials, request->head.method, answer->values[ANSWER_HA1]));
 }
 
-bool login_check(struct login *login, struct transaction *transaction)
+bool login_check(struct login *login, struct request *request)
 {
     struct helper_query *query = &login->query;
     if (!query->asked) {
-        login->has_credentials = login->has_credentials || read_credentials(login, transaction);
+        login->has_credentials = login->has_credentials || read_credentials(login, request);
         if (!login->has_credentials) {
-            transaction->facts.login = LOGIN_MISSING;
+            request->facts.login = LOGIN_MISSING;
             return true;
         }
-        if (!checks_prepare_extras(transaction, &login->scheme->key_extras))
+        if (!checks_prepare_extras(request, &login->scheme->key_extras))
             return false;
-        ask(login, transaction, true);
+        ask(login, request, true);
     }
     if (!query->done)
         return false;
-    bool is_right = knows_password(login, transaction);
+    bool is_right = knows_password(login, request);
     if (!is_right && query->was_cached) { /* the password may have changed */
-        ask(login, transaction, false);
+        ask(login, request, false);
         if (!query->done)
             return false;
     }
     const struct credentials *credentials = &login->credentials;
     login->is_stale = is_right && credentials->kind == AUTH_DIGEST &&
                       !nonce_use(credentials->nonce, credentials->count, login->scheme);
-    transaction->facts.login = is_right && !login->is_stale ? LOGIN_VALID : LOGIN_MISSING;
+    request->facts.login = is_right && !login->is_stale ? LOGIN_VALID : LOGIN_MISSING;
     if (query->answer.values[ANSWER_MESSAGE].length)
-        transaction->helper_message = query->answer.values[ANSWER_MESSAGE];
+        request->log.helper_message = query->answer.values[ANSWER_MESSAGE];
     return true;
 }
 
@@ -122,13 +121,13 @@ static void write_challenge(struct text *out, const struct auth_scheme *scheme, 
     text_add(out, SPAN("\r\n"));
 }
 
-struct span login_write_challenges(struct transaction *transaction, bool is_stale)
+struct span login_write_challenges(struct request *request, bool is_stale)
 {
-    const struct helper_settings *settings = &transaction->config->helpers;
+    const struct helper_settings *settings = &request->config->helpers;
     size_t bytes = 0;
     for (size_t i = 0; i < settings->auth_scheme_count; i++)
         bytes += 2 * strlen(settings->auth_schemes[i].realm) + CHALLENGE_FIXED_BYTES_MAX;
-    struct text lines = text_in_arena(&transaction->arena, bytes + 1);
+    struct text lines = text_in_arena(&request->arena, bytes + 1);
     for (size_t i = 0; i < settings->auth_scheme_count; i++)
         write_challenge(&lines, &settings->auth_schemes[i], is_stale);
     return text_span(&lines);

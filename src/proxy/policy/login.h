@@ -13,8 +13,8 @@ struct login {
     bool is_stale; /* the password is right but the nonce is spent, so a browser need not ask its user again */
 };
 
-/* Returns true once facts.login is known; until then the transaction must wait and call again. */
-bool login_check(struct login *login, struct transaction *transaction);
+/* Returns true once facts.login is known; until then the request must wait and call again. */
+bool login_check(struct login *login, struct request *request);
 
-/* The Proxy-Authenticate lines, in the transaction's arena. */
-struct span login_write_challenges(struct transaction *transaction, bool is_stale);
+/* The Proxy-Authenticate lines, in the request's arena. */
+struct span login_write_challenges(struct request *request, bool is_stale);

@@ -1,4 +1,4 @@
-/* The state that rules and helpers keep beyond one transaction. */
+/* The state that rules and helpers keep beyond one request. */
 #pragma once
 
 #include "proxy/runtime/feature.h"

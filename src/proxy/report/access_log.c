@@ -10,19 +10,13 @@ enum {
     WORD_LOGGED_BYTES_MAX = 256,
 };
 
-void access_log_keep_head(struct transaction *transaction, const struct stream_head *head)
+void access_log_keep_head(struct request *request, unsigned status, struct span reason, struct span lines)
 {
-    struct text fields = text_in_arena(&transaction->arena, head->fields.length + head->own_fields.length + 64);
-    text_add(&fields, head->fields);
-    text_add(&fields, head->own_fields);
-    if (head->length != HTTP_LENGTH_UNKNOWN)
-        text_add_format(&fields, "Content-Length: %ju\r\n", (uintmax_t)head->length);
-    struct http_head *kept = arena_allocate(&transaction->arena, sizeof(*kept));
-    *kept = (struct http_head){ .status = head->status, .minor_version = 1 };
-    http_head_add_lines(kept, &transaction->arena, text_span(&fields));
-    transaction->log.response = kept;
-    transaction->log.response_head_bytes =
-        (uint32_t)(sizeof("HTTP/1.1 200 \r\n\r\n") - 1 + head->reason.length + fields.length);
+    struct http_head *kept = arena_allocate(&request->arena, sizeof(*kept));
+    *kept = (struct http_head){ .status = status, .minor_version = 1 };
+    http_head_add_lines(kept, &request->arena, lines);
+    request->log.response = kept;
+    request->log.response_head_bytes = (uint32_t)(sizeof("HTTP/1.1 200 \r\n\r\n") - 1 + reason.length + lines.length);
 }
 
 static void add_word(struct text *line, struct span word, size_t limit)
@@ -32,68 +26,68 @@ static void add_word(struct text *line, struct span word, size_t limit)
 }
 
 /* What the format named squid gives, several times faster. */
-static void write_native(struct text *line, const struct transaction *transaction)
+static void write_native(struct text *line, const struct request *request)
 {
-    const struct log_record *log = &transaction->log;
+    const struct log_record *log = &request->log;
     text_add_number(line, (uint64_t)clock_wall_ms() / 1000);
     text_add_byte(line, '.');
     text_add_padded(line, (uint64_t)clock_wall_ms() % 1000, 3, '0');
     text_add_byte(line, ' ');
-    text_add_padded(line, (uint64_t)(clock_steady_ms() - log->started_ms), 6, ' ');
+    text_add_padded(line, (uint64_t)(clock_steady_ms() - request->started_ms), 6, ' ');
     text_add_byte(line, ' ');
-    log_add_client(line, transaction);
+    log_add_client(line, request);
     text_add_byte(line, ' ');
     log_add_result(line, log);
     text_add_byte(line, '/');
     text_add_padded(line, log->status, 3, '0');
     text_add_byte(line, ' ');
     text_add_number(line, log->sent_bytes);
-    add_word(line, transaction->request.method, WORD_LOGGED_BYTES_MAX);
-    add_word(line, logged_url(transaction), URL_LOGGED_BYTES_MAX);
-    add_word(line, logged_user(transaction), WORD_LOGGED_BYTES_MAX);
+    add_word(line, request->head.method, WORD_LOGGED_BYTES_MAX);
+    add_word(line, logged_url(request), URL_LOGGED_BYTES_MAX);
+    add_word(line, logged_user(request), WORD_LOGGED_BYTES_MAX);
     text_add_byte(line, ' ');
-    text_add(line, logged_hierarchy(transaction));
+    text_add(line, logged_hierarchy(request));
     text_add(line, log->has_server ? SPAN("/") : SPAN("/-"));
     if (log->has_server)
         address_format(line, &log->server.address);
     add_word(line, logged_content_type(log), WORD_LOGGED_BYTES_MAX);
 }
 
-static struct acl_facts *facts_at_end(struct transaction *transaction)
+static struct acl_facts *facts_at_end(struct request *request)
 {
-    struct acl_facts *facts = checks_facts(transaction);
+    struct acl_facts *facts = checks_facts(request);
     facts->now_ms = clock_wall_ms();
-    facts->response = transaction->log.response;
-    facts->hierarchy_code = logged_hierarchy(transaction);
+    facts->response = request->log.response;
+    facts->hierarchy_code = logged_hierarchy(request);
     return facts;
 }
 
-static void write_line(struct transaction *transaction, size_t index)
+static void write_line(struct request *request, size_t index)
 {
-    const struct access_log *log = &transaction->config->logs.access[index];
+    const struct access_log *log = &request->config->logs.access[index];
     char storage[LOG_LINE_BYTES_MAX];
     struct text line = { .data = storage, .capacity = sizeof(storage) - 1 };
     if (log->is_native) {
-        write_native(&line, transaction);
+        write_native(&line, request);
     } else {
-        struct format_values values = format_values_for_log(transaction);
-        format_write(log->format, facts_at_end(transaction), &values, &line);
+        struct format_values values = format_values_for_log(request);
+        format_write(log->format, facts_at_end(request), &values, &line);
     }
     storage[line.length++] = '\n';
-    log_outlets_add(transaction->config, index, text_span(&line));
+    log_outlets_add(request->config, index, text_span(&line));
 }
 
-void access_log_write(struct transaction *transaction)
+void access_log_write(struct request *request)
 {
-    const struct log_settings *logs = &transaction->config->logs;
+    const struct log_settings *logs = &request->config->logs;
     for (size_t i = 0; i < logs->access_count; i++) {
         const struct access_log *log = &logs->access[i];
         /* No spelling of a path keeps a request out of a log. */
-        if (log->when.condition_count && !(log->module == LOG_TO_NONE ? rule_matches_now : rule_may_match_now)(
-                                             &log->when, facts_at_end(transaction)))
+        if (log->when.condition_count &&
+            !(log->module == LOG_TO_NONE ? rule_matches_now : rule_may_match_now)(&log->when, facts_at_end(request)))
             continue;
         if (log->module == LOG_TO_NONE)
             return;
-        write_line(transaction, i);
+        write_line(request, i);
     }
 }

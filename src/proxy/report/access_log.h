@@ -1,9 +1,9 @@
-/* Makes a transaction's line for each access_log that wants one. The master writes them out. */
+/* Makes a request's line for each access_log that wants one. The master writes them out. */
 #pragma once
 
-#include "proxy/serve/transaction.h"
+#include "proxy/request/request.h"
 
-/* Copies the head that the client gets, for the formats and ACLs that look at it. */
-void access_log_keep_head(struct transaction *transaction, const struct stream_head *head);
+/* Notes the head that the client gets, for the formats and ACLs that look at it. lines lie in the request's arena. */
+void access_log_keep_head(struct request *request, unsigned status, struct span reason, struct span lines);
 
-void access_log_write(struct transaction *transaction);
+void access_log_write(struct request *request);

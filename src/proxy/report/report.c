@@ -29,32 +29,15 @@ const struct feature report_feature = {
     .configure = configure,
 };
 
-void report_connection_opened(void)
-{
-    counter_add(&own->accepted_connections, 1);
-    counter_add(&own->client_connections, 1);
-}
-
-void report_connection_closed(void)
-{
-    counter_add(&own->client_connections, (uint64_t)-1);
-}
-
-void report_head(struct transaction *transaction, const struct stream_head *head)
-{
-    if (transaction->config->logs.needs_response)
-        access_log_keep_head(transaction, head);
-}
-
-static enum result result_of(const struct transaction *transaction)
+static enum result result_of(const struct request *request)
 {
     static const enum result results[] = {
 #define CODE(name, result, description) [LOG_##name] = RESULT_##result,
         LOG_CODES(CODE)
 #undef CODE
     };
-    enum result result = results[transaction->log.code];
-    return transaction->facts.error_name.length && result != RESULT_DENIED ? RESULT_ERROR : result;
+    enum result result = results[request->log.code];
+    return request->facts.error_name.length && result != RESULT_DENIED ? RESULT_ERROR : result;
 }
 
 static void count_server(const struct log_record *log, uint64_t request_bytes, bool failed)
@@ -73,39 +56,38 @@ static uint64_t microseconds_since(int64_t steady_ns)
     return (uint64_t)(now.tv_sec * 1000000000 + now.tv_nsec - steady_ns) / 1000;
 }
 
-static void count(const struct transaction *transaction)
+static void count(const struct request *request)
 {
-    const struct log_record *log = &transaction->log;
-    enum result result = result_of(transaction);
+    const struct log_record *log = &request->log;
+    enum result result = result_of(request);
     bool is_hit = HIT_RESULTS >> result & 1;
-    uint64_t request_bytes = request_head_bytes(transaction) + log->received_bytes;
+    uint64_t request_bytes = request_head_bytes(request) + log->received_bytes;
     result_counters_note(&own->results[result], log->sent_bytes, microseconds_since(log->started_ns));
     counter_add(&own->received_bytes, request_bytes);
     counter_add(&own->aborted_requests, !log->complete);
-    counter_add(&own->error_pages, transaction->facts.error_name.length != 0);
+    counter_add(&own->error_pages, request->facts.error_name.length != 0);
     if (is_hit) {
         counter_add(&own->saved_bytes, log->sent_bytes - MIN(log->server_body_bytes, log->sent_bytes));
-        counter_add(log->collapsed                          ? &own->collapsed_requests
-                    : transaction->cache.reader.from_memory ? &own->memory_hits
-                                                            : &own->disk_hits,
+        counter_add(request->cache_status.collapsed ? &own->collapsed_requests
+                    : log->from_memory              ? &own->memory_hits
+                                                    : &own->disk_hits,
                     1);
     }
     if (log->has_server)
         count_server(log, request_bytes, result == RESULT_ERROR || log->code == LOG_TCP_REFRESH_FAIL_OLD);
     if (result == RESULT_DENIED || result == RESULT_ERROR)
         return;
-    ranking_add(&site_ranking, worker.number, transaction->url.host, is_hit, log->sent_bytes);
-    const char *reason = log->detail ? log->detail : log->forwarded_because;
+    ranking_add(&site_ranking, worker.number, request->url.host, is_hit, log->sent_bytes);
+    const struct cache_status *status = &request->cache_status;
+    const char *reason = status->detail ? status->detail : status->forwarded_because;
     if (result == RESULT_MISS && reason)
         ranking_add(&miss_ranking, worker.number, span_of(reason), false, log->sent_bytes);
 }
 
-void report_transaction(struct transaction *transaction)
+void report_request(struct request *request)
 {
-    if (transaction->log.is_unlogged)
-        return;
-    if (!transaction->log.is_own)
-        count(transaction);
-    if (transaction->config->logs.access_count)
-        access_log_write(transaction);
+    if (!request->log.is_own)
+        count(request);
+    if (request->config->logs.access_count)
+        access_log_write(request);
 }

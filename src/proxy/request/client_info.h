@@ -1,4 +1,4 @@
-/* Who is at the other end of a client's connection, and how it got here. Each of its transactions has a copy. */
+/* Who is at the other end of a client's connection, and how it got here. Each of its requests has a copy. */
 #pragma once
 
 #include "config/config.h"
@@ -27,13 +27,13 @@ struct client_info {
     enum port_kind port_kind;  /* when it connected */
     bool intercepted;          /* it does not know that it talks to a proxy */
     bool is_looping;           /* its original destination leads back to this proxy */
-    /* In a transaction's copy: the URL's host does not resolve to the address that the client chose. The request goes
+    /* In a request's copy: the URL's host does not resolve to the address that the client chose. The request goes
      * straight to that address, and the cache is neither read nor written. */
     bool host_unverified;
     bool uses_tls, uses_http2;
     const char *tls_version, *tls_cipher;
     uint64_t serial;                /* of the connection, in this worker; never 0 */
-    struct client_session *session; /* lasts as long as the connection */
+    struct client_session *session; /* NULL in a request that has no client, or no longer */
     const struct bumped *bumped;    /* NULL unless it is; lasts as long as the connection */
 };
 

@@ -1,8 +1,8 @@
 #include "proxy/request/client_session.h"
 
 #include "base/heap.h"
-#include "proxy/report/report.h"
 #include "proxy/request/connection_counts.h"
+#include "proxy/runtime/counters.h"
 #include "proxy/runtime/worker.h"
 
 #include <errno.h>
@@ -19,7 +19,7 @@ struct client_session {
 static void release(struct connection_companion *companion)
 {
     struct client_session *session = CONTAINER_OF(companion, struct client_session, companion);
-    report_connection_closed();
+    counter_add(&counters_of(worker.number)->client_connections, (uint64_t)-1);
     connection_counts_leave(session->counted);
     alarm_close(&session->lifetime);
     task_cancel(&session->expiry);
@@ -43,7 +43,8 @@ bool client_session_begin(struct connection *connection, struct client_info *cli
     connection->companion = &session->companion;
     client->session = session;
     client->serial = ++last_serial;
-    report_connection_opened();
+    counter_add(&counters_of(worker.number)->accepted_connections, 1);
+    counter_add(&counters_of(worker.number)->client_connections, 1);
 
     uint64_t limit = worker.config->access.client_ip_max_connections;
     if (limit != UINT64_MAX || worker.config->counts_connections)

@@ -1,23 +1,8 @@
-/* What became of a transaction, for the access log, the counters and Cache-Status. */
+/* What became of a request, for the access log and the counters. Nothing that a client or an origin gets depends on it,
+ * but for what a format shows. */
 #pragma once
 
 #include "base/address.h"
-
-/* How the counters sum the result codes up: the constant, and its label. */
-#define RESULTS(RESULT)                \
-    RESULT(HIT, "hit")                 \
-    RESULT(REVALIDATED, "revalidated") \
-    RESULT(MISS, "miss")               \
-    RESULT(TUNNEL, "tunnel")           \
-    RESULT(DENIED, "denied")           \
-    RESULT(ERROR, "error")
-
-enum result {
-#define RESULT(name, label) RESULT_##name,
-    RESULTS(RESULT)
-#undef RESULT
-    RESULT_COUNT
-};
 
 /* Squid's result codes. */
 #define LOG_CODES(CODE)                                                                                \
@@ -47,19 +32,18 @@ enum log_code {
 #undef CODE
 };
 
-/* Strings last as long as the transaction. What is NULL or empty is logged as a dash. */
+/* Strings last as long as the request. What is NULL or empty is logged as a dash. */
 struct log_record {
-    int64_t started_ms;
-    int64_t started_ns; /* by the same clock */
-    uint64_t sequence;  /* 0 until a format asks for it */
+    int64_t started_ns;
+    uint64_t sequence; /* 0 until a format asks for it */
     enum log_code code;
     unsigned status; /* 0 until a head is sent */
     struct span content_type;
     uint64_t sent_bytes;
     uint64_t received_bytes; /* from the client, after the request's head */
-    bool complete, timed_out, is_http2;
+    bool complete, timed_out;
+    bool from_memory;                 /* all that was read from the store */
     bool is_own;                      /* the proxy answered for itself: logged, but not counted as traffic */
-    bool is_unlogged;                 /* neither logged nor counted */
     const struct http_head *response; /* as it was sent; it and the next are kept only if a log needs them */
     uint32_t response_head_bytes;
 
@@ -68,15 +52,18 @@ struct log_record {
     struct endpoint server, outgoing; /* the latter is the connection's own end, if its port is not 0 */
     const char *peer_host;            /* of the cache_peer */
     int64_t dns_ms, server_ms;        /* spent on each */
+    unsigned server_status;
     uint64_t server_body_bytes;
 
     const char *bump_mode;
-    const char *client_tls_version, *client_tls_cipher, *server_tls_version, *server_tls_cipher;
-
-    /* The parameters of RFC 9211. */
-    const char *forwarded_because; /* NULL unless the origin was asked */
-    unsigned forwarded_status;
-    bool hit, stored, collapsed;
-    int64_t ttl;        /* of a hit */
-    const char *detail; /* a token: why it was not stored */
+    const char *server_tls_version, *server_tls_cipher;
+    struct span error_detail, helper_message, helper_log;
 };
+
+/* For a hit whose head was in memory, but not all of its body. */
+static inline void log_record_note_disk_read(struct log_record *log)
+{
+    log->from_memory = false;
+    if (log->code == LOG_TCP_MEM_HIT)
+        log->code = LOG_TCP_HIT;
+}

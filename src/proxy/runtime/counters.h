@@ -3,7 +3,22 @@
 #pragma once
 
 #include "ipc/shared.h"
-#include "proxy/request/log_record.h"
+
+/* How the counters sum the result codes up: the constant, and its label. */
+#define RESULTS(RESULT)                \
+    RESULT(HIT, "hit")                 \
+    RESULT(REVALIDATED, "revalidated") \
+    RESULT(MISS, "miss")               \
+    RESULT(TUNNEL, "tunnel")           \
+    RESULT(DENIED, "denied")           \
+    RESULT(ERROR, "error")
+
+enum result {
+#define RESULT(name, label) RESULT_##name,
+    RESULTS(RESULT)
+#undef RESULT
+    RESULT_COUNT
+};
 
 /* Member, kind in Prometheus, and meaning. */
 #define COUNTERS(ROW)                                                                         \

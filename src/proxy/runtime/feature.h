@@ -1,4 +1,4 @@
-/* A part of the proxy that keeps state beyond one transaction. Any of its calls may be NULL. */
+/* A part of the proxy that keeps state beyond one request. Any of its calls may be NULL. */
 #pragma once
 
 #include "config/config.h"

@@ -6,7 +6,7 @@
 #include "ipc/log_channel.h"
 
 enum {
-    LOG_OUTLETS = 2 * ACCESS_LOGS_MAX, /* those of the last configuration serve its transactions to their end */
+    LOG_OUTLETS = 2 * ACCESS_LOGS_MAX, /* those of the last configuration serve its requests to their end */
     LOG_LINE_BYTES_MAX = 128 * KIB
 };
 

@@ -4,12 +4,12 @@
 
 #include "net/connection_tls.h"
 #include "proxy/origin/dial.h"
-#include "proxy/policy/checks.h"
+#include "proxy/peers/route.h"
 #include "proxy/policy/rewrite.h"
-#include "proxy/serve/access.h"
 #include "proxy/serve/chosen_address.h"
 #include "proxy/serve/connect_stream.h"
-#include "proxy/serve/error_page.h"
+#include "proxy/serve/gate.h"
+#include "proxy/serve/respond.h"
 #include "proxy/serve/tunnel.h"
 #include "tls/client.h"
 #include "tls/client_hello.h"
@@ -23,13 +23,13 @@ enum name_standing {
 
 struct bump_decision {
     struct connect_stream *held;
-    struct url target, named;              /* by the CONNECT, and by the SNI */
-    struct resolution *target_destination; /* as the rules saw it */
+    struct url target, named;                    /* by the CONNECT, and by the SNI */
+    const struct dns_answer *target_destination; /* as the rules saw it */
     enum name_standing standing;
     enum bump_action action, first_action;
     bool offers_no_http;
     transaction_step *when_name_allowed;
-    struct dial probe;
+    struct dial dial;     /* for the certificate */
     bool has_certificate; /* the target's */
     const struct span *certificate_names;
     size_t certificate_name_count;
@@ -44,16 +44,17 @@ static transaction_step step_choose;
 
 static void turn_to(struct transaction *transaction, const struct url *url)
 {
+    struct request *request = transaction->request;
     struct bump_decision *decision = transaction->bump;
-    if (span_equals(transaction->url.text, url->text))
+    if (span_equals(request->url.text, url->text))
         return;
-    if (span_equals(transaction->url.text, decision->target.text))
-        decision->target_destination = transaction->destination;
-    transaction->url = *url;
-    transaction->route = NULL;
-    checks_forget_destination(transaction);
+    if (span_equals(request->url.text, decision->target.text))
+        decision->target_destination = request_known_destination(request);
+    request->url = *url;
+    route_forget(request);
+    request_forget_host(request);
     if (url == &decision->target)
-        transaction->destination = decision->target_destination;
+        request_set_destination(request, decision->target_destination);
 }
 
 /* The address stays the one that the client chose. */
@@ -62,38 +63,36 @@ static void turn_to_name(struct transaction *transaction)
     struct bump_decision *decision = transaction->bump;
     turn_to(transaction, &decision->named);
     if (decision->target.host_is_address)
-        chosen_address_pin(transaction, &decision->target.address);
+        chosen_address_pin(transaction->request, &decision->target.address);
 }
 
 static enum step_result step_check_adapted_access(struct transaction *transaction)
 {
-    if (!span_equals(transaction->url.text, transaction->bump->named.text)) {
-        transaction->log.code = LOG_TCP_DENIED;
-        return error_page_send(transaction, FAILURE_DENIED, 403, "This proxy's filter does not allow the site.");
+    if (!span_equals(transaction->request->url.text, transaction->bump->named.text)) {
+        transaction->request->log.code = LOG_TCP_DENIED;
+        return respond_with_error(transaction, FAILURE_DENIED, 403, "This proxy's filter does not allow the site.");
     }
-    const struct rules *rules = &transaction->config->access.adapted_http_access;
-    transaction_step *next = transaction->bump->when_name_allowed;
-    return rules->count ? access_check_rules(transaction, rules, next) : transaction_go(transaction, next);
+    return gate_check(transaction, &transaction->request->config->access.adapted_http_access,
+                      transaction->bump->when_name_allowed);
 }
 
 /* A hello cannot be rewritten, so any change counts as a refusal. */
 static enum step_result step_ask_rewriter(struct transaction *transaction)
 {
-    return transaction->config->helpers.url_rewrite.program.arguments
-               ? rewrite_url(transaction, step_check_adapted_access)
-               : transaction_go(transaction, step_check_adapted_access);
+    struct failure refusal;
+    return gate_obey(transaction, rewrite_url(transaction->request, &refusal), &refusal, step_check_adapted_access);
 }
 
 static enum step_result check_access_of_name(struct transaction *transaction, transaction_step *when_allowed)
 {
     transaction->bump->when_name_allowed = when_allowed;
-    return access_check_rules(transaction, &transaction->config->http_access, step_ask_rewriter);
+    return gate_check(transaction, &transaction->request->config->http_access, step_ask_rewriter);
 }
 
 static enum step_result step_splice(struct transaction *transaction)
 {
     transaction->bump->held->action = CONNECT_SPLICED;
-    transaction->log.bump_mode = action_names[BUMP_SPLICE];
+    transaction->request->log.bump_mode = action_names[BUMP_SPLICE];
     return transaction_go(transaction, step_open_tunnel);
 }
 
@@ -105,26 +104,27 @@ static enum step_result splice_to_target(struct transaction *transaction)
 
 static enum step_result part(struct transaction *transaction, enum connect_action action)
 {
+    struct request *request = transaction->request;
     connect_stream_accept(transaction->bump->held);
-    transaction->bump->held->action = action;
-    transaction->log.code = LOG_NONE_NONE;
-    if (action == CONNECT_BUMPED || !transaction->client.intercepted)
-        transaction->log.status = 200;
-    transaction->log.complete = true;
+    if (action == CONNECT_BUMPED)
+        connect_stream_decrypt(transaction->bump->held);
+    request->log.code = LOG_NONE_NONE;
+    if (action == CONNECT_BUMPED || !request->client.intercepted)
+        request->log.status = 200;
+    request->log.complete = true;
     return STEP_FINISHED;
 }
 
-static enum step_result refuse(struct transaction *transaction, enum failure_kind kind, unsigned status,
-                               const char *cause)
+static enum step_result refuse(struct transaction *transaction, struct failure failure)
 {
-    transaction->log.code = LOG_NONE_NONE;
-    return error_page_send(transaction, kind, status, cause);
+    transaction->request->log.code = LOG_NONE_NONE;
+    return respond_with_failure(transaction, &failure);
 }
 
 /* Such a tunnel leads to the target, so the rules are asked about that, whatever name is claimed. */
 static bool tunnels_unsupported(struct transaction *transaction, struct span error_name)
 {
-    struct acl_facts facts = *checks_facts(transaction);
+    struct acl_facts facts = *checks_facts(transaction->request);
     facts.error_name = error_name;
     if (transaction->bump->standing != NAME_AGREES) {
         facts.url = &transaction->bump->target;
@@ -133,7 +133,7 @@ static bool tunnels_unsupported(struct transaction *transaction, struct span err
         facts.destination_resolved = facts.destination_name.known = false;
         facts.answers = NULL;
     }
-    return rules_value_now(&transaction->config->tls.on_unsupported_protocol, &facts, UNSUPPORTED_RESPOND) ==
+    return rules_value_now(&transaction->request->config->tls.on_unsupported_protocol, &facts, UNSUPPORTED_RESPOND) ==
            UNSUPPORTED_TUNNEL;
 }
 
@@ -148,25 +148,28 @@ static enum step_result bump(struct transaction *transaction)
 /* The rules would splice for the SNI's sake. Unless that leads to the target, they are asked again without it. */
 static enum step_result step_verify_name(struct transaction *transaction)
 {
+    struct request *request = transaction->request;
     struct bump_decision *decision = transaction->bump;
     decision->standing = NAME_IGNORED;
     if (decision->target.host_is_address) {
-        const struct dns_answer *answer = transaction_destination(transaction);
+        const struct dns_answer *answer = request_destination(request);
         if (!answer)
             return STEP_WAIT;
         if (chosen_address_is_among(&decision->target.address, answer)) {
-            chosen_address_pin(transaction, &decision->target.address);
+            chosen_address_pin(request, &decision->target.address);
             return step_splice(transaction);
         }
-        if (transaction->config->access.host_verify_strict)
-            return refuse(transaction, FAILURE_HOST_CONFLICT, 409,
-                          "The TLS server name does not lead to the address that the connection was made to.");
+        if (request->config->access.host_verify_strict)
+            return refuse(transaction,
+                          (struct failure){
+                              FAILURE_HOST_CONFLICT, 409,
+                              "The TLS server name does not lead to the address that the connection was made to." });
         decision->standing = answer->count ? NAME_ELSEWHERE : NAME_IGNORED;
     }
     turn_to(transaction, &decision->target);
-    transaction->facts.server_name = SPAN_EMPTY;
-    transaction->facts.certificate_name_count = 0;
-    transaction->facts.bump_step = BUMP_STEP_2;
+    request->facts.server_name = SPAN_EMPTY;
+    request->facts.certificate_name_count = 0;
+    request->facts.bump_step = BUMP_STEP_2;
     decision->action = decision->first_action;
     return transaction_go(transaction, step_choose);
 }
@@ -174,9 +177,9 @@ static enum step_result step_verify_name(struct transaction *transaction)
 static enum step_result carry_out(struct transaction *transaction)
 {
     struct bump_decision *decision = transaction->bump;
-    transaction->facts.server_name = decision->held->bumped.server_name;
+    transaction->request->facts.server_name = decision->held->bumped.server_name;
     if (decision->action == BUMP_SPLICE && decision->standing == NAME_CLAIMED) {
-        checks_forget_destination(transaction);
+        request_forget_host(transaction->request);
         return transaction_go(transaction, step_verify_name);
     }
     if (decision->action == BUMP_SPLICE)
@@ -190,8 +193,8 @@ static enum step_result carry_out(struct transaction *transaction)
 
 static enum step_result choose_by_certificate(struct transaction *transaction)
 {
-    transaction->facts.certificate_names = transaction->bump->certificate_names;
-    transaction->facts.certificate_name_count = transaction->bump->certificate_name_count;
+    transaction->request->facts.certificate_names = transaction->bump->certificate_names;
+    transaction->request->facts.certificate_name_count = transaction->bump->certificate_name_count;
     return transaction_go(transaction, step_choose);
 }
 
@@ -200,38 +203,40 @@ static enum step_result step_fetch_certificate(struct transaction *transaction)
 {
     struct bump_decision *decision = transaction->bump;
     struct failure failure = { 0 };
-    struct connection *server = dial_advance(&decision->probe, transaction, false, &failure);
+    struct connection *server = dial_advance(&decision->dial, false, &failure);
     if (failure.kind && decision->standing == NAME_ELSEWHERE) {
         decision->action = BUMP_TERMINATE;
         return carry_out(transaction);
     }
     if (!server)
-        return failure.kind ? refuse(transaction, failure.kind, failure.status, failure.cause) : STEP_WAIT;
+        return failure.kind ? refuse(transaction, failure) : STEP_WAIT;
     decision->has_certificate = true;
     decision->certificate_name_count =
-        tls_client_server_names(connection_tls(server), &transaction->arena, &decision->certificate_names);
+        tls_client_server_names(connection_tls(server), &transaction->request->arena, &decision->certificate_names);
     connection_close(server);
-    dial_close(&decision->probe);
+    dial_close(&decision->dial);
     if (decision->standing == NAME_CLAIMED)
         turn_to_name(transaction);
     return choose_by_certificate(transaction);
 }
 
-static void close_probe(struct transaction *transaction, void *context)
+static void close_dial(void *dial)
 {
-    dial_close(&transaction->bump->probe);
+    dial_close(dial);
 }
 
 static enum step_result enter_step_3(struct transaction *transaction)
 {
+    struct request *request = transaction->request;
     struct bump_decision *decision = transaction->bump;
-    transaction->facts.bump_step = BUMP_STEP_3;
-    if (decision->has_certificate || !tls_bump_needs_certificate(&transaction->config->tls, decision->action))
+    request->facts.bump_step = BUMP_STEP_3;
+    if (decision->has_certificate || !tls_bump_needs_certificate(&request->config->tls, decision->action))
         return choose_by_certificate(transaction);
     turn_to(transaction, &decision->target);
-    decision->probe.wants_tls = true;
-    decision->probe.server_name = decision->held->bumped.server_name;
-    transaction_at_end(transaction, close_probe, NULL);
+    dial_open(&decision->dial, request, &request->arena);
+    decision->dial.wants_tls = true;
+    decision->dial.server_name = decision->held->bumped.server_name;
+    request_at_end(request, close_dial, &decision->dial);
     return transaction_go(transaction, step_fetch_certificate);
 }
 
@@ -239,27 +244,28 @@ static enum step_result step_after_hello(struct transaction *transaction)
 {
     if (transaction->bump->action == BUMP_BUMP)
         return bump(transaction);
-    transaction->facts.bump_step = BUMP_STEP_2;
+    transaction->request->facts.bump_step = BUMP_STEP_2;
     return transaction_go(transaction, step_choose);
 }
 
 static enum step_result take_hello(struct transaction *transaction, const struct client_hello *hello)
 {
+    struct request *request = transaction->request;
     struct bump_decision *decision = transaction->bump;
     struct bumped *bumped = &decision->held->bumped;
     decision->offers_no_http = hello->offers_alpn && !hello->offers_http1 && !hello->offers_http2;
     if (!hello->server_name[0])
         return step_after_hello(transaction);
     if (span_equals(span_of(hello->server_name), bumped->host)) {
-        transaction->facts.server_name = bumped->server_name = bumped->host;
+        request->facts.server_name = bumped->server_name = bumped->host;
         return step_after_hello(transaction);
     }
-    struct span authority = arena_format(&transaction->arena, strchr(hello->server_name, ':') ? "[%s]:%u" : "%s:%u",
+    struct span authority = arena_format(&request->arena, strchr(hello->server_name, ':') ? "[%s]:%u" : "%s:%u",
                                          hello->server_name, bumped->port);
-    const char *problem = url_parse_authority(authority, &transaction->arena, &decision->named);
+    const char *problem = url_parse_authority(authority, &request->arena, &decision->named);
     if (problem)
-        return refuse(transaction, FAILURE_BAD_URL, 400, problem);
-    transaction->facts.server_name = bumped->server_name = decision->named.host;
+        return refuse(transaction, (struct failure){ FAILURE_BAD_URL, 400, problem });
+    request->facts.server_name = bumped->server_name = decision->named.host;
     decision->standing = NAME_CLAIMED;
     turn_to_name(transaction);
     return check_access_of_name(transaction, step_after_hello);
@@ -278,31 +284,33 @@ static enum step_result step_read_hello(struct transaction *transaction)
         if (connection->input_ended || worker.phase != WORKER_SERVING)
             return STEP_FINISHED;
         buffer_shrink(&connection->input);
-        if (!alarm_times_out(&transaction->alarm, transaction->config->request_start_timeout_ms))
+        if (!alarm_times_out(&transaction->alarm, transaction->request->config->request_start_timeout_ms))
             return STEP_WAIT;
         if (!buffer_length(&connection->input) && tunnels_unsupported(transaction, SPAN("ERR_REQUEST_START_TIMEOUT")))
             return splice_to_target(transaction);
-        transaction->log.timed_out = true;
+        transaction->request->log.timed_out = true;
         return STEP_FINISHED;
     }
-    transaction->log.status = 0; /* a later refusal is sent inside TLS */
+    transaction->request->log.status = 0; /* a later refusal or tunnel has its own */
     if (result == CLIENT_HELLO_COMPLETE)
         return take_hello(transaction, &hello);
     if (result == CLIENT_HELLO_NOT_TLS && tunnels_unsupported(transaction, SPAN("ERR_PROTOCOL_UNKNOWN")))
         return splice_to_target(transaction);
-    return refuse(transaction, FAILURE_UNKNOWN_PROTOCOL, 400, "This tunnel may carry only well-formed TLS.");
+    return refuse(transaction,
+                  (struct failure){ FAILURE_UNKNOWN_PROTOCOL, 400, "This tunnel may carry only well-formed TLS." });
 }
 
 static enum step_result step_choose(struct transaction *transaction)
 {
+    struct request *request = transaction->request;
     struct bump_decision *decision = transaction->bump;
-    struct acl_facts *facts = checks_facts(transaction);
+    struct acl_facts *facts = checks_facts(request);
     enum verdict verdict;
-    while (verdict_needs_fact(verdict = tls_choose_bump(&transaction->config->tls, facts, &decision->action)))
-        if (!checks_find(transaction, verdict))
+    while (verdict_needs_fact(verdict = tls_choose_bump(&request->config->tls, facts, &decision->action)))
+        if (!checks_find(request, verdict))
             return STEP_WAIT;
     enum bump_action action = decision->action;
-    transaction->log.bump_mode = action_names[action];
+    request->log.bump_mode = action_names[action];
     if (facts->bump_step != BUMP_STEP_1 && (action == BUMP_PEEK || action == BUMP_STARE))
         return enter_step_3(transaction);
     if (facts->bump_step != BUMP_STEP_1 || action == BUMP_SPLICE || action == BUMP_TERMINATE)
@@ -310,7 +318,7 @@ static enum step_result step_choose(struct transaction *transaction)
     decision->first_action = action;
     connect_stream_accept(decision->held);
     facts->cannot_challenge = true;
-    transaction->log.code = LOG_NONE_NONE;
+    request->log.code = LOG_NONE_NONE;
     return transaction_go(transaction, step_read_hello);
 }
 
@@ -318,36 +326,46 @@ enum step_result step_accept_connect(struct transaction *transaction)
 {
     if (!transaction->bump)
         return transaction_go(transaction, step_open_tunnel);
-    transaction->bump->target = transaction->url; /* which a helper may have rewritten */
+    transaction->bump->target = transaction->request->url; /* which a helper may have rewritten */
     if (transaction->bump->held->action == CONNECT_SPLICED)
         return splice_to_target(transaction);
-    transaction->facts.bump_step = BUMP_STEP_1;
+    transaction->request->facts.bump_step = BUMP_STEP_1;
     return transaction_go(transaction, step_choose);
+}
+
+/* Browsers show no answer to a CONNECT, so a refusal is repeated inside TLS. */
+static enum step_result step_show_refusal(struct transaction *transaction)
+{
+    if (transaction->bump->held->bumped.refusal_status)
+        connect_stream_decrypt(transaction->bump->held);
+    return STEP_FINISHED;
 }
 
 static void begin_decision(struct connect_stream *held)
 {
-    held->transaction->bump = arena_zeroed(&held->transaction->arena, sizeof(struct bump_decision));
+    held->transaction->after_reply = step_show_refusal;
+    held->transaction->bump = arena_zeroed(&held->transaction->request->arena, sizeof(struct bump_decision));
     held->transaction->bump->held = held;
 }
 
 void bump_prepare(struct transaction *transaction)
 {
-    bool port_bumps = transaction->port->ssl_bump && transaction->config->tls.ssl_bump.count;
+    struct request *request = transaction->request;
+    bool port_bumps = request->port->ssl_bump && request->config->tls.ssl_bump.count;
     if (!transaction->bump && !port_bumps)
         return;
     if (!transaction->bump)
         begin_decision(connect_stream_wrap(transaction));
     struct connect_stream *held = transaction->bump->held;
-    const struct url *url = &transaction->url;
-    if (!port_bumps || (transaction->client.intercepted && transaction->port->kind == PORT_HTTP))
+    const struct url *url = &request->url;
+    if (!port_bumps || (request->client.intercepted && request->port->kind == PORT_HTTP))
         held->action = CONNECT_SPLICED;
     held->bumped = (struct bumped){
         .host = url->host,
         .port = url->port,
         .host_is_address = url->host_is_address,
         .address = url->address,
-        .credentials = http_head_value(&transaction->request, HTTP_PROXY_AUTHORIZATION),
+        .credentials = http_head_value(&request->head, HTTP_PROXY_AUTHORIZATION),
     };
 }
 
@@ -356,8 +374,8 @@ void bump_intercept(struct connection *connection, const struct client_info *cli
     struct connect_stream *held = connect_stream_open(connection, client);
     struct transaction *transaction = held->transaction;
     begin_decision(held);
-    transaction->request.method = SPAN("CONNECT");
-    transaction->request.target = client_destination_url(client, &transaction->arena)->text;
-    transaction->request.minor_version = 1;
+    transaction->request->head.method = SPAN("CONNECT");
+    transaction->request->head.target = client_destination_url(client, &transaction->request->arena)->text;
+    transaction->request->head.minor_version = 1;
     transaction_start(transaction);
 }

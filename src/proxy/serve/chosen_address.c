@@ -1,16 +1,11 @@
 #include "proxy/serve/chosen_address.h"
 
-#include "proxy/serve/access.h"
-#include "proxy/serve/error_page.h"
+#include "proxy/serve/dispatch.h"
+#include "proxy/serve/respond.h"
 
-void chosen_address_pin(struct transaction *transaction, const struct ip_address *address)
+void chosen_address_pin(struct request *request, const struct ip_address *address)
 {
-    struct resolution *pinned = arena_allocate(&transaction->arena, sizeof(*pinned));
-    *pinned = (struct resolution){ .done = true, .answer = { .addresses = { *address }, .count = 1 } };
-    transaction->destination = pinned;
-    transaction->facts.destination_resolved = true;
-    transaction->facts.destinations = pinned->answer.addresses;
-    transaction->facts.destination_count = 1;
+    request_set_destination(request, &(struct dns_answer){ .addresses = { *address }, .count = 1 });
 }
 
 bool chosen_address_is_among(const struct ip_address *address, const struct dns_answer *answer)
@@ -30,16 +25,17 @@ bool chosen_address_of(const struct client_info *client, struct endpoint *chosen
 
 enum step_result step_verify_host(struct transaction *transaction)
 {
-    const struct dns_answer *answer = transaction_destination(transaction);
+    struct request *request = transaction->request;
+    const struct dns_answer *answer = request_destination(request);
     if (!answer)
         return STEP_WAIT;
     struct endpoint chosen;
-    chosen_address_of(&transaction->client, &chosen);
+    chosen_address_of(&request->client, &chosen);
     bool verified = chosen_address_is_among(&chosen.address, answer);
-    if (!verified && transaction->config->access.host_verify_strict)
-        return error_page_send(transaction, FAILURE_HOST_CONFLICT, 409,
-                               "The host's name does not lead to the address that the request was sent to.");
-    transaction->client.host_unverified = !verified;
-    chosen_address_pin(transaction, &chosen.address);
-    return transaction_go(transaction, step_check_access);
+    if (!verified && request->config->access.host_verify_strict)
+        return respond_with_error(transaction, FAILURE_HOST_CONFLICT, 409,
+                                  "The host's name does not lead to the address that the request was sent to.");
+    request->client.host_unverified = !verified;
+    chosen_address_pin(request, &chosen.address);
+    return transaction_go(transaction, step_dispatch);
 }

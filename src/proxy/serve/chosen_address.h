@@ -4,9 +4,8 @@
 
 #include "proxy/serve/transaction.h"
 
-/* Puts this address in place of those of the URL's host, for dst ACLs and for connecting. No lookup may be under way.
- */
-void chosen_address_pin(struct transaction *transaction, const struct ip_address *address);
+/* Puts this address in place of those of the URL's host, for dst ACLs and for connecting. */
+void chosen_address_pin(struct request *request, const struct ip_address *address);
 
 bool chosen_address_is_among(const struct ip_address *address, const struct dns_answer *answer);
 

@@ -1,7 +1,6 @@
 #include "proxy/serve/connect_stream.h"
 
 #include "base/heap.h"
-#include "proxy/client/accept.h"
 
 static struct connect_stream *connect_of(struct stream *stream)
 {
@@ -16,21 +15,11 @@ static enum stream_state state_of_stream(struct stream *stream)
     return held->connection && held->connection->error ? STREAM_GONE : STREAM_READY;
 }
 
-static enum body_state peek_body(struct stream *stream, struct span *data)
-{
-    *data = SPAN_EMPTY;
-    return BODY_WHOLE;
-}
-
-static void consume_body(struct stream *stream, size_t bytes)
-{
-}
-
 /* All answers to a CONNECT but 200 are the proxy's own, and come in one piece. */
 static void send_answer(struct stream *stream, const struct stream_head *head, struct span data, bool last)
 {
     struct connect_stream *held = connect_of(stream);
-    struct arena *arena = &held->transaction->arena;
+    struct arena *arena = &held->transaction->request->arena;
     if (held->codec && (held->action == CONNECT_SPLICED || (head && head->status == 407))) {
         stream_send(held->codec, head, data, last);
         stream->sent_bytes = held->codec->sent_bytes;
@@ -69,30 +58,29 @@ struct connection *connect_stream_accept(struct connect_stream *held)
 {
     struct stream_head head = established();
     if (held->codec)
-        held->transaction->log.status = head.status;
-    held->connection = take_over(&held->stream, &head, transaction_task(held->transaction));
+        held->transaction->request->log.status = head.status;
+    held->connection = take_over(&held->stream, &head, request_task(held->transaction->request));
     return held->connection;
 }
 
-static void decrypt(struct connect_stream *held)
+void connect_stream_decrypt(struct connect_stream *held)
 {
-    const struct acl_facts *facts = &held->transaction->facts;
+    const struct acl_facts *facts = &held->transaction->request->facts;
     struct bumped *bumped = &held->bumped;
     bumped->judged_client = facts->client;
-    bumped->indirect_client = held->transaction->indirect_client;
+    bumped->indirect_client = held->transaction->request->indirect_client;
     bumped->has_login = facts->login == LOGIN_VALID;
     bumped->user = facts->user;
     bumped->external_user = facts->external_user;
     bumped->external_tag = facts->external_tag;
-    accept_bumped(connect_stream_accept(held), &held->stream.client, bumped);
+    upper_layers.decrypt(connect_stream_accept(held), &held->stream.client, bumped);
+    held->connection = NULL;
 }
 
 static void close_stream(struct stream *stream)
 {
     struct connect_stream *held = connect_of(stream);
-    if (held->action == CONNECT_BUMPED || held->bumped.refusal_status)
-        decrypt(held);
-    else if (held->connection)
+    if (held->connection)
         connection_close(held->connection);
     close_codec(held);
     free(held);
@@ -100,8 +88,6 @@ static void close_stream(struct stream *stream)
 
 static const struct stream_operations operations = {
     .state = state_of_stream,
-    .peek_body = peek_body,
-    .consume_body = consume_body,
     .send = send_answer,
     .take_over = take_over,
     .close = close_stream,
@@ -110,10 +96,11 @@ static const struct stream_operations operations = {
 struct connect_stream *connect_stream_wrap(struct transaction *transaction)
 {
     struct connect_stream *held = heap_allocate(sizeof(*held));
-    struct stream *codec = transaction->stream;
+    struct stream *codec = transaction->reply.stream;
     *held = (struct connect_stream){ .stream = *codec, .transaction = transaction, .codec = codec };
     held->stream.operations = &operations;
-    transaction->stream = &held->stream;
+    transaction->reply.stream = &held->stream;
+    transaction->request->body = NULL;
     return held;
 }
 
@@ -123,6 +110,7 @@ struct connect_stream *connect_stream_open(struct connection *connection, const 
     *held = (struct connect_stream){ .stream = { .operations = &operations, .client = *client } };
     held->connection = connection;
     held->transaction = transaction_create(&held->stream);
-    connection->owner = transaction_task(held->transaction);
+    held->transaction->request->body = NULL;
+    connection->owner = request_task(held->transaction->request);
     return held;
 }

@@ -6,12 +6,12 @@
 #include "proxy/serve/transaction.h"
 
 enum connect_action {
-    CONNECT_UNDECIDED, /* it is decrypted to show a refusal, and otherwise closed */
+    CONNECT_UNDECIDED, /* a refusal is kept back */
     CONNECT_SPLICED,   /* it is never decrypted */
     CONNECT_BUMPED,
 };
 
-/* It is freed when the transaction closes it, and then passes the connection on as its action says. */
+/* It is freed when the transaction closes it, and closes the connection if it still has that. */
 struct connect_stream {
     struct stream stream;
     struct transaction *transaction;
@@ -29,3 +29,7 @@ struct connect_stream *connect_stream_open(struct connection *connection, const 
 
 /* Answers the CONNECT with 200, unless there is none to answer, and returns the connection, which it keeps. */
 struct connection *connect_stream_accept(struct connect_stream *held);
+
+/* Accepts the CONNECT, and hands the connection on to be decrypted. Each request inside gets the refusal, if one has
+ * been kept back. */
+void connect_stream_decrypt(struct connect_stream *held);

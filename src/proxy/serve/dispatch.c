@@ -1,35 +1,35 @@
 #include "proxy/serve/dispatch.h"
 
 #include "http/forwarding.h"
-#include "proxy/cache/lookup.h"
 #include "proxy/peers/route.h"
-#include "proxy/policy/checks.h"
+#include "proxy/policy/access.h"
 #include "proxy/policy/rewrite.h"
 #include "proxy/runtime/via.h"
-#include "proxy/serve/access.h"
 #include "proxy/serve/bump.h"
-#include "proxy/serve/error_page.h"
+#include "proxy/serve/chain.h"
+#include "proxy/serve/gate.h"
+#include "proxy/serve/respond.h"
 
 /* RFC 9110 7.6.2. */
 static enum step_result answer_as_last_hop(struct transaction *transaction)
 {
-    if (transaction_method_is(transaction, SPAN("TRACE")))
-        return own_reply_send(transaction, 200, SPAN_EMPTY, SPAN("message/http"),
-                              forwarding_trace_body(&transaction->request, &transaction->arena));
-    return own_reply_send(transaction, 200, SPAN("Allow: GET, HEAD, POST, PUT, DELETE, CONNECT, OPTIONS, TRACE\r\n"),
-                          SPAN_EMPTY, SPAN_EMPTY);
+    struct request *request = transaction->request;
+    if (request_method_is(request, SPAN("TRACE")))
+        return respond_with_text(transaction, 200, SPAN_EMPTY, SPAN("message/http"),
+                                 forwarding_trace_body(&request->head, &request->arena));
+    return respond_with_text(transaction, 200, SPAN("Allow: GET, HEAD, POST, PUT, DELETE, CONNECT, OPTIONS, TRACE\r\n"),
+                             SPAN_EMPTY, SPAN_EMPTY);
 }
 
-static struct span allowed_upgrades(struct transaction *transaction)
+static struct span allowed_upgrades(struct request *request)
 {
-    const struct http_head *request = &transaction->request;
-    if (request->minor_version == 0 || transaction->request_has_body ||
-        !http_head_lists(request, HTTP_CONNECTION, SPAN("upgrade")))
+    const struct http_head *head = &request->head;
+    if (head->minor_version == 0 || request->has_body || !http_head_lists(head, HTTP_CONNECTION, SPAN("upgrade")))
         return SPAN_EMPTY;
-    struct text allowed = text_in_arena(&transaction->arena, 2 * http_head_fields_bytes(request));
-    struct http_members offers = { .head = request, .id = HTTP_UPGRADE };
+    struct text allowed = text_in_arena(&request->arena, 2 * http_head_fields_bytes(head));
+    struct http_members offers = { .head = head, .id = HTTP_UPGRADE };
     for (struct span protocol; http_members_next(&offers, &protocol);) {
-        if (config_allows_upgrade(transaction->config, protocol, checks_facts(transaction))) {
+        if (config_allows_upgrade(request->config, protocol, checks_facts(request))) {
             text_add(&allowed, allowed.length ? SPAN(", ") : SPAN_EMPTY);
             text_add(&allowed, protocol);
         }
@@ -38,54 +38,63 @@ static struct span allowed_upgrades(struct transaction *transaction)
 }
 
 /* Rules and logs go on seeing the request as it came, or a client could hide a field by naming it in Connection. */
-static void remove_hop_by_hop(struct transaction *transaction)
+static void remove_hop_by_hop(struct request *request)
 {
-    struct http_head *request = &transaction->request;
-    size_t bytes = request->field_count * sizeof(*request->fields);
-    struct http_head *received = arena_allocate(&transaction->arena, sizeof(*received) + bytes);
-    *received = *request;
+    struct http_head *head = &request->head;
+    size_t bytes = head->field_count * sizeof(*head->fields);
+    struct http_head *received = arena_allocate(&request->arena, sizeof(*received) + bytes);
+    *received = *head;
     received->fields = (struct http_field *)(received + 1);
     received->field_capacity = received->field_count;
-    span_copy(received->fields, (struct span){ (const char *)request->fields, bytes });
-    transaction->facts.request = received;
-    http_head_remove_hop_by_hop(request);
+    span_copy(received->fields, (struct span){ (const char *)head->fields, bytes });
+    request->facts.request = received;
+    http_head_remove_hop_by_hop(head);
 }
 
 static enum step_result step_send_on(struct transaction *transaction)
 {
-    transaction->log.code = LOG_TCP_MISS;
-    if (http_head_has(&transaction->request, HTTP_UPGRADE))
-        transaction->upgrade = allowed_upgrades(transaction);
-    transaction->proxy_authorization = http_head_value(&transaction->request, HTTP_PROXY_AUTHORIZATION);
-    checks_look_ahead(transaction);
-    route_note_request(transaction);
-    remove_hop_by_hop(transaction);
-    if (transaction_method_is(transaction, SPAN("CONNECT")))
+    struct request *request = transaction->request;
+    request->log.code = LOG_TCP_MISS;
+    if (http_head_has(&request->head, HTTP_UPGRADE))
+        request->upgrade = allowed_upgrades(request);
+    request->proxy_authorization = http_head_value(&request->head, HTTP_PROXY_AUTHORIZATION);
+    if (!transaction->bump) /* which may yet turn to another name */
+        checks_look_ahead(request);
+    route_note_request(request);
+    remove_hop_by_hop(request);
+    if (request_method_is(request, SPAN("CONNECT")))
         return transaction_go(transaction, step_accept_connect);
-    if (!span_equals(transaction->url.scheme, SPAN("http")) && !span_equals(transaction->url.scheme, SPAN("https")))
-        return error_page_send(transaction, FAILURE_UNSUPPORTED, 501, "Only http and https URLs are fetched.");
-    if (!forwarding_count_hop(&transaction->request, &transaction->arena))
+    struct failure refusal;
+    if (access_check_scheme(request, &refusal) != POLICY_ALLOWS)
+        return respond_with_failure(transaction, &refusal);
+    if (!forwarding_count_hop(&request->head, &request->arena))
         return answer_as_last_hop(transaction);
-    if (transaction->config->helpers.store_id.program.arguments)
-        return rewrite_store_id(transaction, step_consult_cache);
-    return transaction_go(transaction, step_consult_cache);
+    return respond_from(transaction, chain_open(request));
 }
 
-static enum step_result step_check_rewritten(struct transaction *transaction)
+static enum step_result step_rewrite(struct transaction *transaction)
 {
-    const struct rules *rules = &transaction->config->access.adapted_http_access;
-    return rules->count ? access_check_rules(transaction, rules, step_send_on) : step_send_on(transaction);
+    struct failure refusal;
+    enum policy_result result = rewrite_url(transaction->request, &refusal);
+    return result == POLICY_ALLOWS
+               ? gate_check(transaction, &transaction->request->config->access.adapted_http_access, step_send_on)
+               : gate_obey(transaction, result, &refusal, NULL);
+}
+
+static enum step_result step_check_for_loop(struct transaction *transaction)
+{
+    if (!via_shows_loop(&transaction->request->head, transaction->request->config))
+        return transaction_go(transaction, step_rewrite);
+    transaction->request->log.code = LOG_TCP_MISS;
+    return respond_with_error(transaction, FAILURE_LOOP, 403,
+                              "It has passed this proxy before. If two proxies in a chain have the same name, "
+                              "give each its own unique_hostname.");
 }
 
 enum step_result step_dispatch(struct transaction *transaction)
 {
-    if (via_shows_loop(&transaction->request, transaction->config)) {
-        transaction->log.code = LOG_TCP_MISS;
-        return error_page_send(transaction, FAILURE_LOOP, 403,
-                               "It has passed this proxy before. If two proxies in a chain have the same name, "
-                               "give each its own unique_hostname.");
-    }
-    if (transaction->config->helpers.url_rewrite.program.arguments)
-        return rewrite_url(transaction, step_check_rewritten);
-    return step_check_rewritten(transaction);
+    struct failure refusal;
+    return access_check_sizes(transaction->request, &refusal) == POLICY_ALLOWS
+               ? gate_check_http_access(transaction, step_check_for_loop)
+               : respond_with_failure(transaction, &refusal);
 }

@@ -13,16 +13,17 @@ static bool is_local_name(struct span host)
 
 bool own_name_is_doubtful(struct transaction *transaction)
 {
-    const struct client_info *client = &transaction->client;
-    struct span authority = http_head_value(&transaction->request, HTTP_HOST);
+    struct request *request = transaction->request;
+    const struct client_info *client = &request->client;
+    struct span authority = http_head_value(&request->head, HTTP_HOST);
     /* With TLS a browser checks the name itself, and without TLS it speaks no HTTP/2. */
-    bool may_be_misled = !client->uses_tls && !transaction->stream->scheme.length && authority.length &&
-                         span_starts_with(transaction->request.target, SPAN("/"));
+    bool may_be_misled = !client->uses_tls && !transaction->reply.stream->scheme.length && authority.length &&
+                         span_starts_with(request->head.target, SPAN("/"));
     if (!may_be_misled || !address_is_loopback(&client->peer.address))
         return false;
     struct url url;
-    if (url_parse_origin(SPAN("http"), authority, SPAN("/"), &transaction->arena, &url))
+    if (url_parse_origin(SPAN("http"), authority, SPAN("/"), &request->arena, &url))
         return true;
     return !url.host_is_address && !is_local_name(url.host) &&
-           !span_equals_nocase(url.host, span_of(transaction->config->visible_hostname));
+           !span_equals_nocase(url.host, span_of(request->config->visible_hostname));
 }

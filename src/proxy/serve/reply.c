@@ -1,6 +1,7 @@
 #include "proxy/serve/reply.h"
 
 #include "proxy/policy/checks.h"
+#include "proxy/report/access_log.h"
 #include "proxy/report/report.h"
 #include "proxy/request/format_values.h"
 #include "proxy/runtime/via.h"
@@ -9,85 +10,36 @@ enum {
     OWN_FIELDS_BYTES_MAX = 2 * VIA_BYTES_MAX + 256
 };
 
-struct reply reply_from_head(struct transaction *transaction, const struct http_head *response, uint64_t length,
-                             http_field_set left_out)
-{
-    return (struct reply){
-        .status = response->status,
-        .minor_version = response->minor_version,
-        .reason = response->reason,
-        .content_type = http_head_value(response, HTTP_CONTENT_TYPE),
-        .fields = http_head_lines(response, left_out | HTTP_FIELD(HTTP_CONTENT_LENGTH), &transaction->arena),
-        .length = length,
-        .age = REPLY_NO_AGE,
-    };
-}
-
-bool reply_has_body(const struct transaction *transaction, unsigned status)
-{
-    return http_status_allows_body(status) && !transaction_method_is(transaction, SPAN("HEAD"));
-}
-
-/* RFC 9211. A name that does not start with a letter is no token there, so it goes in quotes. */
-static void write_cache_status(struct text *out, const struct log_record *log, const char *name)
-{
-    struct span quote = ascii_is_letter(name[0]) ? SPAN_EMPTY : SPAN("\"");
-    text_add(out, SPAN("Cache-Status: "));
-    text_add(out, quote);
-    text_add(out, span_of(name));
-    text_add(out, quote);
-    if (log->hit) {
-        text_add(out, log->ttl < 0 ? SPAN("; hit; ttl=-") : SPAN("; hit; ttl="));
-        text_add_number(out, (uint64_t)(log->ttl < 0 ? -log->ttl : log->ttl));
-    } else if (log->forwarded_because) {
-        text_add(out, SPAN("; fwd="));
-        text_add(out, span_of(log->forwarded_because));
-        if (log->forwarded_status && log->forwarded_status != log->status) {
-            text_add(out, SPAN("; fwd-status="));
-            text_add_number(out, log->forwarded_status);
-        }
-        text_add(out, log->stored ? SPAN("; stored") : SPAN_EMPTY);
-        text_add(out, log->collapsed ? SPAN("; collapsed") : SPAN_EMPTY);
-    }
-    if (log->detail) {
-        text_add(out, SPAN("; detail="));
-        text_add(out, span_of(log->detail));
-    }
-    text_add(out, SPAN("\r\n"));
-}
-
 /* These are the two fields in which Squid gives its name, so a configuration that was written for it hides these. */
-static bool hides_its_name(const struct transaction *transaction, struct acl_facts *facts)
+static bool hides_its_name(const struct config *config, struct acl_facts *facts)
 {
-    const struct header_rules *rules = &transaction->config->reply_headers;
-    return header_rules_hide(rules, SPAN("X-Cache"), facts) &&
-           (!transaction->config->forwarding.via || header_rules_hide(rules, SPAN("Via"), facts));
+    return header_rules_hide(&config->reply_headers, SPAN("X-Cache"), facts) &&
+           (!config->forwarding.via || header_rules_hide(&config->reply_headers, SPAN("Via"), facts));
 }
 
 /* The members of parents go too, as their X-Cache would. */
-static void make_cache_status_nameless(struct transaction *transaction, struct http_head *response)
+static void make_cache_status_nameless(struct request *request, struct http_head *response)
 {
     if (!http_head_has(response, HTTP_CACHE_STATUS))
         return;
-    struct text field = text_in_arena(&transaction->arena, OWN_FIELDS_BYTES_MAX);
-    write_cache_status(&field, &transaction->log, "cache");
+    struct text field = text_in_arena(&request->arena, OWN_FIELDS_BYTES_MAX);
+    cache_status_write(&field, &request->cache_status, "cache", response->status);
     http_head_remove(response, HTTP_FIELD(HTTP_CACHE_STATUS));
-    http_head_add_lines(response, &transaction->arena, text_span(&field));
+    http_head_add_lines(response, &request->arena, text_span(&field));
 }
 
-static void apply_header_rules(struct transaction *transaction, struct stream_head *head)
+static void apply_header_rules(struct request *request, struct stream_head *head)
 {
-    struct arena *arena = &transaction->arena;
+    struct arena *arena = &request->arena;
     struct http_head response = { .status = head->status };
     http_head_add_lines(&response, arena, head->fields);
     http_head_add_lines(&response, arena, head->own_fields);
-    struct acl_facts *facts = checks_facts(transaction);
-    struct format_values values = format_values_of(transaction);
+    struct acl_facts *facts = checks_facts(request);
+    struct format_values values = format_values_of(request);
     facts->response = &response;
-    if (hides_its_name(transaction, facts))
-        make_cache_status_nameless(transaction, &response);
-    struct http_head changed =
-        header_rules_apply(&transaction->config->reply_headers, &response, facts, &values, arena);
+    if (hides_its_name(request->config, facts))
+        make_cache_status_nameless(request, &response);
+    struct http_head changed = header_rules_apply(&request->config->reply_headers, &response, facts, &values, arena);
     facts->response = NULL;
     if (head->status == 101 && !http_head_has(&changed, HTTP_UPGRADE)) /* it frames what follows */
         http_head_add(&changed, arena, SPAN("Upgrade"), http_head_value(&response, HTTP_UPGRADE));
@@ -95,92 +47,137 @@ static void apply_header_rules(struct transaction *transaction, struct stream_he
     head->own_fields = SPAN_EMPTY;
 }
 
-/* A body that outgrows reply_body_max_size is cut off, so that the client sees a failure. */
-static bool is_within_allowance(struct transaction *transaction, struct span data)
-{
-    if (data.length > transaction->body_allowance) {
-        transaction_part_from_client(transaction);
-        return false;
-    }
-    transaction->body_allowance -= data.length;
-    return true;
-}
-
-static struct stream_head head_of(struct transaction *transaction, const struct reply *reply,
+static struct stream_head head_of(struct request *request, const struct response *response,
                                   const struct text *own_fields)
 {
-    bool may_have_length = reply->status >= 200 && reply->status != 204;
+    bool may_have_length = response->status >= 200 && response->status != 204;
     struct stream_head head = {
-        .status = reply->status,
-        .reason = reply->reason,
-        .fields = reply->fields,
+        .status = response->status,
+        .reason = response->reason,
+        .fields = response->fields,
         .own_fields = text_span(own_fields),
-        .length = may_have_length ? reply->length : HTTP_LENGTH_UNKNOWN,
+        .length = may_have_length ? response->length : HTTP_LENGTH_UNKNOWN,
     };
-    if (header_rules_exist(&transaction->config->reply_headers))
-        apply_header_rules(transaction, &head);
+    if (header_rules_exist(&request->config->reply_headers))
+        apply_header_rules(request, &head);
     return head;
 }
 
-void reply_start(struct transaction *transaction, const struct reply *reply, struct span data, bool last)
+static void begin(struct reply *reply, const struct stream_head *head)
 {
-    struct log_record *log = &transaction->log;
-    log->status = reply->status;
-    if (!transaction->stream)
+    struct request *request = reply->request;
+    reply->state = REPLY_SENDING;
+    if (!request->config->logs.needs_response)
         return;
-    log->content_type = arena_copy(&transaction->arena, reply->content_type);
+    struct text lines = text_in_arena(&request->arena, head->fields.length + head->own_fields.length + 64);
+    text_add(&lines, head->fields);
+    text_add(&lines, head->own_fields);
+    if (head->length != HTTP_LENGTH_UNKNOWN)
+        text_add_format(&lines, "Content-Length: %ju\r\n", (uintmax_t)head->length);
+    access_log_keep_head(request, head->status, head->reason, text_span(&lines));
+}
 
+static void send_head(struct reply *reply, bool has_body, const struct body_piece *piece)
+{
+    struct request *request = reply->request;
+    const struct response *response = reply->response;
+    request->log.content_type = arena_copy(&request->arena, response->content_type);
     char storage[OWN_FIELDS_BYTES_MAX];
     struct text own_fields = TEXT_IN(storage);
-    if (reply->age != REPLY_NO_AGE) {
+    if (response->age != RESPONSE_NO_AGE) {
         text_add(&own_fields, SPAN("Age: "));
-        text_add_number(&own_fields, (uint64_t)reply->age);
+        text_add_number(&own_fields, (uint64_t)response->age);
         text_add(&own_fields, SPAN("\r\n"));
     }
-    via_write(&own_fields, transaction->config, reply->minor_version);
-    write_cache_status(&own_fields, log, transaction->config->visible_hostname);
-
-    struct stream_head head = head_of(transaction, reply, &own_fields);
-    head.has_body = reply_has_body(transaction, reply->status);
-    if (head.has_body && !is_within_allowance(transaction, data))
-        return;
-    log->complete = last || !head.has_body;
-    report_head(transaction, &head);
-    stream_send(transaction->stream, &head, head.has_body ? data : SPAN_EMPTY, log->complete);
+    via_write(&own_fields, request->config, response->minor_version);
+    cache_status_write(&own_fields, &request->cache_status, request->config->visible_hostname, response->status);
+    struct stream_head head = head_of(request, response, &own_fields);
+    head.has_body = has_body;
+    begin(reply, &head);
+    stream_send(reply->stream, &head, piece->data, piece->last);
 }
 
-void reply_continue(struct transaction *transaction, struct span data, bool last)
+enum source_result reply_await_head(struct reply *reply, struct source *source)
 {
-    if (!transaction->stream || transaction->log.complete || !is_within_allowance(transaction, data))
-        return;
-    transaction->log.complete = last;
-    stream_send(transaction->stream, NULL, data, last);
+    enum source_result result;
+    while ((result = source_head(source, &reply->response)) == SOURCE_READY && response_is_interim(reply->response))
+        reply_send_interim(reply, reply->response);
+    if (result == SOURCE_READY)
+        reply->request->log.status = reply->response->status;
+    return result;
 }
 
-void reply_interim(struct transaction *transaction, const struct reply *reply)
+static enum source_result send_piece(struct reply *reply, struct source *source, struct body_piece *piece)
 {
-    if (!transaction->stream || transaction->log.status)
-        return;
+    bool starts = reply->state == REPLY_UNSENT;
+    if (starts &&
+        (!http_status_allows_body(reply->response->status) || request_method_is(reply->request, SPAN("HEAD")))) {
+        *piece = (struct body_piece){ SPAN_EMPTY, true };
+        send_head(reply, false, piece);
+        return SOURCE_READY;
+    }
+    enum source_result result = source_peek(source, piece);
+    if (result == SOURCE_WAIT && starts)
+        send_head(reply, true, &(struct body_piece){ SPAN_EMPTY });
+    if (result != SOURCE_READY)
+        return result;
+    if (piece->last)
+        reply->stream->response_trailers = piece->trailers;
+    if (starts)
+        send_head(reply, true, piece);
+    else
+        stream_send(reply->stream, NULL, piece->data, piece->last);
+    source_consume(source, piece->data.length);
+    return SOURCE_READY;
+}
+
+enum source_result reply_send(struct reply *reply, struct source *source)
+{
+    while (reply->state == REPLY_UNSENT || stream_state(reply->stream) == STREAM_READY) {
+        struct body_piece piece;
+        enum source_result result = send_piece(reply, source, &piece);
+        if (result != SOURCE_READY)
+            return result;
+        if (piece.last) {
+            reply->state = REPLY_DONE;
+            reply->request->log.complete = true;
+            return SOURCE_READY;
+        }
+        if (!request_may_move_more(reply->request, piece.data.length))
+            return SOURCE_WAIT;
+    }
+    source_stall(source);
+    return SOURCE_WAIT;
+}
+
+void reply_send_interim(struct reply *reply, const struct response *response)
+{
     char storage[VIA_BYTES_MAX];
     struct text own_fields = TEXT_IN(storage);
-    via_write(&own_fields, transaction->config, reply->minor_version);
-    struct stream_head head = head_of(transaction, reply, &own_fields);
-    stream_send(transaction->stream, &head, SPAN_EMPTY, false);
+    via_write(&own_fields, reply->request->config, response->minor_version);
+    struct stream_head head = head_of(reply->request, response, &own_fields);
+    stream_send(reply->stream, &head, SPAN_EMPTY, false);
 }
 
-struct connection *reply_take_over(struct transaction *transaction, const struct reply *reply)
+struct connection *reply_take_over(struct reply *reply, const struct response *response)
 {
+    struct request *request = reply->request;
     char storage[VIA_BYTES_MAX];
     struct text own_fields = TEXT_IN(storage);
-    if (reply->status == 101)
-        via_write(&own_fields, transaction->config, reply->minor_version);
-    struct stream_head head = head_of(transaction, reply, &own_fields);
-    transaction->log.status = reply->status;
-    report_head(transaction, &head);
-    return transaction->stream->operations->take_over(transaction->stream, &head, transaction_task(transaction));
+    if (response->status == 101)
+        via_write(&own_fields, request->config, response->minor_version);
+    struct stream_head head = head_of(request, response, &own_fields);
+    request->log.status = response->status;
+    begin(reply, &head);
+    return reply->stream->operations->take_over(reply->stream, &head, request_task(request));
 }
 
-bool reply_is_congested(const struct transaction *transaction)
+void reply_close(struct reply *reply)
 {
-    return transaction->stream && stream_state(transaction->stream) != STREAM_READY;
+    struct request *request = reply->request;
+    request->log.sent_bytes += reply->stream->sent_bytes;
+    request->body = NULL;
+    request->client.session = NULL;
+    reply->stream->operations->close(reply->stream);
+    report_request(request);
 }

@@ -3,6 +3,7 @@
 
 #include "http/message.h"
 #include "net/connection.h"
+#include "proxy/body/source.h"
 #include "proxy/request/client_info.h"
 
 struct stream_head {
@@ -19,28 +20,18 @@ enum stream_state {
     STREAM_GONE,
 };
 
-enum body_state {
-    BODY_OPEN,
-    BODY_WHOLE, /* nothing follows the data that came with this state */
-    BODY_BROKEN,
-};
-
 struct stream {
     const struct stream_operations *operations;
     struct task *task; /* the transaction's; woken by every event */
     struct client_info client;
-    struct span scheme;  /* of an HTTP/2 request, whose target is only a path; else empty */
-    uint64_t sent_bytes; /* heads included */
-    /* Field lines: the request's are there once its body is whole, and the response's are set before its last send. */
-    struct span request_trailers, response_trailers;
+    struct span scheme;            /* of an HTTP/2 request, whose target is only a path; else empty */
+    uint64_t sent_bytes;           /* heads included */
+    struct source body;            /* of the request; it needs no closing */
+    struct span response_trailers; /* field lines; set before the last send */
 };
 
 struct stream_operations {
     enum stream_state (*state)(struct stream *stream);
-
-    /* The request's body. What is peeked stays valid until the next call. */
-    enum body_state (*peek_body)(struct stream *stream, struct span *data);
-    void (*consume_body)(struct stream *stream, size_t bytes);
 
     /* Takes all of data. head comes with the first call and is NULL afterwards; a 1xx head may go before it. */
     void (*send)(struct stream *stream, const struct stream_head *head, struct span data, bool last);
@@ -51,6 +42,14 @@ struct stream_operations {
     /* If the last of the response was not sent, the client is made to see a failure. */
     void (*close)(struct stream *stream);
 };
+
+/* For a codec's peek. */
+static inline enum source_result stream_body_result(struct source *body, bool is_broken, const struct body_piece *piece)
+{
+    if (is_broken)
+        return source_fail(body, FAILURE_BAD_REQUEST, 400, "The request's body is cut short or malformed.");
+    return piece->data.length || piece->last ? SOURCE_READY : SOURCE_WAIT;
+}
 
 static inline enum stream_state stream_state(struct stream *stream)
 {

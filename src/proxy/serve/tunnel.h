@@ -5,8 +5,9 @@
 
 transaction_step step_open_tunnel;
 
-/* Sends reply to the client, and takes over the connection to the server. */
-enum step_result tunnel_start(struct transaction *transaction, const struct reply *reply, struct connection *server);
+/* Sends response to the client, and takes over the connection to the server. */
+enum step_result tunnel_start(struct transaction *transaction, const struct response *response,
+                              struct connection *server);
 
 /* Does nothing to a transaction without a tunnel. */
 void tunnel_close(struct transaction *transaction);

@@ -1,0 +1,194 @@
+#include "proxy/origin/http1_origin.h"
+
+#include "proxy/origin/http1_request.h"
+#include "proxy/peers/carp_handover.h"
+
+enum {
+    INTERIM_RESPONSES_MAX = 100
+};
+
+static struct http1_origin *origin_of(struct source *source)
+{
+    return CONTAINER_OF(source, struct http1_origin, source);
+}
+
+static enum source_result refuse(struct http1_origin *origin, const char *cause)
+{
+    return source_fail(&origin->source, FAILURE_BAD_RESPONSE, 502, cause);
+}
+
+static bool receive(struct http1_origin *origin)
+{
+    if (!connection_read(origin->connection))
+        return false;
+    alarm_clear(&origin->silence);
+    return true;
+}
+
+static enum source_result wait_for_bytes(struct http1_origin *origin)
+{
+    size_t unsent_bytes = buffer_length(&origin->connection->output);
+    if (unsent_bytes != origin->unsent_bytes)
+        alarm_clear(&origin->silence);
+    origin->unsent_bytes = unsent_bytes;
+    return alarm_times_out(&origin->silence, origin->timeout_ms)
+               ? source_fail(&origin->source, FAILURE_TIMEOUT, 504, "Nothing came within read_timeout.")
+               : SOURCE_WAIT;
+}
+
+static void upload(struct source *source)
+{
+    struct http1_origin *origin = origin_of(source);
+    struct request *request = origin->request;
+    struct connection *connection = origin->connection;
+    while (origin->uploading && request && request->body && !connection->error &&
+           !connection_is_congested(connection)) {
+        struct body_piece piece;
+        enum source_result result = source_peek(request->body, &piece);
+        if (result == SOURCE_FAILED)
+            source->failure = *source_failure(request->body);
+        if (result != SOURCE_READY)
+            return;
+        struct http1_piece framed;
+        bool chunked = request->body_length == HTTP_LENGTH_UNKNOWN;
+        http1_body_frame(&framed, piece.data, chunked, false);
+        connection_send(connection, framed.parts, COUNT_OF(framed.parts));
+        if (chunked && piece.last) {
+            http1_body_frame_trailers(&framed, piece.trailers);
+            connection_send(connection, framed.parts, COUNT_OF(framed.parts));
+        }
+        source_consume(request->body, piece.data.length);
+        request->log.received_bytes += piece.data.length;
+        alarm_clear(&origin->silence);
+        origin->uploading = !piece.last;
+        if (!request_may_move_more(request, piece.data.length))
+            return;
+    }
+}
+
+static enum source_result parse_head(struct http1_origin *origin, size_t head_bytes)
+{
+    struct buffer *input = &origin->connection->input;
+    struct arena *arena = origin->dial->arena;
+    struct span text = arena_copy(arena, span_first(buffer_span(input), head_bytes));
+    buffer_consume(input, head_bytes);
+
+    struct response *response = &origin->response;
+    struct http1_framing framing;
+    struct http1_error error;
+    bool answers_head = request_method_is(origin->request, SPAN("HEAD"));
+    if (!http1_parse_response(text, answers_head, arena, &response->head, &framing, &error))
+        return refuse(origin, error.reason);
+    response->status = response->head.status;
+    response->length = framing.length;
+    response->is_early = origin->uploading;
+    response->upgraded = response->status == 101 ? &origin->connection : NULL;
+    if (response_is_interim(response)) {
+        origin->interim_bytes += head_bytes;
+        if (++origin->interim_count > INTERIM_RESPONSES_MAX || origin->interim_bytes > HTTP_HEAD_BYTES_MAX)
+            return refuse(origin, "It has more than 100, or 64 KB of, interim responses.");
+        return SOURCE_READY;
+    }
+    origin->keep_alive = framing.keep_alive && response->status != 101;
+    origin->timeout_ms = origin->request->config->read_timeout_ms;
+    http1_body_start(&origin->body, &framing);
+    http1_body_keep_trailers(&origin->body, &origin->trailer_arena);
+    return SOURCE_READY;
+}
+
+static enum source_result head(struct source *source, struct response **response)
+{
+    struct http1_origin *origin = origin_of(source);
+    struct connection *connection = origin->connection;
+    *response = &origin->response;
+    upload(source);
+    if (source->failure.kind)
+        return SOURCE_FAILED;
+    do {
+        struct span input = buffer_span(&connection->input);
+        size_t head_bytes = http1_head_length(input, &origin->searched);
+        if ((head_bytes ? head_bytes : input.length) > origin->request->config->access.reply_header_max_size)
+            return source_fail(source, FAILURE_TOO_BIG, 502,
+                               "The response's head is longer than reply_header_max_size.");
+        if (head_bytes)
+            return parse_head(origin, head_bytes);
+        if (!http1_may_start_response(input))
+            return refuse(origin, "It is not an HTTP/1 response.");
+    } while (receive(origin));
+    if (!connection->input_ended)
+        return wait_for_bytes(origin);
+    return buffer_length(&connection->input)
+               ? refuse(origin, "It ends in the middle of its head.")
+               : source_fail(source, FAILURE_NO_RESPONSE, 502, "No response came before the close.");
+}
+
+static enum source_result peek(struct source *source, struct body_piece *piece)
+{
+    struct http1_origin *origin = origin_of(source);
+    struct connection *connection = origin->connection;
+    struct http1_body *body = &origin->body;
+    upload(source);
+    do
+        http1_body_decode(body, &connection->input);
+    while (body->state == HTTP1_BODY_OPEN && body->ready == 0 && receive(origin));
+    if (connection->input_ended && !connection->error)
+        http1_body_end_of_input(body);
+    *piece = (struct body_piece){ http1_body_peek(body, &connection->input), body->state == HTTP1_BODY_WHOLE,
+                                  body->trailers };
+    if (piece->last || piece->data.length)
+        return SOURCE_READY;
+    if (source->failure.kind)
+        return SOURCE_FAILED;
+    return body->state == HTTP1_BODY_BROKEN || connection->input_ended
+               ? refuse(origin, "Its body is cut short or malformed.")
+               : wait_for_bytes(origin);
+}
+
+static void consume(struct source *source, size_t bytes)
+{
+    struct http1_origin *origin = origin_of(source);
+    http1_body_consume(&origin->body, &origin->connection->input, bytes);
+}
+
+static void detach(struct source *source, struct task *owner)
+{
+    struct http1_origin *origin = origin_of(source);
+    origin->connection->owner = origin->silence.task = owner;
+    origin->request = NULL;
+}
+
+static void close_origin(struct source *source)
+{
+    struct http1_origin *origin = origin_of(source);
+    if (origin->keep_alive && !origin->uploading && origin->body.state == HTTP1_BODY_WHOLE) {
+        consume(source, origin->body.ready);
+        dial_keep(origin->dial, origin->connection);
+    } else if (origin->connection) {
+        connection_close(origin->connection);
+    }
+    alarm_close(&origin->silence);
+    arena_release(&origin->trailer_arena);
+}
+
+struct source *http1_origin_open(struct http1_origin *origin, struct connection *connection, const struct dial *dial,
+                                 const struct fetch_options *options)
+{
+    static const struct source_operations operations = {
+        .head = head, .peek = peek, .consume = consume, .stall = upload, .detach = detach, .close = close_origin
+    };
+    struct request *request = dial->request;
+    *origin = (struct http1_origin){
+        .source = { &operations },
+        .request = request,
+        .dial = dial,
+        .connection = connection,
+        .timeout_ms = request->config->read_timeout_ms,
+        .uploading = request->has_body,
+    };
+    if (dial->hop->is_old_owner)
+        origin->timeout_ms = MIN(origin->timeout_ms, HANDOVER_PATIENCE_SECONDS * INT64_C(1000));
+    alarm_open(&origin->silence, request_task(request));
+    struct span text = http1_request_write(dial, options);
+    connection_send(connection, &text, 1);
+    return &origin->source;
+}

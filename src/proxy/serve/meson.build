@@ -1,0 +1,20 @@
+serve_needs = [cache, origin, report]
+serve = declare_dependency(
+  dependencies: serve_needs,
+  link_with: static_library('serve',
+    'bump.c',
+    'chain.c',
+    'chosen_address.c',
+    'connect_stream.c',
+    'dispatch.c',
+    'error_page.c',
+    'gate.c',
+    'own_name.c',
+    'reply.c',
+    'respond.c',
+    'target.c',
+    'transaction.c',
+    'tunnel.c',
+    dependencies: serve_needs,
+  ),
+)
