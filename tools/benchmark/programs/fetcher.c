@@ -111,7 +111,7 @@ static void open_connection(struct connection *connection)
         return;
     SSL *tls = connection->tls = SSL_new(job.tls);
     if (!tls || !SSL_set_fd(tls, connection->socket) || !SSL_set_tlsext_host_name(tls, job.server_name) ||
-        !SSL_set1_host(tls, job.server_name) || SSL_connect(tls) != 1)
+        !X509_VERIFY_PARAM_set1_host(SSL_get0_param(tls), job.server_name, 0) || SSL_connect(tls) != 1)
         fail(connection, "the TLS handshake failed");
 }
 
