@@ -10,7 +10,7 @@ fi
 
 daemon_packages=(gcc libc6-dev meson ninja-build pkgconf libevent-dev "$llhttp_package" libssl-dev libc-ares-dev
     libpcre2-dev libxxhash-dev liburing-dev libnghttp2-dev libjansson-dev libseccomp-dev)
-build_packages=("${daemon_packages[@]}" check scdoc)
+build_packages=("${daemon_packages[@]}" libcurl4-openssl-dev check scdoc)
 test_packages=(clang libclang-rt-dev python3-pytest python3-pytest-xdist curl git iproute2 nftables procps openssl
     chromium squid-openssl squidguard haproxy nghttp2-client libnss3-tools util-linux-extra)
 # An npm from elsewhere serves as well, and Debian's may conflict with it.
@@ -23,6 +23,7 @@ declare -A package_contents=(
     [libjansson-dev]='library jansson' [libllhttp-dev]='library libllhttp' [libnghttp2-dev]='library libnghttp2'
     [libpcre2-dev]='library libpcre2-8' [libseccomp-dev]='library libseccomp' [libssl-dev]='library openssl'
     [liburing-dev]='library liburing' [libxxhash-dev]='library libxxhash' [node-llhttp]='library libllhttp'
+    [libcurl4-openssl-dev]='library libcurl'
     [libc6-dev]='header stdio.h' [python3-pytest]='module pytest' [python3-pytest-xdist]='module xdist'
     [gcc]='program cc' [iproute2]='program ip' [libclang-rt-dev]='program clang' [libnss3-tools]='program certutil'
     [nftables]='program nft' [nghttp2-client]='program nghttp' [ninja-build]='program ninja'

@@ -3,6 +3,7 @@ import collections
 import contextlib
 import hashlib
 import json
+import os
 import re
 import select
 import signal
@@ -22,9 +23,9 @@ MB = 1024 * 1024
 ABSENT = 3
 
 
-def run(*words, feed=b"", status=0):
+def run(*words, feed=b"", status=0, **variables):
     result = subprocess.run([ROCKPOOLCTL, "object", *map(str, words)], input=feed, capture_output=True,
-                            timeout=PATIENCE_SECONDS)
+                            timeout=PATIENCE_SECONDS, env={**os.environ, **variables})
     assert result.returncode == status and b"Sanitizer" not in result.stderr, result.stderr
     return result.stderr.decode() if status else result.stdout
 
@@ -171,6 +172,67 @@ def test_a_node_with_tls_is_verified(start_proxy, folder):
     assert "self-signed" in run("put", "a", *there, status=1)
     run("put", "a", *there, "--cacert", certificate, feed=noise(3 * MB))
     assert run("get", "a", *there, "--cacert", certificate) == noise(3 * MB)
+
+
+def test_cacert_takes_the_place_of_the_systems_authorities(start_proxy, folder):
+    (trusted := folder / "trusted").mkdir()
+    certificate, options = make_certificate(trusted)
+    subprocess.run(["openssl", "rehash", trusted], check=True, capture_output=True)
+    there = ["--node", f"https://{Node(start_proxy, options=options).address}"]
+    subprocess.run([ROCKPOOLCTL, "ca", "create", folder], check=True, capture_output=True)
+    stranger = folder / "rockpool-ca.crt"
+    for system in {"SSL_CERT_FILE": certificate}, {"SSL_CERT_DIR": trusted}:
+        run("put", "a", *there, **system)
+        assert "self-signed" in run("put", "a", *there, "--cacert", stranger, status=1, **system)
+    assert "--cacert cannot be read" in run("put", "a", *there, "--cacert", folder / "absent", status=1)
+
+
+def test_a_certificate_for_another_name_is_refused(start_proxy, folder):
+    certificate, options = make_certificate(folder)
+    address = f"127.0.0.2:{free_port()}"
+    start_proxy(f"object_port {address} {options}")
+    assert "match" in run("put", "a", "--node", f"https://{address}", "--cacert", certificate, status=1)
+
+
+def test_proxy_variables_are_ignored(node):
+    nowhere = f"http://127.0.0.1:{free_port()}"
+    run("put", "a", "--node", node.address, feed=b"direct", http_proxy=nowhere, all_proxy=nowhere, no_proxy="")
+    assert node.get("a").body == b"direct"
+
+
+def test_dots_and_slashes_in_a_key_are_kept(node):
+    keys = "b", "a/../b", "./b", "/b", "b/.", ".."
+    for key in keys:
+        run("put", key, "--node", node.address, feed=key.encode())
+    assert [node.get(key.replace(".", "%2E").replace("/", "%2F")).body.decode() for key in keys] == list(keys)
+
+
+def test_the_longest_key_and_metadata_fit_in_one_request(node):
+    key, meta, there = "é" * 2048, "m" * 16382, ["--node", node.address]
+    run("put", key, "--meta", json.dumps(meta), *there, feed=b"x")
+    assert json.loads(run("stat", key, "--json", *there))["meta"] == meta
+
+
+def test_parallel_ranges_share_a_connection(node, folder):
+    node.put("a", noise(8 * MB))
+    with overtaken(node, 2, lambda: None) as there:
+        run("get", "a", folder / "out", "--parallel=64", *there)
+    assert (folder / "out").read_bytes() == noise(8 * MB)
+
+
+def test_a_get_that_breaks_off_fails(node):
+    node.put("a", bytes(60 * MB))
+    with subprocess.Popen([ROCKPOOLCTL, "object", "get", "a", "--node", node.address], stdout=subprocess.PIPE,
+                          stderr=subprocess.PIPE, bufsize=0) as get:
+        get.stdout.read(1)
+        node.proxy.kill()
+        body, complaint = get.communicate(timeout=PATIENCE_SECONDS)
+    assert get.returncode == 1 and len(body) < 59 * MB and node.address.encode() in complaint
+
+
+def test_an_output_that_fails_is_named(node):
+    node.put("a", noise(MB))
+    assert "No space left" in run("get", "a", "/dev/full", "--node", node.address, status=1)
 
 
 def test_the_documented_vectors_hold(folder):

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from rig.operating import needs_mounts, with_mounts
-from rig.proxy import ROOT
+from rig.proxy import ROCKPOOL, ROCKPOOLCTL, ROOT
 
 
 def write_script(path, text):
@@ -45,9 +45,10 @@ needs_debian = pytest.mark.skipif(not os.path.exists("/etc/debian_version"), rea
 def test_run_installs_only_what_the_daemon_needs(checkout, version, llhttp):
     def asked_for(script):
         return set(run_on(checkout, "debian", version, script).stderr.partition("apt-get install")[2].split())
-    watched = {"node-llhttp", "libllhttp-dev", "libssl-dev", "check", "scdoc", "chromium"}
+    watched = {"node-llhttp", "libllhttp-dev", "libssl-dev", "libcurl4-openssl-dev", "check", "scdoc", "chromium"}
     assert asked_for("tools/run") & watched == {llhttp, "libssl-dev"}
-    assert asked_for("tools/test") & watched == {llhttp, "libssl-dev", "check", "scdoc", "chromium"}
+    assert asked_for("tools/test") & watched == {llhttp, "libssl-dev", "libcurl4-openssl-dev", "check", "scdoc",
+                                                 "chromium"}
 
 
 @needs_debian
@@ -57,7 +58,14 @@ def test_on_another_distribution_what_is_missing_is_named(checkout):
     result = run_on(checkout, "fedora", "", "tools/run", PKG_CONFIG_LIBDIR=str(checkout), PKG_CONFIG_PATH="")
     assert result.returncode == 1 and not (checkout / "build").exists()
     assert "the library libllhttp" in result.stderr and "the library libpcre2-8" in result.stderr
-    assert not any(words in result.stderr for words in ("libcares", "meson", "apt-get", "scdoc"))
+    assert not any(words in result.stderr for words in ("libcares", "meson", "apt-get", "scdoc", "libcurl"))
+
+
+def test_only_rockpoolctl_is_linked_with_libcurl():
+    def needs_libcurl(program):
+        entries = subprocess.check_output(["readelf", "--dynamic", program], text=True).splitlines()
+        return any("(NEEDED)" in entry and "libcurl" in entry for entry in entries)
+    assert (needs_libcurl(ROCKPOOL), needs_libcurl(ROCKPOOLCTL)) == (False, True)
 
 
 @pytest.mark.parametrize("statuses, scenario, counts", [

@@ -1,27 +1,32 @@
 #include "object_calls.h"
 
+#include "base/clock.h"
 #include "base/diag.h"
 #include "base/heap.h"
 #include "http/status.h"
-#include "object_socket.h"
 
+#include <curl/curl.h>
 #include <errno.h>
-#include <nghttp2/nghttp2.h>
 #include <stdarg.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum {
-    WINDOW_BYTES = 16 * MIB,
-    REQUEST_FIELDS_MAX = 16,
-    RESPONSE_FIELDS_MAX = 64,
+    CONNECT_SECONDS = 10,
+    SILENCE_MS = 120 * 1000,
+    POLL_MS = 10, /* now and then, 7.88 waits although a parallel upload could go on */
+    BUFFER_BYTES = 128 * KIB,
 };
 
-struct conversation {
+struct transfer {
     const struct object_target *target;
-    size_t unanswered;
-    uint64_t moved_bytes;
-    const struct object_call *refused;
-    const char *problem, *file_problem;
+    struct object_call *call;
+    uint64_t *all_moved_bytes;
+    CURL *handle;
+    struct curl_slist *fields;
+    const char *file_problem;
+    char cause[512]; /* the start of a refusal's body */
+    char error[CURL_ERROR_SIZE];
 };
 
 void object_call_add_field(struct object_call *call, struct arena *arena, const char *name, const char *format, ...)
@@ -35,7 +40,7 @@ void object_call_add_field(struct object_call *call, struct arena *arena, const 
 struct span object_call_field(const struct object_call *call, const char *name)
 {
     HTTP_EACH_FIELD (field, &call->response)
-        if (span_equals(field->name, span_of(name)))
+        if (span_equals_nocase(field->name, span_of(name)))
             return field->value;
     return SPAN_EMPTY;
 }
@@ -46,215 +51,224 @@ uint64_t object_call_number(const struct object_call *call, const char *name)
     return span_parse_number(object_call_field(call, name), &number) ? number : 0;
 }
 
-static bool has_succeeded(const struct object_call *call)
+static void note_moved(struct transfer *transfer, size_t bytes)
 {
-    return call->response.status / 100 == 2;
+    transfer->call->moved_bytes += bytes;
+    *transfer->all_moved_bytes += bytes;
+    if (transfer->target->progress)
+        progress_update(transfer->target->progress, *transfer->all_moved_bytes);
 }
 
-static void note_moved(struct conversation *conversation, struct object_call *call, size_t bytes)
+static size_t read_body(char *room, size_t one, size_t room_bytes, void *context)
 {
-    call->moved_bytes += bytes;
-    conversation->moved_bytes += bytes;
-    if (conversation->target->progress)
-        progress_update(conversation->target->progress, conversation->moved_bytes);
-}
-
-static ssize_t read_body(nghttp2_session *session, int32_t id, uint8_t *room, size_t room_bytes, uint32_t *flags,
-                         nghttp2_data_source *source, void *context)
-{
-    struct conversation *conversation = context;
-    struct object_call *call = source->ptr;
+    struct transfer *transfer = context;
+    const struct object_call *call = transfer->call;
     size_t wanted = MIN(room_bytes, call->length - call->moved_bytes);
     ssize_t count = call->offset == CALL_FILE_IN_ORDER
                         ? read(call->file, room, wanted)
                         : pread(call->file, room, wanted, call->offset + (off_t)call->moved_bytes);
     if (count < 0 || (count == 0 && wanted && call->length != HTTP_LENGTH_UNKNOWN)) {
-        conversation->file_problem = count < 0 ? strerror(errno) : "it ends too early";
-        return NGHTTP2_ERR_CALLBACK_FAILURE;
+        transfer->file_problem = count < 0 ? strerror(errno) : "it ends too early";
+        return CURL_READFUNC_ABORT;
     }
-    note_moved(conversation, call, (size_t)count);
-    if (count == 0 || call->moved_bytes == call->length)
-        *flags = NGHTTP2_DATA_FLAG_EOF;
-    return count;
+    note_moved(transfer, (size_t)count);
+    return (size_t)count;
 }
 
-static int on_data(nghttp2_session *session, uint8_t flags, int32_t id, const uint8_t *bytes, size_t length,
-                   void *context)
+static size_t write_body(char *bytes, size_t one, size_t length, void *context)
 {
-    struct conversation *conversation = context;
-    struct object_call *call = nghttp2_session_get_stream_user_data(session, id);
-    struct span data = { (const char *)bytes, length };
-    if (!has_succeeded(call)) {
-        size_t used = strlen(call->cause);
-        span_copy(call->cause + used, span_first(data, sizeof(call->cause) - 1 - used));
-        return 0;
+    struct transfer *transfer = context;
+    const struct object_call *call = transfer->call;
+    struct span data = { bytes, length };
+    if (call->response.status / 100 != 2) {
+        size_t used = strlen(transfer->cause);
+        span_copy(transfer->cause + used, span_first(data, sizeof(transfer->cause) - 1 - used));
+        return length;
     }
     while (data.length && strcmp(call->method, "GET") == 0) {
         ssize_t count = call->offset == CALL_FILE_IN_ORDER
                             ? write(call->file, data.data, data.length)
                             : pwrite(call->file, data.data, data.length, call->offset + (off_t)call->moved_bytes);
         if (count < 0) {
-            conversation->file_problem = strerror(errno);
-            return NGHTTP2_ERR_CALLBACK_FAILURE;
+            transfer->file_problem = strerror(errno);
+            return CURL_WRITEFUNC_ERROR;
         }
-        note_moved(conversation, call, (size_t)count);
+        note_moved(transfer, (size_t)count);
         data = span_skip(data, (size_t)count);
     }
-    return 0;
+    return length;
 }
 
-static int on_field(nghttp2_session *session, const nghttp2_frame *frame, const uint8_t *name_bytes, size_t name_length,
-                    const uint8_t *value_bytes, size_t value_length, uint8_t flags, void *context)
+/* libcurl bounds the size of a head. */
+static size_t take_head_line(char *line, size_t one, size_t length, void *context)
 {
-    struct arena *arena = ((struct conversation *)context)->target->arena;
-    struct object_call *call = nghttp2_session_get_stream_user_data(session, frame->hd.stream_id);
-    struct span name = { (const char *)name_bytes, name_length }, value = { (const char *)value_bytes, value_length };
-    uint64_t status;
-    if (span_equals(name, SPAN(":status")) && span_parse_number(value, &status))
-        call->response.status = (unsigned)status;
-    else if (call->response.field_count < RESPONSE_FIELDS_MAX)
-        http_head_add(&call->response, arena, arena_copy(arena, name), arena_copy(arena, value));
-    return 0;
+    struct transfer *transfer = context;
+    struct arena *arena = transfer->target->arena;
+    long status = 0;
+    curl_easy_getinfo(transfer->handle, CURLINFO_RESPONSE_CODE, &status);
+    transfer->call->response.status = (unsigned)status;
+    if (memchr(line, ':', length))
+        http_head_add_lines(&transfer->call->response, arena, arena_copy(arena, (struct span){ line, length }));
+    return length;
 }
 
-static int on_frame(nghttp2_session *session, const nghttp2_frame *frame, void *context)
+/* curl_easy_escape() would hide the slashes from access rules and logs. */
+static const char *url_of(const struct object_target *target)
 {
-    struct conversation *conversation = context;
-    struct object_call *call = nghttp2_session_get_stream_user_data(session, frame->hd.stream_id);
-    bool is_message = frame->hd.type == NGHTTP2_HEADERS || frame->hd.type == NGHTTP2_DATA;
-    if (call && is_message && frame->hd.flags & NGHTTP2_FLAG_END_STREAM) {
-        call->is_answered = true;
-        conversation->unanswered--;
-        if (!has_succeeded(call) && !conversation->refused)
-            conversation->refused = call;
-    }
-    return 0;
-}
-
-static int on_stream_closed(nghttp2_session *session, int32_t id, uint32_t error_code, void *context)
-{
-    const struct object_call *call = nghttp2_session_get_stream_user_data(session, id);
-    if (call && !call->is_answered)
-        ((struct conversation *)context)->problem = "the transfer was cut short";
-    return 0;
-}
-
-static nghttp2_session *create_session(struct conversation *conversation)
-{
-    nghttp2_session_callbacks *callbacks = NULL;
-    nghttp2_session_callbacks_new(&callbacks);
-    nghttp2_session_callbacks_set_on_header_callback(heap_checked(callbacks), on_field);
-    nghttp2_session_callbacks_set_on_data_chunk_recv_callback(callbacks, on_data);
-    nghttp2_session_callbacks_set_on_frame_recv_callback(callbacks, on_frame);
-    nghttp2_session_callbacks_set_on_stream_close_callback(callbacks, on_stream_closed);
-    nghttp2_session *session = NULL;
-    nghttp2_session_client_new(&session, callbacks, conversation);
-    nghttp2_session_callbacks_del(callbacks);
-    static const nghttp2_settings_entry settings[] = { { NGHTTP2_SETTINGS_ENABLE_PUSH, 0 },
-                                                       { NGHTTP2_SETTINGS_INITIAL_WINDOW_SIZE, WINDOW_BYTES } };
-    nghttp2_submit_settings(heap_checked(session), NGHTTP2_FLAG_NONE, settings, COUNT_OF(settings));
-    nghttp2_session_set_local_window_size(session, NGHTTP2_FLAG_NONE, 0, WINDOW_BYTES);
-    return session;
-}
-
-static struct span path_of(struct span key, struct arena *arena)
-{
-    struct text path = text_in_arena(arena, sizeof("/objects/") + 3 * key.length);
-    text_add(&path, SPAN("/objects/"));
-    for (size_t i = 0; i < key.length; i++) {
-        char byte = key.data[i];
+    struct text path = text_in_arena(target->arena, 3 * target->key.length + 1);
+    for (size_t i = 0; i < target->key.length; i++) {
+        char byte = target->key.data[i];
         if (ascii_is_letter(byte) || ascii_is_digit(byte) || span_contains(SPAN("-._~/"), byte))
             text_add_byte(&path, byte);
         else
             text_add_format(&path, "%%%02X", (unsigned char)byte);
     }
-    return text_span(&path);
+    struct span root = target->node->url.text, key = text_span(&path);
+    return arena_format(target->arena, "%.*sobjects/%.*s", SPAN_ARGS(root), SPAN_ARGS(key)).data;
 }
 
-static nghttp2_nv pair_of(struct span name, struct span value)
+/* Trusts what OpenSSL would. libcurl ignores these variables, and adds the system's folder to a file that is given. */
+static void set_trust(CURL *handle, const char *authorities)
 {
-    return (nghttp2_nv){ (uint8_t *)name.data, (uint8_t *)value.data, name.length, value.length };
+    const char *file = authorities ? authorities : getenv("SSL_CERT_FILE"), *folder = getenv("SSL_CERT_DIR");
+    struct stat status;
+    if (file) /* a variable that leads to no certificates is no error */
+        curl_easy_setopt(handle, CURLOPT_CAINFO, authorities || (!stat(file, &status) && status.st_size) ? file : NULL);
+    if (authorities || folder)
+        curl_easy_setopt(handle, CURLOPT_CAPATH, authorities ? NULL : folder);
+    curl_easy_setopt(handle, CURLOPT_SSL_OPTIONS, (long)CURLSSLOPT_NO_PARTIALCHAIN);
 }
 
-static void submit(nghttp2_session *session, const struct object_target *target, struct object_call *call)
+/* Unless it is told to, libcurl follows no redirect and reads no .netrc. */
+static void set_route(CURL *handle, const struct object_target *target, bool is_first)
 {
-    nghttp2_nv fields[REQUEST_FIELDS_MAX];
-    size_t count = 0;
-    fields[count++] = pair_of(SPAN(":method"), span_of(call->method));
-    fields[count++] = pair_of(SPAN(":scheme"), target->node->url.scheme);
-    fields[count++] = pair_of(SPAN(":authority"), target->node->url.authority);
-    fields[count++] = pair_of(SPAN(":path"), path_of(target->key, target->arena));
-    assert(count + call->request.field_count <= REQUEST_FIELDS_MAX);
-    HTTP_EACH_FIELD (field, &call->request)
-        fields[count++] = pair_of(field->name, field->value);
-    nghttp2_data_provider body = { .source.ptr = call, .read_callback = read_body };
-    nghttp2_submit_request(session, NULL, fields, count, strcmp(call->method, "PUT") == 0 ? &body : NULL, call);
+    curl_easy_setopt(handle, CURLOPT_URL, url_of(target));
+    curl_easy_setopt(handle, CURLOPT_PATH_AS_IS, 1L); /* a/../b is a key of its own */
+    curl_easy_setopt(handle, CURLOPT_PROTOCOLS_STR, "http,https");
+    curl_easy_setopt(handle, CURLOPT_PROXY, ""); /* whatever the environment says */
+    curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT, (long)CONNECT_SECONDS);
+    /* 7.88 fails a request with prior knowledge on a connection that is HTTP/2 already, so the others just join. */
+    curl_easy_setopt(handle, CURLOPT_HTTP_VERSION,
+                     (long)(is_first ? CURL_HTTP_VERSION_2_PRIOR_KNOWLEDGE : CURL_HTTP_VERSION_2TLS));
+    curl_easy_setopt(handle, CURLOPT_PIPEWAIT, 1L);
+    set_trust(handle, target->authorities);
 }
 
-/* Writing may block, since a node goes on reading whatever it has to send. */
-static const char *send_and_receive(nghttp2_session *session, BIO *connection)
+static void set_request(struct transfer *transfer)
 {
-    const uint8_t *frame;
-    ssize_t length;
-    while ((length = nghttp2_session_mem_send(session, &frame)) > 0) {
-        for (size_t written; length > 0; length -= (ssize_t)written, frame += written) {
-            errno = 0;
-            if (!BIO_write_ex(connection, frame, (size_t)length, &written))
-                return object_socket_problem();
-        }
+    const struct object_call *call = transfer->call;
+    CURL *handle = transfer->handle;
+    transfer->fields = heap_checked(curl_slist_append(NULL, "Expect:"));
+    HTTP_EACH_FIELD (field, &call->request) {
+        struct span line =
+            arena_format(transfer->target->arena, "%.*s: %.*s", SPAN_ARGS(field->name), SPAN_ARGS(field->value));
+        heap_checked(curl_slist_append(transfer->fields, line.data));
     }
-    if (length < 0)
-        return nghttp2_strerror((int)length);
-    if (!nghttp2_session_want_read(session))
-        return "it does not speak HTTP/2; is this an object_port?";
-    static uint8_t input[128 * KIB];
-    size_t count;
-    errno = 0;
-    if (!BIO_read_ex(connection, input, sizeof(input), &count))
-        return object_socket_problem();
-    length = nghttp2_session_mem_recv(session, input, count);
-    return length < 0 ? nghttp2_strerror((int)length) : NULL;
+    curl_easy_setopt(handle, CURLOPT_HTTPHEADER, transfer->fields);
+    curl_easy_setopt(handle, CURLOPT_CUSTOMREQUEST, call->method);
+    curl_easy_setopt(handle, CURLOPT_UPLOAD, (long)(strcmp(call->method, "PUT") == 0));
+    curl_easy_setopt(handle, CURLOPT_NOBODY, (long)(strcmp(call->method, "HEAD") == 0));
+    if (strcmp(call->method, "PUT") == 0 && call->length != HTTP_LENGTH_UNKNOWN)
+        curl_easy_setopt(handle, CURLOPT_INFILESIZE_LARGE, (curl_off_t)call->length);
+    curl_easy_setopt(handle, CURLOPT_BUFFERSIZE, (long)BUFFER_BYTES);
+    curl_easy_setopt(handle, CURLOPT_UPLOAD_BUFFERSIZE, (long)BUFFER_BYTES);
+    curl_easy_setopt(handle, CURLOPT_READFUNCTION, read_body);
+    curl_easy_setopt(handle, CURLOPT_READDATA, transfer);
+    curl_easy_setopt(handle, CURLOPT_WRITEFUNCTION, write_body);
+    curl_easy_setopt(handle, CURLOPT_WRITEDATA, transfer);
+    curl_easy_setopt(handle, CURLOPT_HEADERFUNCTION, take_head_line);
+    curl_easy_setopt(handle, CURLOPT_HEADERDATA, transfer);
+    curl_easy_setopt(handle, CURLOPT_PRIVATE, transfer);
+    curl_easy_setopt(handle, CURLOPT_ERRORBUFFER, transfer->error);
+    curl_easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
 }
 
-static enum call_result report(const struct conversation *conversation)
+static const char *problem_of(const struct transfer *transfer, CURLcode code)
 {
-    const struct object_call *refused = conversation->refused;
-    struct span node = conversation->target->node->url.authority;
-    if (refused && refused->response.status == 404)
+    long error = 0;
+    curl_easy_getinfo(transfer->handle, CURLINFO_OS_ERRNO, &error);
+    if (code == CURLE_OPERATION_TIMEDOUT)
+        return "no answer in time";
+    if (code == CURLE_SSL_CACERT_BADFILE && transfer->target->authorities)
+        return "the file given to --cacert cannot be read as certificates";
+    if (error && (code == CURLE_COULDNT_CONNECT || code == CURLE_SEND_ERROR || code == CURLE_RECV_ERROR))
+        return strerror((int)error);
+    if (code == CURLE_PARTIAL_FILE || code == CURLE_HTTP2_STREAM || transfer->call->response.status)
+        return "the transfer was cut short";
+    if (code == CURLE_HTTP2 || code == CURLE_GOT_NOTHING)
+        return "it does not speak HTTP/2; is this an object_port?";
+    return transfer->error[0] ? transfer->error : curl_easy_strerror(code);
+}
+
+/* A refusal counts before the code, since it may well break off the upload that it answers. */
+static enum call_result report(const struct transfer *transfer, CURLcode code)
+{
+    struct span node = transfer->target->node->url.authority, cause = span_of(transfer->cause);
+    unsigned status = transfer->call->response.status;
+    if (status == 404)
         return CALLS_FOUND_NOTHING;
-    if (refused) {
-        struct span cause = span_of(refused->cause);
-        bool is_plain = span_starts_with(object_call_field(refused, "content-type"), SPAN("text/plain"));
-        cause = is_plain && cause.length ? span_cut(&cause, '\n') : http_status_reason(refused->response.status);
-        diag_error("%.*s answered %u: %.*s", SPAN_ARGS(node), refused->response.status, SPAN_ARGS(cause));
-    } else if (conversation->file_problem) {
-        diag_error("cannot use the file: %s", conversation->file_problem);
-    } else if (conversation->unanswered) {
-        diag_error("%.*s: %s", SPAN_ARGS(node), conversation->problem);
+    if (status >= 300) {
+        bool is_plain = span_starts_with(object_call_field(transfer->call, "content-type"), SPAN("text/plain"));
+        cause = is_plain && cause.length ? span_cut(&cause, '\n') : http_status_reason(status);
+        diag_error("%.*s answered %u: %.*s", SPAN_ARGS(node), status, SPAN_ARGS(cause));
+    } else if (transfer->file_problem) {
+        diag_error("cannot use the file: %s", transfer->file_problem);
     } else {
-        return CALLS_SUCCEEDED;
+        diag_error("%.*s: %s", SPAN_ARGS(node), problem_of(transfer, code));
     }
     return CALLS_FAILED;
 }
 
+/* Returns the first transfer that fails, or NULL. Only time spent waiting for the node counts as silence:
+ * CURLOPT_LOW_SPEED_TIME would also end a stream that waits for a slow pipe, or for its turn. */
+static struct transfer *perform(CURLM *multi, struct transfer *first, size_t unfinished, CURLcode *code)
+{
+    for (int64_t silent_ms = 0; silent_ms < SILENCE_MS;) {
+        int running, queued, ready;
+        if (curl_multi_perform(multi, &running) != CURLM_OK) {
+            *code = CURLE_FAILED_INIT;
+            return first;
+        }
+        for (const CURLMsg *done; (done = curl_multi_info_read(multi, &queued));) {
+            struct transfer *transfer;
+            curl_easy_getinfo(done->easy_handle, CURLINFO_PRIVATE, &transfer);
+            if ((*code = done->data.result) != CURLE_OK || transfer->call->response.status / 100 != 2)
+                return transfer;
+            if (--unfinished == 0)
+                return NULL;
+        }
+        clock_update();
+        int64_t before_ms = clock_steady_ms();
+        curl_multi_poll(multi, NULL, 0, POLL_MS, &ready);
+        clock_update();
+        silent_ms = ready ? 0 : silent_ms + clock_steady_ms() - before_ms;
+    }
+    *code = CURLE_OPERATION_TIMEDOUT;
+    return first;
+}
+
 enum call_result object_calls_run(const struct object_target *target, struct object_call *calls, size_t count)
 {
-    struct conversation conversation = { .target = target, .unanswered = count };
-    const char *problem = NULL;
-    BIO *connection = object_socket_open(&target->node->url, target->authorities, &problem);
-    if (connection) {
-        problem = NULL;
-        nghttp2_session *session = create_session(&conversation);
-        for (size_t i = 0; i < count; i++)
-            submit(session, target, &calls[i]);
-        while (conversation.unanswered && !conversation.refused && !conversation.problem && !problem)
-            problem = send_and_receive(session, connection);
-        nghttp2_session_del(session);
-        BIO_free_all(connection);
+    assert(count >= 1 && count <= CALLS_MAX);
+    struct transfer transfers[CALLS_MAX];
+    uint64_t moved_bytes = 0;
+    CURLM *multi = heap_checked(curl_multi_init());
+    for (size_t i = 0; i < count; i++) {
+        transfers[i] = (struct transfer){ target, &calls[i], &moved_bytes, heap_checked(curl_easy_init()) };
+        set_route(transfers[i].handle, target, i == 0);
+        set_request(&transfers[i]);
+        curl_multi_add_handle(multi, transfers[i].handle);
     }
-    if (problem)
-        conversation.problem = problem;
+    CURLcode code;
+    const struct transfer *failed = perform(multi, transfers, count, &code);
     if (target->progress)
         progress_clear(target->progress);
-    return report(&conversation);
+    enum call_result result = failed ? report(failed, code) : CALLS_SUCCEEDED;
+    for (size_t i = 0; i < count; i++) {
+        curl_multi_remove_handle(multi, transfers[i].handle);
+        curl_easy_cleanup(transfers[i].handle);
+        curl_slist_free_all(transfers[i].fields);
+    }
+    curl_multi_cleanup(multi);
+    return result;
 }

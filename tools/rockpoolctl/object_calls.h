@@ -1,4 +1,4 @@
-/* Requests for one object, sent to one node as parallel streams of an HTTP/2 connection. */
+/* Requests for one object, sent by libcurl to one node as parallel streams of an HTTP/2 connection. */
 #pragma once
 
 #include "http/message.h"
@@ -18,15 +18,13 @@ struct object_call {
     uint64_t length; /* of a PUT's body, or HTTP_LENGTH_UNKNOWN */
 
     struct http_head response;
-    char cause[512]; /* the start of a refusal's body */
     uint64_t moved_bytes;
-    bool is_answered;
 };
 
 struct object_target {
     const struct node *node;
     struct span key;
-    const char *authorities; /* as for object_socket_open() */
+    const char *authorities; /* a PEM file, or NULL for the system's */
     struct arena *arena;     /* for the fields of requests and responses */
     struct progress *progress;
 };
@@ -40,7 +38,7 @@ enum call_result {
 void object_call_add_field(struct object_call *call, struct arena *arena, const char *name, const char *format, ...)
     PRINTF_LIKE(4);
 
-/* Ends at the first that fails. */
+/* Ends at the first that fails. SIGPIPE must be ignored. */
 enum call_result object_calls_run(const struct object_target *target, struct object_call *calls, size_t count);
 
 /* Both are of the response. The value is empty, and the number 0, if there is no such field. */

@@ -38,8 +38,6 @@ static struct object_call call_for(struct object_job *job, const struct upload *
     struct object_call call = { "PUT", .file = upload->file, .offset = upload->file_offset,
                                 .length = byte_range_length(part) };
     call.offset += (int64_t)(part.start - upload->range.bytes.start);
-    if (call.length != HTTP_LENGTH_UNKNOWN)
-        object_call_add_field(&call, &job->arena, "content-length", "%" PRIu64, call.length);
     if (is_ranged)
         object_call_add_field(&call, &job->arena, "content-range", "bytes %" PRIu64 "-%" PRIu64 "/%" PRIu64, part.start,
                               part.end - 1, upload->range.size);
