@@ -14,12 +14,12 @@ from pathlib import Path
 from . import chart, system, table
 from .caches import CACHES
 from .caches.squid_style import Baseline
-from .race import Plan, race
+from .race import BUILDS, Plan, Race
 from .results import Results
 from .workloads import GROUPS, WORKLOADS
 from .workloads.workload import Workload
 
-PEERS = [name for name in CACHES if name not in ("rockpool", "baseline")]
+PEERS = [name for name in CACHES if name not in BUILDS]
 
 
 def positive(text: str) -> int:
@@ -46,7 +46,8 @@ def parse_arguments() -> argparse.Namespace:
     add("--list", action="store_true", help="show the workloads and groups")
     add("--peers", type=peer_list, default=PEERS, metavar="A,B", help=f"'none', or some of {','.join(PEERS)}")
     add("--peers-only", action="store_true", help="leave rockpool out")
-    add("--baseline", type=Path, metavar="PROGRAM", help="also race this other build of rockpool")
+    add("--baseline", type=Path, metavar="PROGRAM",
+        help="also race this other build of rockpool; every round then starts its caches anew")
     add("--rounds", type=positive, default=3, metavar="N", help="turns for each cache (default: 3)")
     add("--seconds", type=positive, default=2, metavar="S", help="length of a turn (default: 2)")
     add("--json", type=Path, metavar="FILE", help="write every round's figures")
@@ -96,8 +97,10 @@ def prepare_process() -> None:
 def describe_method(plan: Plan) -> str:
     models = [line.partition(":")[2].strip() for line in Path("/proc/cpuinfo").read_text().splitlines()
               if line.startswith("model name")]
+    ratios = (" Against the baseline: the geometric mean of the rounds' ratios, with its 95% confidence interval."
+              if set(BUILDS) <= set(plan.names) and plan.rounds > 1 else "")
     return (f"Median of {plan.rounds} interleaved rounds of {plan.seconds} s; {len(system.CORES)} cores of "
-            f"{models[0] if models else platform.machine()}, Linux {platform.release().partition('-')[0]}.")
+            f"{models[0] if models else platform.machine()}, Linux {platform.release().partition('-')[0]}.{ratios}")
 
 
 def main() -> int:
@@ -122,7 +125,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory(prefix="rockpool-bench-", dir=os.environ.get("TMPDIR", "/var/tmp")) as folder:
         os.chmod(folder, 0o711)
         for workload in workloads:
-            race(workload, plan, Path(folder), results)
+            Race(workload, plan, Path(folder), results).run()
 
     print(table.markdown(results))
     if arguments.json:

@@ -7,6 +7,7 @@ from pathlib import Path
 from . import system
 from .caches.cache import Cache
 from .system import Failure
+from .turns import Turns
 
 
 @dataclass(frozen=True)
@@ -36,14 +37,15 @@ def fetch(cache: Cache, paths: Iterable[str], connections: int = 8, options: sys
     return run_fetcher(cache.port, cache.host, map(cache.target, paths), ["-c", connections, *options])
 
 
-def run_wrk(cache: Cache, paths: Sequence[str], connections: int, seconds: int, fields: Sequence[str] = ()) -> Totals:
+def run_wrk(cache: Cache, paths: Sequence[str], connections: int, seconds: int, fields: Sequence[str] = (),
+            turns: Turns = Turns()) -> Totals:
     """Goes round the paths. One that ends in * gets the numbers from 0 there, so it is a new object each time."""
     targets = cache.folder / "targets"
     targets.write_text("\n".join(map(cache.target, paths)))
     head = "".join(f"{field}\r\n" for field in (f"Host: {cache.host}", *fields))
-    output = system.run(["wrk", "--threads", 1, "--connections", connections, "--duration", seconds, "--timeout", 60,
-                         "--script", Path(__file__).parent / "programs/requests.lua",
-                         f"http://127.0.0.1:{cache.port}", "--", targets, head])
+    output = turns.run(["wrk", "--threads", 1, "--connections", connections, "--duration", seconds * turns.count,
+                        "--timeout", 60, "--script", Path(__file__).parent / "programs/requests.lua",
+                        f"http://127.0.0.1:{cache.port}", "--", targets, head])
     totals = json.loads(output.splitlines()[-1])
     if any(totals["errors"].values()) or not totals["bytes"]:
         raise Failure(f"wrk got {totals['requests']} responses, with these errors: {totals['errors']}")

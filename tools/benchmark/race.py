@@ -1,17 +1,30 @@
 """Runs one workload: starts its contestants, then gives each a turn in every round."""
 import contextlib
+import itertools
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from . import system
 from .caches import CACHES
-from .caches.cache import Cache
+from .caches.cache import Cache, Setup
 from .results import Fault, Results, figure
+from .server import Responder
 from .system import Failure
-from .trial import Trial
+from .trial import Trial, side_by_side
+from .turns import Turns
 from .workloads.workload import Workload
+
+BUILDS = ("rockpool", "baseline")
+
+Item = TypeVar("Item")
+
+
+def in_order(items: Sequence[Item], number: int) -> Sequence[Item]:
+    """The order turns round with each round, so that neither a place nor a drift in speed favours anybody."""
+    return items[::1 if number % 2 else -1]
 
 
 @dataclass(frozen=True)
@@ -22,7 +35,7 @@ class Plan:
     profile_folder: Path | None
 
     def contestants(self, workload: Workload) -> list[str]:
-        return [name for name in self.names if name in (*workload.peers, "rockpool", "baseline")]
+        return [name for name in self.names if name in (*workload.peers, *BUILDS)]
 
     def profile(self, workload: Workload, cache: Cache, number: int) -> Path | None:
         if self.profile_folder and cache.name == "rockpool" and number == self.rounds:
@@ -30,46 +43,93 @@ class Plan:
         return None
 
 
-def race(workload: Workload, plan: Plan, folder: Path, results: Results) -> None:
-    running: list[Cache] = []
-    if not plan.contestants(workload):
-        print(f"{workload.name}: none of the chosen caches takes part", file=sys.stderr)
-        return
+class Race:
+    """A heat is the caches that are prepared and measured at the same time: the two builds if they can, else one."""
 
-    @contextlib.contextmanager
-    def dropped_on_failure(cache: Cache) -> Iterator[None]:
-        try:
-            yield
-        except (Failure, OSError) as failure:
-            print(f"{workload.name}: {cache.name} FAILED: {failure}", file=sys.stderr)
-            results.fail(Fault(workload.name, cache.name, str(failure)))
-            for failed in [other for other in running if other.name == cache.name]:
-                failed.kill()
-                running.remove(failed)
+    def __init__(self, workload: Workload, plan: Plan, folder: Path, results: Results) -> None:
+        self.workload, self.plan, self.folder, self.results = workload, plan, folder, results
+        self.names = plan.contestants(workload)
+        self.caches: list[Cache] = []
 
-    with contextlib.ExitStack() as cleanup:
-        origin = workload.origin_kind(folder, system.LOAD_CORES)
+    def run(self) -> None:
+        numbers = range(1, self.plan.rounds + 1)
+        if not self.names:
+            print(f"{self.workload.name}: none of the chosen caches takes part", file=sys.stderr)
+        elif set(BUILDS) <= set(self.names):
+            # A cache keeps the luck of the pages that it was given, so only new starts make rounds independent.
+            for number in numbers:
+                self.start_and_measure([number])
+        else:
+            self.start_and_measure(numbers)
+
+    def start_and_measure(self, numbers: Sequence[int]) -> None:
+        with contextlib.ExitStack() as cleanup:
+            heats = self.start(in_order(self.names, numbers[0]), cleanup)
+            for heat in heats:
+                self.for_each(heat, self.workload.prepare)
+            for number in numbers:
+                for heat in in_order(heats, number - numbers[0] + 1):
+                    self.measure(heat, number)
+
+    def start_origin(self, cleanup: contextlib.ExitStack) -> Responder:
+        origin = self.workload.origin_kind(self.folder, system.LOAD_CORES)
         cleanup.callback(origin.remove)
         origin.configure()
         origin.start()
-        for name in plan.contestants(workload):
-            for setup in workload.setups(plan.seconds):
-                running.append(cache := CACHES[name](folder, origin, setup))
-                cleanup.callback(cache.remove)
-                print(f"{workload.name}: preparing {name}", file=sys.stderr)
-                with dropped_on_failure(cache):
-                    cache.configure()
-                    cache.start()
-                    workload.prepare(cache)
+        return origin
 
-        for number in range(1, plan.rounds + 1):
-            # The order turns round, so that a drift in the machine's speed favours nobody.
-            for cache in filter(running.__contains__, running[::1 if number % 2 else -1]):
-                trial = Trial(cache, number, plan.seconds, plan.profile(workload, cache, number))
-                system.run(["sync", "--file-system", folder])  # so that one's writes do not slow the next
-                with dropped_on_failure(cache):
-                    workload.measure(trial)
-                    for metric, name, value in trial.figures:
-                        results.add(workload.name, metric, name, value)
-                        print(f"{workload.name} {number}/{plan.rounds}: {name} {figure(value)} {metric.unit}",
-                              file=sys.stderr)
+    def start(self, names: Sequence[str], cleanup: contextlib.ExitStack) -> list[list[Cache]]:
+        origin = self.start_origin(cleanup)
+        heats: dict[tuple[str, Setup], list[Cache]] = {}
+        self.caches = []
+        for name, setup in itertools.product(names, self.workload.setups(self.plan.seconds)):
+            heat = heats.setdefault(("builds" if name in BUILDS and self.workload.takes_turns else name, setup), [])
+            # An origin counts requests without knowing whose they are.
+            cache = CACHES[name](self.folder, self.start_origin(cleanup) if heat else origin, setup)
+            cleanup.callback(cache.remove)
+            heat.append(cache)
+            self.caches.append(cache)
+            print(f"{self.workload.name}: preparing {name}", file=sys.stderr)
+            self.for_each([cache], lambda new: new.configure())
+            self.for_each([cache], lambda new: new.start())
+        return list(heats.values())
+
+    def measure(self, heat: Sequence[Cache], number: int) -> None:
+        trials = {cache: Trial(cache, number, self.plan.seconds, self.plan.profile(self.workload, cache, number),
+                               Turns(place, len(heat))) for place, cache in enumerate(heat)}
+        system.run(["sync", "--file-system", self.folder])  # so that one's writes do not slow the next
+        self.for_each(heat, lambda cache: self.workload.measure(trials[cache]))
+        for cache in self.still_in(heat):
+            for metric, name, value in trials[cache].figures:
+                self.results.add(self.workload.name, metric, name, value)
+                print(f"{self.workload.name} {number}/{self.plan.rounds}: {name} {figure(value)} {metric.unit}",
+                      file=sys.stderr)
+
+    def still_in(self, heat: Sequence[Cache]) -> list[Cache]:
+        return [cache for cache in heat if cache.name in self.names]
+
+    def for_each(self, heat: Sequence[Cache], action: Callable[[Cache], None]) -> None:
+        """At the same time. Of stores that are filled one after the other, the first gets the scattered pages that
+        earlier work has freed, and reads from its page cache cost more for as long as it lives."""
+        def attempt(cache: Cache) -> None:
+            try:
+                action(cache)
+            except (Failure, OSError) as failure:
+                faults.append(Fault(self.workload.name, cache.name, str(failure)))
+
+        faults: list[Fault] = []
+        match self.still_in(heat):
+            case [only]:
+                attempt(only)
+            case [first, second]:
+                side_by_side(lambda: attempt(first), lambda: attempt(second))
+        for fault in faults:
+            self.drop(fault)
+
+    def drop(self, fault: Fault) -> None:
+        print(f"{fault.workload}: {fault.cache} FAILED: {fault.message}", file=sys.stderr)
+        self.results.fail(fault)
+        self.names.remove(fault.cache)
+        for cache in self.caches:
+            if cache.name == fault.cache:
+                cache.kill()

@@ -1,5 +1,6 @@
 """The results as a Markdown table."""
 from .caches import CACHES
+from .ratio import TOLERANCE, Ratio, ratio_of
 from .results import Results, Row, Verdict, figure
 
 
@@ -10,12 +11,21 @@ def describe(verdict: Verdict, row: Row) -> str:
     return f"{ratio}{bound} {verdict.target.factor:g}: {outcome}"
 
 
+def describe_ratio(ratio: Ratio, row: Row) -> str:
+    met = ratio.is_within_tolerance(row.metric.lower_is_better)
+    outcome = "undecided" if met is None else "met" if met else "**missed**"
+    return f"{ratio.mean:.3f}x baseline ({ratio.low:.3f} to {ratio.high:.3f}), at most {TOLERANCE:.0%} worse: {outcome}"
+
+
 def comparison(row: Row) -> str:
     """Against the targets; failing those, against every other contestant."""
     medians = row.medians()
     ours = medians.pop("rockpool", None)
     parts = [describe(verdict, row) for verdict in row.verdicts()]
     if ours is not None:
+        if "baseline" in medians and (ratio := ratio_of(row.rounds["rockpool"], row.rounds["baseline"])):
+            parts.append(describe_ratio(ratio, row))
+            del medians["baseline"]
         parts += [f"{ours / value:.2f}x {name}" for name, value in medians.items()
                   if value > 0 and (name == "baseline" or not row.verdicts())]
     return "; ".join(parts)

@@ -13,6 +13,7 @@ from . import load, system
 from .caches.cache import Cache
 from .results import Metric
 from .system import Failure
+from .turns import Turns
 
 SAMPLE_OBJECTS = 200
 STORED_SHARE_MIN = 0.9
@@ -62,6 +63,7 @@ class Trial:
     number: int
     seconds: int
     profile: Path | None = None
+    turns: Turns = Turns()
     figures: list[tuple[Metric, str, float]] = field(default_factory=list)
 
     def record(self, metric: Metric, value: float, name: str | None = None) -> None:

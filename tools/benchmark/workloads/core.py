@@ -29,6 +29,7 @@ def expect_new_objects_stored(trial: Trial, totals: load.Totals, size: int, name
 
 class Hits(Workload):
     peers = (*CACHING_PEERS, "bare")
+    takes_turns = True
 
     def __init__(self, name: str, title: str, setup: Setup, size: int, count: int, *targets: Target) -> None:
         self.name, self.title, self.setup = name, title, setup
@@ -41,7 +42,7 @@ class Hits(Workload):
 
     def measure(self, trial: Trial) -> None:
         with trial.metered() as usage:
-            totals = load.run_wrk(trial.cache, shuffled(self.paths), self.connections, trial.seconds)
+            totals = load.run_wrk(trial.cache, shuffled(self.paths), self.connections, trial.seconds, turns=trial.turns)
         trial.expect_hits(usage, totals.requests)
         load.fetch(trial.cache, sample(self.paths))
         trial.record(self.metric, totals.requests / usage.cpu_seconds)
@@ -49,16 +50,22 @@ class Hits(Workload):
 
 class Misses(Workload):
     name = "miss-16k"
+    size = 16 * KB
     title = "Miss, 16 KB, stored"
     metric = Metric(title, targets=(Target(1.3, ("trafficserver",)),))
+    takes_turns = True
 
     def setups(self, seconds: int) -> list[Setup]:
         return [Setup(disk_mb=1024 * (1 + seconds))]  # room for all of a round's objects
 
+    def prepare(self, cache: Cache) -> None:
+        """Fills the memory, or a new cache's first round would pay for touching it."""
+        load.fetch(cache, load.objects(self.size, cache.setup.memory_mb * MB // self.size))
+
     def measure(self, trial: Trial) -> None:
-        size, name = 16 * KB, f"round{trial.number}"
+        size, name = self.size, f"round{trial.number}"
         with trial.metered() as usage:
-            totals = load.run_wrk(trial.cache, [f"/{size}/{name}-*"], CONNECTIONS, trial.seconds)
+            totals = load.run_wrk(trial.cache, [f"/{size}/{name}-*"], CONNECTIONS, trial.seconds, turns=trial.turns)
         if usage.origin_requests < totals.requests:
             raise Failure(f"{totals.requests} misses made only {usage.origin_requests} requests to the origin")
         trial.expect_hits(usage, totals.requests, new_objects=totals.numbered)

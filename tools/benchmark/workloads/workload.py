@@ -13,6 +13,8 @@ class Workload:
     packages: tuple[str, ...] = ()
     setup = Setup()
     origin_kind = Responder
+    # Whether measure() passes trial.turns to its load and records nothing by the clock, so that two can run at once.
+    takes_turns = False
 
     def setups(self, seconds: int) -> list[Setup]:
         """Each cache runs once with each of these."""
