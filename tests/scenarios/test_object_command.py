@@ -10,6 +10,7 @@ import signal
 import socket
 import subprocess
 import threading
+import time
 
 import pytest
 
@@ -228,6 +229,18 @@ def test_a_get_that_breaks_off_fails(node):
         node.proxy.kill()
         body, complaint = get.communicate(timeout=PATIENCE_SECONDS)
     assert get.returncode == 1 and len(body) < 59 * MB and node.address.encode() in complaint
+
+
+def test_a_put_that_is_held_up_does_not_spin(folder):
+    (folder / "in").write_bytes(bytes(MB))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        put = subprocess.Popen([ROCKPOOLCTL, "object", "put", "a", folder / "in", "--node",
+                                f"127.0.0.1:{listener.getsockname()[1]}"])
+        with listener.accept()[0]:  # and never widens the first window
+            time.sleep(1)
+            put.kill()
+            _, status, usage = os.wait4(put.pid, 0)
+    assert os.WIFSIGNALED(status) and usage.ru_utime + usage.ru_stime < 0.3
 
 
 def test_an_output_that_fails_is_named(node):

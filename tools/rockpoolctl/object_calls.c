@@ -219,32 +219,51 @@ static enum call_result report(const struct transfer *transfer, CURLcode code)
     return CALLS_FAILED;
 }
 
-/* Returns the first transfer that fails, or NULL. Only time spent waiting for the node counts as silence:
- * CURLOPT_LOW_SPEED_TIME would also end a stream that waits for a slow pipe, or for its turn. */
-static struct transfer *perform(CURLM *multi, struct transfer *first, size_t unfinished, CURLcode *code)
+/* Grows whenever a byte of a body passes between a file and libcurl, or from libcurl to the node. */
+static uint64_t activity_of(const struct transfer *transfers, size_t count)
 {
-    for (int64_t silent_ms = 0; silent_ms < SILENCE_MS;) {
-        int running, queued, ready;
-        if (curl_multi_perform(multi, &running) != CURLM_OK) {
-            *code = CURLE_FAILED_INIT;
-            return first;
-        }
+    uint64_t activity = *transfers->all_moved_bytes;
+    for (size_t i = 0; i < count; i++) {
+        curl_off_t sent_bytes = 0;
+        curl_easy_getinfo(transfers[i].handle, CURLINFO_SIZE_UPLOAD_T, &sent_bytes);
+        activity += (uint64_t)sent_bytes;
+    }
+    return activity;
+}
+
+/* Returns the first transfer that fails, or NULL. Silence is that of all together: CURLOPT_LOW_SPEED_TIME would also
+ * end a stream that waits for a slow pipe, or for its turn. */
+static struct transfer *perform(CURLM *multi, struct transfer *transfers, size_t count, CURLcode *code)
+{
+    uint64_t last_activity = UINT64_MAX;
+    int64_t active_at_ns = 0;
+    int running, queued;
+    for (size_t finished = 0; curl_multi_perform(multi, &running) == CURLM_OK;) {
         for (const CURLMsg *done; (done = curl_multi_info_read(multi, &queued));) {
             struct transfer *transfer;
             curl_easy_getinfo(done->easy_handle, CURLINFO_PRIVATE, &transfer);
             if ((*code = done->data.result) != CURLE_OK || transfer->call->response.status / 100 != 2)
                 return transfer;
-            if (--unfinished == 0)
+            if (++finished == count)
                 return NULL;
         }
         clock_update();
-        int64_t before_ms = clock_steady_ms();
-        curl_multi_poll(multi, NULL, 0, POLL_MS, &ready);
-        clock_update();
-        silent_ms = ready ? 0 : silent_ms + clock_steady_ms() - before_ms;
+        uint64_t activity = activity_of(transfers, count) + finished;
+        if (activity != last_activity)
+            active_at_ns = clock_steady_ns();
+        last_activity = activity;
+        int64_t silent_us = (clock_steady_ns() - active_at_ns) / 1000;
+        if (silent_us / 1000 > SILENCE_MS) {
+            *code = CURLE_OPERATION_TIMEDOUT;
+            return transfers;
+        }
+        /* While a node lets no more be sent, libcurl does not wait but spins. */
+        if (silent_us)
+            usleep((useconds_t)MIN(silent_us / 8, POLL_MS * INT64_C(1000)));
+        curl_multi_poll(multi, NULL, 0, POLL_MS, NULL);
     }
-    *code = CURLE_OPERATION_TIMEDOUT;
-    return first;
+    *code = CURLE_FAILED_INIT;
+    return transfers;
 }
 
 enum call_result object_calls_run(const struct object_target *target, struct object_call *calls, size_t count)
