@@ -1,4 +1,4 @@
-# Each folder is a library that may use only those before it, so a cycle fails to link.
+# Each folder is a library that may use only what its _needs lead to; tools/check-layers sees to that.
 source_root = include_directories('.')
 
 subdir('base')

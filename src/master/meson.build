@@ -1,3 +1,4 @@
+master_needs = [admin, objects, disker, libseccomp, threads]
 rockpool = executable('rockpool',
   'account.c',
   'background.c',
@@ -18,7 +19,7 @@ rockpool = executable('rockpool',
   'supervisor.c',
   'syscall_filter.c',
   'worker_link.c',
-  dependencies: [admin, objects, disker, libseccomp, threads],
+  dependencies: master_needs,
   install: true,
   install_dir: get_option('sbindir'),
 )

@@ -1,4 +1,3 @@
-# Each folder is a library, and may use only what its _needs lead to.
 subdir('runtime')
 subdir('body')
 subdir('request')

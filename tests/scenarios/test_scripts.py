@@ -93,3 +93,17 @@ def test_the_closing_line_counts_every_outcome(checkout, statuses, scenario, cou
 def test_systemd_leaves_a_killed_child_to_the_master():
     service = (ROOT / "debian/rockpool.service").read_text().partition("[Service]")[2].partition("\n[")[0]
     assert "OOMPolicy=continue" in service.splitlines()
+
+
+@pytest.mark.parametrize("file, header, is_allowed", [
+    ("proxy/cache/miss.c", "proxy/policy/checks.h", True), ("proxy/cache/miss.c", "store/reader.h", True),
+    ("proxy/cache/miss.c", "proxy/origin/fetch.h", False), ("proxy/origin/dial.h", "proxy/cache/cache.h", False),
+    ("proxy/policy/access.c", "proxy/serve/reply.h", False), ("proxy/client/accept.c", "proxy/worker_main.h", False),
+    ("proxy/policy/access.c", "../serve/reply.h", False), ("store/reader.c", "http/url.h", False),
+    ("config/reading/lines.c", "net/dns.h", False)])
+def test_the_lint_refuses_an_include_against_the_layers(folder, file, header, is_allowed):
+    shutil.copytree(ROOT / "src", folder / "src")
+    with (folder / "src" / file).open("a") as source:
+        source.write(f'#include "{header}"\n')
+    result = subprocess.run([ROOT / "tools/check-layers", f"src/{file}"], cwd=folder, capture_output=True, text=True)
+    assert (result.returncode, header in result.stdout) == (0 if is_allowed else 1, not is_allowed)
