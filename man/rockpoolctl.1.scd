@@ -21,9 +21,9 @@ rockpoolctl purge --prefix http://mirror.example/debian/dists/
 rockpoolctl purge --regex '\\.iso$'
 ```
 
-*status*, *purge* and *explain* talk to the running proxy. Only root and the
-user that the workers run as may use them, whatever *http_access* says. With
-*--json*, they print one JSON object.
+*status*, *purge*, *explain* and *trace* talk to the running proxy. Only root and
+the user that the workers run as may use them, whatever *http_access* says. With
+*--json*, they print one JSON object; *trace* prints one for each step.
 
 The *db* commands read a store, which is the file or device of a *cache_dir*.
 The *object* commands are a client for the object API of an *object_port*.
@@ -67,6 +67,17 @@ The *object* commands are a client for the object API of an *object_port*.
 	If the URL is neither stored nor denied, fetch it as a client would. Then
 	name what keeps it out of the cache, and the setting that would change that.
 	The fetch carries no login, ends after 64 MB or a minute, and is logged.
+
+*trace* [*--client* _ADDRESS_] [*--url* _PATTERN_]
+	Show the requests of all workers step by step, until you press Ctrl-C: the
+	rules that match with their file and line, the cache's decisions, the origin's
+	answer, and the outcome, each with its time. _ADDRESS_ is an address or a
+	network, as in a *src* ACL. _PATTERN_ is a regular expression, which is matched
+	against the whole URL.
+
+	A trace shows no header values, user names or passwords, and cuts each URL at
+	its first *?* or *;*. Up to eight traces may run at once. A trace never slows a
+	request down to keep up: it says how many lines it has lost instead.
 
 *db inspect* [*--json*] [_STORE_...]
 	Describe a store: its layout, state and contents. _STORE_ is the folder, file

@@ -17,7 +17,7 @@ _rockpool() {
 
 _rockpoolctl() {
     if ((COMP_CWORD == 1)) || [[ $COMP_CWORD == 3 && ${COMP_WORDS[1]} == -f ]]; then
-        _rockpool_offer "-f --help status purge explain db ca object"
+        _rockpool_offer "-f --help status purge explain trace db ca object"
         return
     fi
     local at=1 verbs="" options=""
@@ -26,6 +26,7 @@ _rockpoolctl() {
     status) options="--json" ;;
     purge) options="--json --prefix --regex" ;;
     explain) options="--json --client" ;;
+    trace) options="--json --client --url" ;;
     db) verbs="inspect verify list" options="--json" ;;
     ca) verbs="create" options="--name --days" ;;
     object)

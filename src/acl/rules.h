@@ -16,7 +16,7 @@ struct rule {
     uint64_t value; /* in lists whose lines give a size or an action */
     struct condition *conditions;
     size_t condition_count;
-    const char *file;
+    const char *directive, *file;
     unsigned line;
 };
 

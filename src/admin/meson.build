@@ -24,6 +24,7 @@ admin = declare_dependency(
     'control/explain.c',
     'control/probe.c',
     'control/purge.c',
+    'control/trace.c',
     'figures.c',
     'history.c',
     'manager.c',

@@ -3,11 +3,13 @@
 
 #include "acl/pattern.h"
 #include "acl/rules.h"
+#include "config/place.h"
 #include "http/caching.h"
 
 struct refresh_pattern {
     const struct pattern *pattern; /* NULL matches every URL */
     struct refresh_rule rule;
+    struct line_place place;
 };
 
 struct key_rule {

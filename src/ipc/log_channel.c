@@ -156,6 +156,12 @@ void log_channel_collect(struct log_channel *channel, struct text *out)
     }
 }
 
+void log_channel_discard(struct log_channel *channel)
+{
+    for (unsigned producer = 0; producer < channel->producers; producer++)
+        queue_pop(&channel->shared->rings[producer], queue_length(&channel->shared->rings[producer]));
+}
+
 void log_channel_wait(struct log_channel *channel)
 {
     struct line_header header = { 0 };

@@ -16,6 +16,9 @@ void log_channel_add(struct log_channel *channel, unsigned producer, struct span
 /* Moves as many whole lines as fit to out. */
 void log_channel_collect(struct log_channel *channel, struct text *out);
 
+/* Drops the lines that are there. */
+void log_channel_discard(struct log_channel *channel);
+
 /* Waits until lines have had a moment to gather, or a ring is filling up, or log_channel_interrupt() is called. */
 void log_channel_wait(struct log_channel *channel);
 void log_channel_interrupt(struct log_channel *channel);

@@ -6,9 +6,11 @@
 #include "proxy/peers/peers.h"
 #include "proxy/policy/policy.h"
 #include "proxy/report/report.h"
+#include "proxy/runtime/watchers.h"
 
 const struct feature *const features[] = {
-    &report_feature, &port_tls_feature, &policy_feature, &peers_feature, &objects_feature, &admin_feature, NULL,
+    &report_feature,  &port_tls_feature, &policy_feature,   &peers_feature,
+    &objects_feature, &admin_feature,    &watchers_feature, NULL,
 };
 
 bool features_check(const struct config *config, diag_sink *sink)

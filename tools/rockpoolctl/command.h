@@ -26,6 +26,7 @@ _Noreturn void invocation_reject(const char *problem, const char *word);
 int command_status(const struct invocation *invocation);
 int command_purge(const struct invocation *invocation);
 int command_explain(const struct invocation *invocation);
+int command_trace(const struct invocation *invocation);
 int command_ca(const struct invocation *invocation);
 int command_object(const struct invocation *invocation);
 int command_db(const struct invocation *invocation);

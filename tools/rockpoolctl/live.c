@@ -1,44 +1,9 @@
 /* The subcommands that ask the running service: status, purge and explain. */
 #include "output.h"
 #include "service_link.h"
+#include "words.h"
 
 #include <stdlib.h>
-
-struct words {
-    bool as_json;
-    const char *option, *value; /* at most one other option, without its dashes */
-    const char *operand;
-};
-
-/* options is a list of names that ends in NULL. Each takes a value, after = or as the next word. */
-static struct words read_words(const struct invocation *invocation, const char *const *options)
-{
-    struct words words = { 0 };
-    for (char **word = invocation->arguments; *word; word++) {
-        struct span value = span_of(*word), name = span_cut(&value, '=');
-        const char *const *option = options;
-        while (*option && !span_equals(span_skip(name, 2), span_of(*option)))
-            option++;
-        if (strcmp(*word, "--json") == 0) {
-            words.as_json = true;
-        } else if (strcmp(*word, "--") == 0) {
-            continue;
-        } else if (**word != '-') {
-            if (words.operand)
-                invocation_reject("one word too many:", *word);
-            words.operand = *word;
-        } else if (!*option || words.option || (*word)[1] != '-') {
-            invocation_reject("this option does not belong here:", *word);
-        } else {
-            const char *given = *word;
-            words.option = *option;
-            words.value = strchr(given, '=') ? strchr(given, '=') + 1 : *++word;
-            if (!words.value || !words.value[0])
-                invocation_reject("a value must follow", given);
-        }
-    }
-    return words;
-}
 
 static int show(json_t *reply, bool as_json, void (*print)(json_t *reply))
 {
@@ -126,7 +91,7 @@ static void print_status(json_t *status)
 
 int command_status(const struct invocation *invocation)
 {
-    struct words words = read_words(invocation, (const char *[]){ NULL });
+    struct words words = words_read(invocation, (const char *[]){ NULL });
     if (words.operand)
         invocation_reject("one word too many:", words.operand);
     return show(service_link_ask(invocation, "status", "", ""), words.as_json, print_status);
@@ -141,21 +106,24 @@ static void print_purged(json_t *reply)
 
 int command_purge(const struct invocation *invocation)
 {
-    struct words words = read_words(invocation, (const char *[]){ "prefix", "regex", NULL });
-    if (words.option && words.operand)
+    struct words words = words_read(invocation, (const char *[]){ "prefix", "regex", NULL });
+    const char *prefix = words.values[0], *selection = prefix ? prefix : words.values[1];
+    if (prefix && words.values[1])
+        invocation_reject("this option does not belong here:", "--regex");
+    if (selection && words.operand)
         invocation_reject("one word too many:", words.operand);
-    if (!words.option && !words.operand)
+    if (!selection && !words.operand)
         invocation_reject("a URL, --prefix or --regex must follow", "purge");
-    return show(service_link_ask(invocation, "purge", words.option ? words.option : "url",
-                                 words.option ? words.value : words.operand),
-                words.as_json, print_purged);
+    const char *kind = prefix ? "prefix" : selection ? "regex" : "url";
+    return show(service_link_ask(invocation, "purge", kind, selection ? selection : words.operand), words.as_json,
+                print_purged);
 }
 
 int command_explain(const struct invocation *invocation)
 {
-    struct words words = read_words(invocation, (const char *[]){ "client", NULL });
+    struct words words = words_read(invocation, (const char *[]){ "client", NULL });
     if (!words.operand)
         invocation_reject("a URL must follow", "explain");
-    return show(service_link_ask(invocation, "explain", words.option ? words.value : "127.0.0.1", words.operand),
+    return show(service_link_ask(invocation, "explain", words.values[0] ? words.values[0] : "127.0.0.1", words.operand),
                 words.as_json, output_fields);
 }

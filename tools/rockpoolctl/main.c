@@ -20,6 +20,9 @@ static const struct command {
       "  purge --regex EXPRESSION        remove every URL that matches\n" },
     { "explain", command_explain,
       "  explain [--client ADDRESS] URL  say which rule decides, and whether it is cached or why not\n" },
+    { "trace", command_trace,
+      "  trace [--client ADDRESS] [--url PATTERN] [--json]\n"
+      "      show live requests step by step; ADDRESS may be a network, and PATTERN is a regular expression\n" },
     { "ca", command_ca,
       "  ca create [--name NAME] [--days N] [FOLDER]\n"
       "      create a certificate authority for caching HTTPS, and print the lines that use it\n" },

@@ -19,6 +19,8 @@ rockpoolctl = executable('rockpoolctl',
   'output.c',
   'progress.c',
   'service_link.c',
+  'trace.c',
+  'words.c',
   dependencies: [admin_protocol, config, disker, http, jansson, libcurl, objects, tls],
   install: true,
 )

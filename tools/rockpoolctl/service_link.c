@@ -49,36 +49,53 @@ static bool reach(int descriptor, const struct config *config, const char *confi
     return false;
 }
 
-/* A refusal may come before the request is read. The send then fails, or the first receive does. */
-static json_t *exchange(int descriptor, const char *const words[3])
+static char message[CONTROL_MESSAGE_BYTES_MAX];
+
+static void send_request(int link, const char *const words[3])
 {
-    static char message[CONTROL_MESSAGE_BYTES_MAX];
     struct text request = TEXT_IN(message);
     for (size_t i = 0; i < 3; i++) {
         text_add(&request, span_first(span_of(words[i]), 2 * URL_BYTES_MAX));
         text_add_byte(&request, '\0');
     }
-    send(descriptor, request.data, request.length, MSG_NOSIGNAL);
-    ssize_t length = recv(descriptor, message, sizeof(message), 0);
+    send(link, request.data, request.length, MSG_NOSIGNAL);
+}
+
+int service_link_open(const struct invocation *invocation, const char *name, const char *option, const char *subject)
+{
+    struct config *config = invocation_load_config(invocation, "http_port https_port object_port cache_effective_user");
+    if (!config)
+        return -1;
+    int link = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
+    if (link < 0)
+        diag_fatal("cannot make a socket: %s", strerror(errno));
+    bool reached = reach(link, config, invocation_config_path(invocation));
+    config_free(config);
+    if (reached)
+        send_request(link, (const char *[]){ name, option, subject });
+    else
+        close(link);
+    return reached ? link : -1;
+}
+
+/* A refusal may come before the request is read. The send then fails, or the first receive does. */
+struct span service_link_receive(int link)
+{
+    ssize_t length = recv(link, message, sizeof(message), 0);
     if (length < 0 && errno == ECONNRESET)
-        length = recv(descriptor, message, sizeof(message), 0);
-    json_t *reply = length > 0 ? json_loadb(message, (size_t)length, 0, NULL) : NULL;
-    if (!reply)
-        diag_error("rockpool did not answer; see its cache_log, and try again");
-    return reply;
+        length = recv(link, message, sizeof(message), 0);
+    return (struct span){ message, (size_t)MAX(length, 0) };
 }
 
 json_t *service_link_ask(const struct invocation *invocation, const char *name, const char *option, const char *subject)
 {
-    struct config *config = invocation_load_config(invocation, "http_port https_port object_port cache_effective_user");
-    if (!config)
+    int link = service_link_open(invocation, name, option, subject);
+    if (link < 0)
         return NULL;
-    int descriptor = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
-    if (descriptor < 0)
-        diag_fatal("cannot make a socket: %s", strerror(errno));
-    bool reached = reach(descriptor, config, invocation_config_path(invocation));
-    json_t *reply = reached ? exchange(descriptor, (const char *[]){ name, option, subject }) : NULL;
-    close(descriptor);
-    config_free(config);
+    struct span answer = service_link_receive(link);
+    close(link);
+    json_t *reply = json_loadb(answer.data, answer.length, 0, NULL);
+    if (!reply)
+        diag_error(NO_ANSWER);
     return reply;
 }

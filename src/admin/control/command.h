@@ -12,6 +12,7 @@ typedef enum step_result command_step(struct command *command);
 struct command {
     struct activity activity;
     command_step *step;
+    int descriptor;
     struct arena arena;
     struct span option, subject; /* the second and third words of the request */
     json_t *reply;
@@ -20,7 +21,7 @@ struct command {
     void (*close)(struct command *command); /* releases that; may be NULL */
 };
 
-command_step purge_begin, explain_begin;
+command_step purge_begin, explain_begin, trace_begin;
 
 static inline enum step_result command_go(struct command *command, command_step *step)
 {

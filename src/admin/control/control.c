@@ -70,7 +70,7 @@ static enum step_result step_read_request(struct command *command)
 {
     struct session *session = CONTAINER_OF(command, struct session, command);
     static char message[2 * URL_BYTES_MAX];
-    ssize_t length = recv(event_get_fd(&session->readable), message, sizeof(message), 0);
+    ssize_t length = recv(command->descriptor, message, sizeof(message), 0);
     if (length < 0 && errno == EAGAIN && worker.phase == WORKER_SERVING &&
         !alarm_times_out(&session->patience, REQUEST_TIMEOUT_MS)) {
         event_add(&session->readable, NULL);
@@ -86,6 +86,8 @@ static enum step_result step_read_request(struct command *command)
         return command_go(command, purge_begin);
     if (span_equals(name, SPAN("explain")))
         return command_go(command, explain_begin);
+    if (span_equals(name, SPAN("trace")))
+        return command_go(command, trace_begin);
     if (!span_equals(name, SPAN("status")))
         return command_fail(command, json_string("this version of rockpool does not know the request"));
     json_object_update_new(command->reply, status_report());
@@ -98,7 +100,7 @@ static void end_session(struct session *session)
     if (command->close)
         command->close(command);
     event_del(&session->readable);
-    reply_and_close(event_get_fd(&session->readable), command->reply);
+    reply_and_close(command->descriptor, command->reply);
     alarm_close(&session->patience);
     activity_end(&command->activity);
     arena_release(&command->arena);
@@ -134,6 +136,7 @@ static void begin_session(int descriptor)
     struct session *session = heap_zeroed(1, sizeof(*session));
     struct task *task = &session->command.activity.task;
     activity_begin(&session->command.activity, run_session);
+    session->command.descriptor = descriptor;
     session->command.step = step_read_request;
     session->command.reply = heap_checked(json_object());
     event_assign(&session->readable, loop_base(), descriptor, EV_READ, wake, task);

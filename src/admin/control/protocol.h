@@ -5,7 +5,11 @@
  *     status   (empty)             (empty)
  *     purge    url|prefix|regex    the text
  *     explain  a client's address  the URL
- * The reply is one message with a JSON object, whose member "error" is there only if the request has failed. */
+ *     trace    clients, or empty   a regular expression, or empty
+ * The reply is one message with a JSON object, whose member "error" is there only if the request has failed.
+ *
+ * After its reply a trace sends messages of whole lines, and perhaps a last one with an error. A line has the time in
+ * milliseconds since 1970, the request's number, its age in milliseconds, a topic and a text, with tabs between. */
 #pragma once
 
 #include "config/config.h"

@@ -85,6 +85,7 @@ static bool read_condition(struct parser *parser, struct span name, struct rule 
 
 bool acls_read_conditions(struct parser *parser, struct rule *rule)
 {
+    rule->directive = parser->directive->name;
     rule->file = parser->place.file;
     rule->line = parser->place.line;
     for (struct span name; parser_next(parser, &name);)

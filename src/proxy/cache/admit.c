@@ -66,8 +66,9 @@ static enum cache_result decline(struct cache_request *cache, const char *reason
     cache->request->cache_status.detail = reason;
     if (applies_to_all_clients(cache, cache->head.status) && strcmp(reason, "store-busy") != 0)
         store_skip_collapsing(&worker.store, &cache->key, SKIP_COLLAPSING_MS);
+    TRACE(cache->request, "cache", "the answer is not stored: %s", reason);
     cache_decline_followers(cache);
-    return admit_finish(cache, "the answer is not stored");
+    return admit_finish(cache, NULL);
 }
 
 /* Waiting for a response that is stored only to be revalidated has been of no use, and will not be next time. */

@@ -17,6 +17,7 @@ static const struct {
 enum cache_result cache_enter(struct cache_request *cache, enum cache_state state, const char *why)
 {
     assert(states[cache->state].successors >> state & 1);
+    TRACE(cache->request, "cache", "%s%s%s", states[state].name, why ? ": " : "", why ? why : "");
     alarm_clear(&cache->alarm);
     cache->state = state;
     return CACHE_CONTINUE;

@@ -115,6 +115,8 @@ static enum cache_result judge(struct cache_request *cache)
 {
     const struct freshness *freshness = &cache->stored.freshness;
     const struct cache_control *control = &cache->request_control;
+    TRACE(cache->request, "cache", "found a %u, %jd s old and fresh for %jd s", cache->stored.status,
+          (intmax_t)freshness_age(freshness, clock_wall_ms()), (intmax_t)freshness_lifetime(freshness, cache->rule));
     enum reuse reuse = caching_judge_reuse(freshness, &cache->request->head, control, cache->rule, clock_wall_ms());
     if (reuse == REUSE_FRESH || (cache->searches && !cache->skips_collapsing && arrived_while_waiting(cache)))
         return fresh_hit(cache);
@@ -205,6 +207,10 @@ enum cache_result lookup_name(struct cache_request *cache)
     cache->key = cache->url_key = store_key_of(STORE_KEY_URL, cache->name);
     cache->request_control = cache_control_of_request(&request->head);
     cache->rule = config_refresh_rule(request->config, cache->name);
+    if (cache->rule != &request->config->caching.default_refresh_rule) {
+        const struct line_place *place = &CONTAINER_OF(cache->rule, struct refresh_pattern, rule)->place;
+        TRACE(request, "rules", "refresh_pattern: %s:%u", place->file, place->line);
+    }
     if (request->client.host_unverified)
         cache->bypass_reason = "unverified-host";
     bool purges = request_method_is(request, SPAN("PURGE")) && !cache->bypass_reason;

@@ -1,6 +1,7 @@
 #include "proxy/helpers/helper_query.h"
 
 #include "base/heap.h"
+#include "proxy/request/trace.h"
 
 /* A request that a helper has yet to answer. It ends with the last query that waits for it. */
 struct shared_query {
@@ -36,6 +37,11 @@ static void settle(struct helper_query *query, const struct answer *answer)
     query->done = true;
     query->shared = NULL;
     query->answer.verdict = answer->verdict;
+    TRACE(query->request, "helper", "%s%s",
+          answer->verdict == HELPER_OK    ? "OK"
+          : answer->verdict == HELPER_ERR ? "ERR"
+                                          : "it has failed",
+          query->was_cached ? ", as remembered" : "");
     for (size_t i = 0; i < ANSWER_VALUE_COUNT; i++)
         query->answer.values[i] = arena_copy(&query->request->arena, answer->values[i]);
 }
@@ -94,6 +100,7 @@ void helper_query_ask(struct helper_query *query, struct request *request, struc
         settle(query, &(struct answer){ HELPER_BROKEN });
         return;
     }
+    TRACE(request, "helper", "asking %s", helper->program->arguments[0]);
     struct span text = text_span(line);
     struct fingerprint fingerprint = fingerprint_of(&text, 1);
     const struct answer *known = may_use_cache ? answer_cache_find(&helper->answers, &fingerprint) : NULL;

@@ -90,6 +90,7 @@ static bool choose(struct dial *dial, struct failure *failure)
     request->facts.peer_name = peer ? span_of(peer->name) : SPAN_EMPTY;
     request->facts.hierarchy_code = request->log.error_detail = SPAN_EMPTY;
     request->log.has_server = false;
+    TRACE(request, "origin", "trying %s (%s)", peer ? peer->name : "the site itself", dial->hop->code);
     if (peer)
         health_note_attempt(peer, request->config->forwarding.dead_peer_timeout_ms);
     return true;
@@ -273,6 +274,7 @@ struct connection *dial_advance(struct dial *dial, bool may_reuse, struct failur
         if (!problem.kind)
             return NULL;
         alarm_clear(&dial->alarm);
+        TRACE(dial->request, "origin", "%s", problem.cause);
         if (is_reaching_parent(dial))
             blame_parent(dial, &problem);
         if (dial->stage == DIAL_CHOOSES || dial->gives_up || !dial_move_on(dial)) {
@@ -282,6 +284,8 @@ struct connection *dial_advance(struct dial *dial, bool may_reuse, struct failur
         }
     }
     struct connection *connection = dial->connection;
+    TRACE(dial->request, "origin", "%s connection to %s%s", dial->reused ? "a kept" : "a new",
+          endpoint_name(&connection->peer, (char[ADDRESS_TEXT_BYTES]){ 0 }), connection->tls ? ", with TLS" : "");
     dial->connection = NULL;
     dial_close(dial);
     dial->stage = DIAL_RESOLVES;

@@ -8,6 +8,7 @@
 #include "proxy/peers/carp_handover.h"
 #include "proxy/peers/health.h"
 #include "proxy/peers/parent_credentials.h"
+#include "proxy/request/trace.h"
 
 enum {
     RESENDS_MAX = 2 /* after a parent's failure, which may well be the origin's */
@@ -167,6 +168,11 @@ static enum source_result head(struct source *source, struct response **response
         result = source_head(source->inner, response);
         if (result == SOURCE_READY)
             result = take_head(fetch, *response);
+        if (result == SOURCE_READY)
+            TRACE(fetch->request, "origin", "it answers %u after %jd ms", (*response)->status,
+                  (intmax_t)(clock_wall_ms() - fetch->requested_ms));
+        else if (result == SOURCE_FAILED)
+            TRACE(fetch->request, "origin", "%s", source_failure(source)->cause);
         if (result == SOURCE_WAIT || (result == SOURCE_READY && response_is_interim(*response)))
             return result;
     } while (prepare_another_try(fetch, result == SOURCE_READY ? *response : NULL));

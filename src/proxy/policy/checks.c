@@ -126,6 +126,7 @@ static bool start_reverse(struct request *request, const struct ip_address *addr
     if (checks->reverse_for != name) {
         cancel_reverse(checks);
         checks->reverse_for = name;
+        TRACE(request, "dns", "looking up the name of an address");
         resolver_start_reverse(&checks->reverse, address, request_task(request));
     }
     return checks->reverse.done;
@@ -236,18 +237,33 @@ bool checks_find(struct request *request, enum verdict need)
     }
 }
 
+void checks_trace(struct request *request, const struct rules *rules, const char *result)
+{
+    const struct rule *rule = request->facts.trail.rule;
+    if (rule && rules->count)
+        TRACE(request, "rules", "%s: %s, by %s:%u", rule->directive, result, rule->file, rule->line);
+    else if (rules->count)
+        TRACE(request, "rules", "%s: %s, since no line matches", rules->lines[0].directive, result);
+}
+
 enum verdict checks_decide(struct request *request, const struct rules *rules)
 {
     enum verdict verdict;
     do
         verdict = rules_decide(rules, current_facts(request));
     while (verdict_needs_fact(verdict) && checks_find(request, verdict));
+    if (!verdict_needs_fact(verdict))
+        checks_trace(request, rules, verdict == VERDICT_ALLOW ? "allow" : verdict == VERDICT_DENY ? "deny" : "log in");
     return verdict;
 }
 
 bool checks_allow_now(struct request *request, const struct rules *rules)
 {
-    return rules->count ? rules_allow_now(rules, checks_facts(request)) : rules->allows_when_empty;
+    if (rules->count == 0)
+        return rules->allows_when_empty;
+    bool allows = rules_allow_now(rules, checks_facts(request));
+    checks_trace(request, rules, allows ? "allow" : "deny");
+    return allows;
 }
 
 struct span checks_challenge(struct request *request)

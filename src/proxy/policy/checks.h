@@ -1,7 +1,7 @@
 /* Checks rules for a request, and looks up the facts that they turn out to need. Every lookup has a time limit. */
 #pragma once
 
-#include "proxy/request/request.h"
+#include "proxy/request/trace.h"
 
 /* The files of this folder judge and send nothing. One that refuses says why in a struct failure. */
 enum policy_result {
@@ -22,6 +22,9 @@ enum verdict checks_decide(struct request *request, const struct rules *rules);
 
 /* As rules_allow_now(). */
 bool checks_allow_now(struct request *request, const struct rules *rules);
+
+/* Tells the trace what the check that has just ended has decided, and by which line. */
+void checks_trace(struct request *request, const struct rules *rules, const char *result);
 
 /* For other loops over rules: looks up what the verdict just given needs.
  * On true, check again; on false, wait first. */

@@ -66,6 +66,7 @@ static void replace_url(struct request *request, const struct url *url)
     request->facts.answers = NULL;
     request->url = *url;
     forwarding_add_url_credentials(&request->head, url, &request->arena);
+    TRACE(request, "helper", "the URL becomes %s", trace_url(request));
 }
 
 /* The helper may be a filter. So while the URL to be forwarded has other spellings, it is shown the request's too. */
@@ -187,6 +188,7 @@ static enum policy_result ask(struct rewriting *rewriting)
     checks_write_format_in_spelling(request, extras, rewriting->spelling, &line);
     if (line.overflowed)
         return fail(rewriting, "the line for the helper is longer than 120 KB");
+    TRACE(request, "helper", "asking %s", helper->program->arguments[0]);
     helper_ask(helper->pool, &rewriting->call, text_span(&line), &request->arena, request_task(request));
     if (!rewriting->call.done)
         return await_reply(rewriting);

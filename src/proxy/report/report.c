@@ -3,6 +3,7 @@
 #include "proxy/report/access_log.h"
 #include "proxy/report/ranking.h"
 #include "proxy/request/format_values.h"
+#include "proxy/request/trace.h"
 #include "proxy/runtime/counters.h"
 
 #include <time.h>
@@ -84,8 +85,21 @@ static void count(const struct request *request)
         ranking_add(&miss_ranking, worker.number, span_of(reason), false, log->sent_bytes);
 }
 
+static void trace_outcome(struct request *request)
+{
+    char storage[64];
+    struct text result = TEXT_IN(storage);
+    log_add_result(&result, &request->log);
+    const char *detail = request->cache_status.detail;
+    trace_write(request, "outcome", "%.*s/%03u, %ju bytes sent%s%s", SPAN_ARGS(text_span(&result)), request->log.status,
+                (uintmax_t)request->log.sent_bytes, detail ? ", " : "", detail ? detail : "");
+}
+
 void report_request(struct request *request)
 {
+    trace_offer(request); /* one that was under way when the trace began still shows its end */
+    if (request->watchers.slots)
+        trace_outcome(request);
     if (!request->log.is_own)
         count(request);
     if (request->config->logs.access_count)

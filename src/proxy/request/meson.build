@@ -8,6 +8,7 @@ request = declare_dependency(
     'connection_counts.c',
     'format_values.c',
     'request.c',
+    'trace.c',
     dependencies: request_needs,
   ),
 )

@@ -1,6 +1,7 @@
 #include "proxy/request/request.h"
 
 #include "base/clock.h"
+#include "proxy/request/trace.h"
 
 #define BYTES_PER_TURN (512 * KIB)
 
@@ -82,6 +83,7 @@ struct request *request_derive(const struct request *parent, http_field_set left
     request->kept_host = arena_copy(arena, parent->kept_host);
     copy_facts(&request->facts, &parent->facts);
     request_set_destination(request, request_known_destination(parent));
+    trace_offer(request);
     return request;
 }
 
@@ -127,6 +129,8 @@ const struct dns_answer *request_destination(struct request *request)
     if (!request->destination) {
         request->destination = arena_allocate(&request->arena, sizeof(*request->destination));
         resolver_start(request->destination, &request->url, request_task(request));
+        if (!request->destination->done)
+            TRACE(request, "dns", "looking up %.*s", SPAN_ARGS(request->url.host));
     }
     if (!request->destination->done && alarm_times_out(&request->destination_wait, request->config->dns_timeout_ms))
         resolver_cancel(request->destination, "no name server answered in time");

@@ -7,6 +7,7 @@
 #include "proxy/request/cache_status.h"
 #include "proxy/request/client_info.h"
 #include "proxy/request/log_record.h"
+#include "proxy/runtime/watchers.h"
 #include "proxy/runtime/worker.h"
 
 struct request {
@@ -33,6 +34,8 @@ struct request {
     uint64_t response_bytes_max; /* what reply_body_max_size lets through of a body without a length */
     struct cache_status cache_status;
     struct log_record log;
+    struct watcher_set watchers; /* see trace.h */
+    uint64_t trace_number;
 
     /* Each is private to the folder that defines it, and NULL until that needs it. */
     struct checks *checks;

@@ -6,6 +6,7 @@ runtime = declare_dependency(
     'log_outlets.c',
     'master_link.c',
     'via.c',
+    'watchers.c',
     'worker.c',
     dependencies: runtime_needs,
   ),

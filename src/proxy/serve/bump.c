@@ -51,6 +51,7 @@ static void turn_to(struct transaction *transaction, const struct url *url)
     if (span_equals(request->url.text, decision->target.text))
         decision->target_destination = request_known_destination(request);
     request->url = *url;
+    TRACE(request, "request", "turning to %s", trace_url(request));
     route_forget(request);
     request_forget_host(request);
     if (url == &decision->target)
@@ -311,6 +312,7 @@ static enum step_result step_choose(struct transaction *transaction)
             return STEP_WAIT;
     enum bump_action action = decision->action;
     request->log.bump_mode = action_names[action];
+    checks_trace(request, &request->config->tls.ssl_bump, action_names[action]);
     if (facts->bump_step != BUMP_STEP_1 && (action == BUMP_PEEK || action == BUMP_STARE))
         return enter_step_3(transaction);
     if (facts->bump_step != BUMP_STEP_1 || action == BUMP_SPLICE || action == BUMP_TERMINATE)

@@ -93,6 +93,8 @@ struct source *error_page_open(struct text_source *page, struct request *request
     bool names_page = denial && denial->kind == DENIAL_PAGE;
     request->facts.error_name = span_of(names_page ? denial->target : pages[failure->kind].squid_name);
     request->log.error_detail = arena_copy(&request->arena, span_of(failure->cause));
+    trace_offer(request);
+    TRACE(request, "reply", "%s: %s", request->facts.error_name.data, failure->cause);
     request->cache_status.hit = request->cache_status.stored = false;
     if (!denial || names_page) {
         unsigned status = denial && denial->status ? denial->status : failure->status;

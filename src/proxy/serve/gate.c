@@ -20,6 +20,7 @@ static enum step_result step_check(struct transaction *transaction)
 
 enum step_result gate_check(struct transaction *transaction, const struct rules *rules, transaction_step *next)
 {
+    trace_offer(transaction->request); /* a gate follows each change of the URL or the client */
     transaction->gate = rules;
     transaction->after_gate = next;
     return transaction_go(transaction, rules->count == 0 && rules->allows_when_empty ? next : step_check);

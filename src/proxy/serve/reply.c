@@ -67,6 +67,7 @@ static void begin(struct reply *reply, const struct stream_head *head)
 {
     struct request *request = reply->request;
     reply->state = REPLY_SENDING;
+    TRACE(request, "reply", "sending %u", head->status);
     if (!request->config->logs.needs_response)
         return;
     struct text lines = text_in_arena(&request->arena, head->fields.length + head->own_fields.length + 64);
@@ -177,7 +178,7 @@ void reply_close(struct reply *reply)
     struct request *request = reply->request;
     request->log.sent_bytes += reply->stream->sent_bytes;
     request->body = NULL;
-    request->client.session = NULL;
     reply->stream->operations->close(reply->stream);
     report_request(request);
+    request->client.session = NULL;
 }
