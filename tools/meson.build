@@ -1,3 +1,4 @@
 subdir('benchmark')
+subdir('diagrams')
 subdir('replay')
 subdir('rockpoolctl')

@@ -1,11 +1,11 @@
-"""The manual's links lead somewhere, and its examples of configuration load."""
+"""The manual's links lead somewhere, and its examples of configuration load, and its graph is that of the code."""
 import re
 import subprocess
 import textwrap
 
 import pytest
 
-from rig.proxy import ROCKPOOL, ROCKPOOLCTL, ROOT
+from rig.proxy import BUILD, ROCKPOOL, ROCKPOOLCTL, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCED = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.M | re.S)
@@ -62,3 +62,9 @@ def test_every_example_of_configuration_loads_without_a_notice(readers_files):
         if result.returncode != 0 or result.stderr:
             complaints.append(f"{name}:\n{text}{result.stderr}")
     assert not complaints, "\n".join(complaints)
+
+
+def test_the_graph_of_the_caches_states_is_that_of_the_code():
+    drawn = subprocess.run([BUILD / "tools/diagrams/cache_states"], capture_output=True, text=True, check=True).stdout
+    assert "LOOKUP --> " in drawn
+    assert drawn in (ROOT / "docs/architecture.md").read_text(), "put what tools/diagrams/cache_states prints there"
