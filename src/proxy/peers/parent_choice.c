@@ -92,7 +92,7 @@ static void add_next_in_turn(struct choice *choice)
     add(choice, &choice->peers[richest - states], "ROUNDROBIN_PARENT", NULL);
 }
 
-void parent_choice_add(struct route *route, struct request *request)
+void parent_choice_add(struct route *route, struct request *request, bool may_go_direct)
 {
     const struct forwarding_settings *settings = &route->peers->config->forwarding;
     struct choice choice = { route, settings->peers, settings->peer_count };
@@ -111,7 +111,7 @@ void parent_choice_add(struct route *route, struct request *request)
     for (size_t i = 0; i < choice.count; i++)
         if (is_available(&choice, &choice.peers[i]))
             add(&choice, &choice.peers[i], route->hop_count == first ? "FIRSTUP_PARENT" : "ANY_OLD_PARENT", NULL);
-    for (size_t i = 0; i < choice.count && route->hop_count == 0; i++)
+    for (size_t i = 0; i < choice.count && route->hop_count == first && !may_go_direct; i++)
         if (choice.peers[i].is_default && choice.allowed[i])
             add(&choice, &choice.peers[i], "DEFAULT_PARENT", NULL);
 }

@@ -6,4 +6,4 @@
 #include "proxy/peers/route.h"
 
 /* Appends them to the route's hops, leaving room for one more. */
-void parent_choice_add(struct route *route, struct request *request);
+void parent_choice_add(struct route *route, struct request *request, bool may_go_direct);

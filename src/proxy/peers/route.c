@@ -96,7 +96,7 @@ static void choose_hops(struct route *route, struct request *request)
     if (direct && settings->prefer_direct)
         add_origin(route, request);
     if (settings->peer_count && !request->client.host_unverified && (!direct || wants_parents))
-        parent_choice_add(route, request);
+        parent_choice_add(route, request, direct);
     if (direct && !settings->prefer_direct)
         add_origin(route, request);
 }
