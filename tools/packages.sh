@@ -12,7 +12,7 @@ daemon_packages=(gcc libc6-dev meson ninja-build pkgconf libevent-dev "$llhttp_p
     libpcre2-dev libxxhash-dev liburing-dev libnghttp2-dev libjansson-dev libseccomp-dev)
 build_packages=("${daemon_packages[@]}" libcurl4-openssl-dev check scdoc)
 test_packages=(clang libclang-rt-dev python3-pytest python3-pytest-xdist curl git iproute2 nftables procps openssl
-    chromium squid-openssl squidguard haproxy nghttp2-client libnss3-tools util-linux-extra)
+    chromium squid-openssl squidguard haproxy nghttp2-client libnss3-tools strace util-linux-extra)
 # An npm from elsewhere serves as well, and Debian's may conflict with it.
 command -v npm >/dev/null || test_packages+=(npm)
 lint_packages=(clang-format clang-tidy flake8 mypy shellcheck)
