@@ -172,7 +172,7 @@ static enum step_result take(struct transaction *transaction, struct span data)
 static enum step_result step_receive(struct transaction *transaction)
 {
     const struct object_put *put = exchange_of(transaction)->put;
-    struct body_piece piece;
+    struct body_piece piece = { SPAN_EMPTY };
     enum source_result result = source_peek(transaction->request->body, &piece);
     struct span data = piece.data;
     bool is_short = piece.last && put->end != HTTP_LENGTH_UNKNOWN && data.length < put->end - put->offset;

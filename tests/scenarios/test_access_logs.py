@@ -120,3 +120,10 @@ def test_logs_and_manager_pages_read_like_squids(pair, origin):
     for name in "info", "service_times":
         theirs = iter(shape(squid, name))
         assert [line for line in shape(ours, name) if line not in theirs] == [] and len(shape(ours, name)) > 20
+
+
+def test_a_multipart_response_is_logged_with_the_type_of_its_parts(proxy, origin):
+    url = origin.serve("/", bytes(1000), {**FRESH, "Content-Type": "application/pdf"})
+    proxy.get(url)
+    assert proxy.get(url, {"Range": "bytes=0-9,20-29"}).status == 206
+    assert [line.type for line in proxy.access_log(2)] == ["application/pdf"] * 2

@@ -195,3 +195,12 @@ def test_explain_follows_https_where_it_is_decrypted(start_bumping, site):  # no
     said = control_json(proxy, "explain", url)
     assert said["connect"].startswith("allowed by") and said["stored"]
     assert control_json(proxy, "purge", "--prefix", "https://") == {"purged": 1}
+
+
+def test_purge_keeps_the_name_with_host_when_adapted_access_denies_it(start_proxy, origin, folder):
+    helper = ScriptedHelper(folder / "rewriter", {"": f"OK rewrite-url={origin.serve('/', b'tide')}"})
+    proxy = start_proxy(f"url_rewrite_program {helper}", "url_rewrite_host_header off", "acl lan src 127.0.0.2",
+                        "adapted_http_access allow lan", "adapted_http_access deny all")
+    with proxy.connect("127.0.0.2") as wire:
+        assert wire.request("http://a.test/").body == b"tide"
+    assert control_json(proxy, "purge", "http://a.test/") == {"purged": 1}

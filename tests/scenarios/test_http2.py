@@ -333,3 +333,24 @@ def test_a_reload_that_makes_a_port_another_kind_ends_its_connections(connect, o
         client.wait(lambda: client.goaway)
         client.grant(download, 5000)
         assert client.finish(download).body == noise(5000)
+
+
+def test_a_stalled_multipart_client_does_not_hold_up_followers(start_port, origin):
+    body, release = noise(MB), threading.Event()
+    fields = {**FRESH, "ETag": '"1"'}
+
+    def handler(request, wire):
+        if len(origin.log) > 1:
+            return origin.answer(request, wire, body, fields)
+        wire.send_head(206, {**fields, "Content-Range": f"bytes 0-131071/{len(body)}",
+                             "Content-Length": 131072}, body[:10240])
+        release.wait(PATIENCE_SECONDS)
+        wire.send(body[10240:131072])
+    url = origin.handle("/", handler)
+    connect = start_port("collapsed_forwarding_timeout 5 seconds")
+    with connect(window=1000) as slow:  # its window ends inside the last part
+        stream = slow.open(request_fields(url, fields=[("range", "bytes=0-9,100-4999")]))
+        slow.wait(lambda: len(slow.answers[stream].body) == 1000)
+        release.set()
+        assert connect.proxy.get(url, {"Range": "bytes=100000-100009"}).body == body[100000:100010]
+        assert len(origin.log) == 1

@@ -114,6 +114,8 @@ static void finish(struct probe *probe)
     findings->detail = arena_copy(probe->arena, detail ? span_of(detail) : SPAN_EMPTY);
     if (probe->source)
         findings->cache = cache_findings_of(probe->source, probe->arena);
+    else if (request->kept_host.length)
+        findings->cache.name = cache_name_of(request, probe->arena);
     if (probe->kind == PROBE_FETCH)
         report_request(request);
     source_close(probe->source);

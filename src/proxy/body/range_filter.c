@@ -44,8 +44,7 @@ static enum source_result head(struct source *source, struct response **result)
     } else {
         filter->multipart =
             multipart_start(set, arena_copy(filter->arena, response->content_type), random64(), filter->arena);
-        response->content_type = filter->multipart.content_type;
-        http_write_field(&added, SPAN("Content-Type"), response->content_type);
+        http_write_field(&added, SPAN("Content-Type"), filter->multipart.content_type);
         left_out |= HTTP_FIELD(HTTP_CONTENT_TYPE);
         length = filter->multipart.length;
     }

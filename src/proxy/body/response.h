@@ -7,10 +7,11 @@
 
 struct response {
     unsigned status, minor_version;
-    struct span reason, content_type;
-    struct span fields; /* lines, without Content-Length and hop-by-hop fields */
-    uint64_t length;    /* of the body that a GET would get, or HTTP_LENGTH_UNKNOWN */
-    int64_t age;        /* for an Age field of this proxy's own */
+    struct span reason;
+    struct span content_type; /* of the whole body, for the log */
+    struct span fields;       /* lines, without Content-Length and hop-by-hop fields */
+    uint64_t length;          /* of the body that a GET would get, or HTTP_LENGTH_UNKNOWN */
+    int64_t age;              /* for an Age field of this proxy's own */
 
     /* If not NULL, the client is to get only these parts, which range_filter.h cuts. The body starts at the first. */
     const struct range_set *parts;

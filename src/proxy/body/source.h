@@ -42,11 +42,12 @@ struct source_operations {
  * source is closed, though source_pause() may move its text. A request's body has no head. */
 enum source_result source_head(struct source *source, struct response **response);
 
-/* The body from where it has been consumed. The piece lasts until the next call on this source or on the store. */
+/* The body from where it has been consumed. The piece means something only with SOURCE_READY, and lasts until the next
+ * call on this source or on the store. Consume what has been used of it before any other call. */
 enum source_result source_peek(struct source *source, struct body_piece *piece);
 void source_consume(struct source *source, size_t bytes);
 
-/* For a response that has parts: the body goes on at the first of these, and the others will be wanted later. */
+/* Only for a response that has parts: the body goes on at the first of these, and the others will be wanted later. */
 void source_seek(struct source *source, const struct byte_range *parts, size_t count);
 
 /* Call in place of source_peek() while no bytes can be taken. The source still sends what it has to send, and sees to

@@ -11,6 +11,9 @@
 /* It stores the answer to the request as that stands, so options must not change it. */
 struct source *cache_open(const struct handler *handler, struct request *request, const struct fetch_options *options);
 
+/* The name of the request's entry, unless store_id_program gives one. It may lie in the arena or be the URL. */
+struct span cache_name_of(const struct request *request, struct arena *arena);
+
 /* What the cache has found for a request so far. */
 struct cache_findings {
     struct span name;          /* of the entry; empty if the request has not got that far */

@@ -192,6 +192,13 @@ enum cache_result lookup_check_rules(struct cache_request *cache)
     return search_from_the_url(cache, "the cache may answer it");
 }
 
+struct span cache_name_of(const struct request *request, struct arena *arena)
+{
+    return request->kept_host.length /* what a server sends may depend on Host; no URL has a space */
+               ? arena_format(arena, "%.*s %.*s", SPAN_ARGS(request->kept_host), SPAN_ARGS(request->url.text))
+               : caching_key_url(&request->config->caching, request->url.text, arena);
+}
+
 enum cache_result lookup_name(struct cache_request *cache)
 {
     struct request *request = cache->request;
@@ -199,11 +206,8 @@ enum cache_result lookup_name(struct cache_request *cache)
         cache->name.length ? POLICY_ALLOWS : rewrite_store_id(request, &cache->name, &cache->source.failure);
     if (result != POLICY_ALLOWS)
         return cache_obey(cache, result);
-    if (request->kept_host.length) /* what a server sends may depend on Host; no URL has a space */
-        cache->name =
-            arena_format(&request->arena, "%.*s %.*s", SPAN_ARGS(request->kept_host), SPAN_ARGS(request->url.text));
-    else if (!cache->name.length)
-        cache->name = caching_key_url(&request->config->caching, request->url.text, &request->arena);
+    if (request->kept_host.length || !cache->name.length)
+        cache->name = cache_name_of(request, &request->arena);
     cache->key = cache->url_key = store_key_of(STORE_KEY_URL, cache->name);
     cache->request_control = cache_control_of_request(&request->head);
     cache->rule = config_refresh_rule(request->config, cache->name);

@@ -35,9 +35,10 @@ enum cache_result send_finish_fill(struct cache_request *cache)
     if (result == SOURCE_READY)
         cache_fill_consume(cache->fill, piece.data.length);
     bool is_over = result == SOURCE_FAILED || (result == SOURCE_READY && piece.last);
-    if (is_over || alarm_times_out(&cache->alarm, HOLD_BACK_MS_MAX))
-        return cache_enter(cache, CACHE_SEND_REST, NULL);
-    return result == SOURCE_READY ? CACHE_CONTINUE : CACHE_WAIT;
+    if (!is_over && !alarm_times_out(&cache->alarm, HOLD_BACK_MS_MAX))
+        return result == SOURCE_READY ? CACHE_CONTINUE : CACHE_WAIT;
+    cache_fill_detach(&cache->fill); /* its followers must not wait for this client to take those bytes */
+    return cache_enter(cache, CACHE_SEND_REST, NULL);
 }
 
 static enum cache_result offer_piece(struct cache_request *cache)

@@ -147,6 +147,7 @@ static bool resolve(struct dial *dial, bool may_reuse, struct failure *failure)
     dial->tag.way = way_of(dial);
     dial->may_keep = request->config->server_persistent_connections;
     dial->certificate_error_allowed = false;
+    /* Only a request that still has its client may use what that has logged in. */
     bool may_have_own = some_were_reserved && request->client.session && !request_method_is(request, SPAN("CONNECT"));
     dial->reused = (may_have_own && take_kept(dial, answer, port, request->client.serial)) ||
                    (may_reuse && take_kept(dial, answer, port, 0));

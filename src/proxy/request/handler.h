@@ -11,7 +11,8 @@ enum old_copy_use {
     OLD_COPY_PART_WANTED, /* what is stored here is newer, so only a missing part of it will do */
 };
 
-/* How a handler's request to the next differs from the client's. */
+/* How a handler's request to the next differs from the client's. Only the handlers after the cache take changes: one
+ * before it changes the request itself, so that the cache sees what it stores the answer to. */
 struct fetch_options {
     struct arena *arena; /* for heads and failures; it must last for as long as they are used */
     http_field_set left_out;

@@ -58,7 +58,8 @@ struct request *request_create(const struct client_info *client);
 /* A GET of the same URL, for the same person and with the same fields but those in left_out. It has no client. */
 struct request *request_derive(const struct request *parent, http_field_set left_out);
 
-/* From now on each wake calls drive. A request ends when every driver that it has had has released it. */
+/* From now on each wake calls this driver in place of the one before. The request ends once every driver that it has
+ * had has released it. */
 void request_drive(struct request *request, void (*drive)(void *driver), void *driver);
 void request_release(struct request *request);
 
