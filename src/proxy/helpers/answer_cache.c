@@ -14,7 +14,7 @@ struct cached_answer {
     TAILQ_ENTRY(cached_answer) by_use;
     struct fingerprint request;
     int64_t expires_ms;
-    struct answer answer;
+    struct helper_answer answer;
     char values[];
 };
 
@@ -55,7 +55,7 @@ static struct cached_answer *entry_of(const struct answer_cache *cache, const st
     return entry;
 }
 
-const struct answer *answer_cache_find(struct answer_cache *cache, const struct fingerprint *request)
+const struct helper_answer *answer_cache_find(struct answer_cache *cache, const struct fingerprint *request)
 {
     struct cached_answer *entry = entry_of(cache, request);
     if (!entry || clock_steady_ms() >= entry->expires_ms)
@@ -65,7 +65,7 @@ const struct answer *answer_cache_find(struct answer_cache *cache, const struct 
     return &entry->answer;
 }
 
-void answer_cache_put(struct answer_cache *cache, const struct fingerprint *request, const struct answer *answer,
+void answer_cache_put(struct answer_cache *cache, const struct fingerprint *request, const struct helper_answer *answer,
                       int64_t ttl_ms)
 {
     size_t value_bytes = 0;

@@ -17,7 +17,7 @@ enum answer_value {
 };
 
 /* What logins and external ACLs need of a reply. */
-struct answer {
+struct helper_answer {
     enum helper_verdict verdict;
     struct span values[ANSWER_VALUE_COUNT];
 };
@@ -33,8 +33,8 @@ struct answer_cache {
 void answer_cache_reset(struct answer_cache *cache, uint64_t count_max);
 
 /* NULL if there is none or it has expired. The result lasts until the next call on this cache. */
-const struct answer *answer_cache_find(struct answer_cache *cache, const struct fingerprint *request);
+const struct helper_answer *answer_cache_find(struct answer_cache *cache, const struct fingerprint *request);
 
 /* Replaces what was known. With a ttl of 0, or values of more than 4 KB, nothing takes its place. */
-void answer_cache_put(struct answer_cache *cache, const struct fingerprint *request, const struct answer *answer,
+void answer_cache_put(struct answer_cache *cache, const struct fingerprint *request, const struct helper_answer *answer,
                       int64_t ttl_ms);

@@ -14,13 +14,13 @@ struct shared_query {
     LIST_ENTRY(shared_query) link; /* while it has a helper */
 };
 
-static struct answer answer_of(const struct helper_reply *reply)
+static struct helper_answer answer_of(const struct helper_reply *reply)
 {
     static const char *const keys[] = {
         [ANSWER_USER] = "user",       [ANSWER_TAG] = "tag", [ANSWER_LOG] = "log",
         [ANSWER_MESSAGE] = "message", [ANSWER_HA1] = "ha1",
     };
-    struct answer answer = { reply->verdict };
+    struct helper_answer answer = { reply->verdict };
     for (size_t i = 0; i < ANSWER_VALUE_COUNT; i++)
         answer.values[i] = helper_reply_value(reply, span_of(keys[i]));
     if (reply->verdict == HELPER_OLD_STYLE) { /* older Digest helpers give the bare hash */
@@ -32,7 +32,7 @@ static struct answer answer_of(const struct helper_reply *reply)
     return answer;
 }
 
-static void settle(struct helper_query *query, const struct answer *answer)
+static void settle(struct helper_query *query, const struct helper_answer *answer)
 {
     query->done = true;
     query->shared = NULL;
@@ -61,7 +61,7 @@ static void hand_out_answer(struct task *task)
     struct shared_query *shared = CONTAINER_OF(task, struct shared_query, task);
     if (!shared->request.done)
         return;
-    struct answer answer = answer_of(&shared->request.reply);
+    struct helper_answer answer = answer_of(&shared->request.reply);
     struct helper *helper = shared->helper;
     if (helper && answer.verdict != HELPER_BROKEN)
         answer_cache_put(&helper->answers, &shared->fingerprint, &answer,
@@ -97,13 +97,13 @@ void helper_query_ask(struct helper_query *query, struct request *request, struc
 {
     *query = (struct helper_query){ .asked = true, .request = request };
     if (!helper || line->overflowed) {
-        settle(query, &(struct answer){ HELPER_BROKEN });
+        settle(query, &(struct helper_answer){ HELPER_BROKEN });
         return;
     }
     TRACE(request, "helper", "asking %s", helper->program->arguments[0]);
     struct span text = text_span(line);
     struct fingerprint fingerprint = fingerprint_of(&text, 1);
-    const struct answer *known = may_use_cache ? answer_cache_find(&helper->answers, &fingerprint) : NULL;
+    const struct helper_answer *known = may_use_cache ? answer_cache_find(&helper->answers, &fingerprint) : NULL;
     if (known) {
         query->was_cached = true;
         settle(query, known);

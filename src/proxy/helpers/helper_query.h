@@ -8,7 +8,7 @@
 struct helper_query {
     bool asked, done;
     bool was_cached;
-    struct answer answer; /* in the request's arena */
+    struct helper_answer answer; /* in the request's arena */
     struct request *request;
     struct shared_query *shared; /* while it waits */
     LIST_ENTRY(helper_query) link;

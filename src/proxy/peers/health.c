@@ -5,61 +5,61 @@
 #include "base/hash.h"
 
 /* A parent whose last attempt failed. */
-struct ailment {
+struct failing_parent {
     uint64_t id, failures;
     int64_t rests_until_ms; /* 0 unless it is down */
 };
 
-static struct ailment ailments[PEERS_MAX];
-static size_t ailment_count;
+static struct failing_parent failing_parents[PEERS_MAX];
+static size_t failing_count;
 
 static uint64_t id_of(const struct peer *peer)
 {
     return hash64(span_of(peer->host), peer->port);
 }
 
-static struct ailment *find(const struct peer *peer)
+static struct failing_parent *find(const struct peer *peer)
 {
-    uint64_t id = ailment_count ? id_of(peer) : 0;
-    for (size_t i = 0; i < ailment_count; i++)
-        if (ailments[i].id == id)
-            return &ailments[i];
+    uint64_t id = failing_count ? id_of(peer) : 0;
+    for (size_t i = 0; i < failing_count; i++)
+        if (failing_parents[i].id == id)
+            return &failing_parents[i];
     return NULL;
 }
 
 bool health_allows(const struct peer *peer)
 {
-    const struct ailment *ailment = find(peer);
-    return !ailment || clock_steady_ms() >= ailment->rests_until_ms;
+    const struct failing_parent *failing = find(peer);
+    return !failing || clock_steady_ms() >= failing->rests_until_ms;
 }
 
 void health_note_attempt(const struct peer *peer, int64_t rest_ms)
 {
-    struct ailment *ailment = find(peer);
-    if (ailment && ailment->rests_until_ms)
-        ailment->rests_until_ms = clock_steady_ms() + rest_ms;
+    struct failing_parent *failing = find(peer);
+    if (failing && failing->rests_until_ms)
+        failing->rests_until_ms = clock_steady_ms() + rest_ms;
 }
 
 void health_note_failure(const struct peer *peer, int64_t rest_ms, const char *cause)
 {
-    struct ailment *ailment = find(peer);
-    if (!ailment) {
-        ailment = &ailments[ailment_count < PEERS_MAX ? ailment_count++ : id_of(peer) % PEERS_MAX];
-        *ailment = (struct ailment){ .id = id_of(peer) };
+    struct failing_parent *failing = find(peer);
+    if (!failing) {
+        failing = &failing_parents[failing_count < PEERS_MAX ? failing_count++ : id_of(peer) % PEERS_MAX];
+        *failing = (struct failing_parent){ .id = id_of(peer) };
     }
-    if (++ailment->failures < peer->connect_fail_limit)
+    if (++failing->failures < peer->connect_fail_limit)
         return;
-    if (!ailment->rests_until_ms)
+    if (!failing->rests_until_ms)
         diag_warning("parent %s is down: %s", peer->name, cause);
-    ailment->rests_until_ms = clock_steady_ms() + rest_ms;
+    failing->rests_until_ms = clock_steady_ms() + rest_ms;
 }
 
 void health_note_success(const struct peer *peer)
 {
-    struct ailment *ailment = find(peer);
-    if (!ailment)
+    struct failing_parent *failing = find(peer);
+    if (!failing)
         return;
-    if (ailment->rests_until_ms)
+    if (failing->rests_until_ms)
         diag_info("parent %s is up again", peer->name);
-    *ailment = ailments[--ailment_count];
+    *failing = failing_parents[--failing_count];
 }

@@ -184,7 +184,7 @@ static void ask_external(struct request *request, const struct external_acl_type
     helper_query_ask(&request->checks->external, request, helper, &line, true);
 }
 
-static void take_external_answer(struct request *request, const struct acl *acl, const struct answer *answer)
+static void take_external_answer(struct request *request, const struct acl *acl, const struct helper_answer *answer)
 {
     struct acl_facts *facts = &request->facts;
     if (answer->verdict == HELPER_BROKEN) {

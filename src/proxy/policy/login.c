@@ -69,7 +69,7 @@ static void ask(struct login *login, struct request *request, bool may_use_cache
 
 static bool knows_password(const struct login *login, const struct request *request)
 {
-    const struct answer *answer = &login->query.answer;
+    const struct helper_answer *answer = &login->query.answer;
     return answer->verdict == HELPER_OK &&
            (login->credentials.kind == AUTH_BASIC ||
             credentials_prove(&login->credentials, request->head.method, answer->values[ANSWER_HA1]));

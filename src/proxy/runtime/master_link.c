@@ -7,10 +7,10 @@
 
 _Static_assert(1 + PORTS_MAX <= PARCEL_DESCRIPTORS_MAX, "a config and its listeners travel together");
 
-struct order {
+struct helper_order {
     uint64_t ticket;
     struct helper_pool *pool;
-    TAILQ_ENTRY(order) link;
+    TAILQ_ENTRY(helper_order) link;
 };
 
 static struct {
@@ -18,7 +18,7 @@ static struct {
     struct event readable;
     struct task receive;
     void (*reconfigure)(struct config *config, const int *listeners);
-    TAILQ_HEAD(, order) orders; /* oldest first */
+    TAILQ_HEAD(, helper_order) orders; /* oldest first */
     uint64_t last_ticket;
 } master = { .descriptor = -1 };
 
@@ -29,7 +29,7 @@ static bool tell(enum link_message kind, uint64_t number, uint64_t subject)
 
 static void answer_oldest_order(int descriptor, pid_t process)
 {
-    struct order *order = TAILQ_FIRST(&master.orders);
+    struct helper_order *order = TAILQ_FIRST(&master.orders);
     struct helper_pool *pool = order->pool;
     TAILQ_REMOVE(&master.orders, order, link);
     free(order);
@@ -109,8 +109,8 @@ void master_link_spawn_helper(struct helper_pool *pool, void *program)
         helper_pool_adopt(pool, -1, 0);
         return;
     }
-    struct order *order = heap_allocate(sizeof(*order));
-    *order = (struct order){ .ticket = master.last_ticket, .pool = pool };
+    struct helper_order *order = heap_allocate(sizeof(*order));
+    *order = (struct helper_order){ .ticket = master.last_ticket, .pool = pool };
     TAILQ_INSERT_TAIL(&master.orders, order, link);
 }
 

@@ -10,38 +10,38 @@
 #define RING_BYTES (512 * KIB)
 
 /* Its owner writes the texts and then the epoch. A worker that reads them halfway sees a new epoch afterwards. */
-struct slot {
+struct watcher_slot {
     _Atomic unsigned owner; /* the worker's number plus one, or 0 */
     _Atomic uint64_t epoch;
     size_t client_length, url_length;
-    char client[WATCH_FILTER_BYTES_MAX], url[WATCH_FILTER_BYTES_MAX];
+    char client[WATCH_TEXT_BYTES_MAX], url[WATCH_TEXT_BYTES_MAX];
 };
 
 static struct {
     _Atomic unsigned watched;
     _Atomic uint64_t last_epoch;
-    struct slot slots[WATCHERS_MAX];
+    struct watcher_slot slots[WATCHERS_MAX];
 } * shared;
 
 static struct log_channel *channels[WATCHERS_MAX];
 
 /* What this worker has compiled of each slot. */
-static struct wanted {
+static struct compiled_slot {
     uint64_t epoch;
     struct set_draft clients;
     struct stash stash;
     const struct pattern *url;
-} wanted[WATCHERS_MAX];
+} compiled_slots[WATCHERS_MAX];
 
 _Atomic unsigned *watched_slots = &(_Atomic unsigned){ 0 };
 
-static const char *compile(struct wanted *compiled, struct span client, struct span url)
+static const char *compile(struct compiled_slot *compiled, struct span client, struct span url)
 {
     static char sentence[256];
     const char *problem;
     free(compiled->clients.bytes);
     stash_release(&compiled->stash);
-    *compiled = (struct wanted){ 0 };
+    *compiled = (struct compiled_slot){ 0 };
     if (!address_set_add(&compiled->clients, client.length ? client : SPAN("all")))
         return "the client is neither an IP address nor a network";
     address_set_compile(&compiled->clients);
@@ -54,8 +54,8 @@ static const char *compile(struct wanted *compiled, struct span client, struct s
 
 static bool wants(int number, uint64_t epoch, const struct ip_address clients[2], struct span url)
 {
-    const struct slot *slot = &shared->slots[number];
-    struct wanted *own = &wanted[number];
+    const struct watcher_slot *slot = &shared->slots[number];
+    struct compiled_slot *own = &compiled_slots[number];
     if (own->epoch != epoch &&
         compile(own, (struct span){ slot->client, slot->client_length }, (struct span){ slot->url, slot->url_length }))
         return false;
@@ -68,11 +68,12 @@ static bool wants(int number, uint64_t epoch, const struct ip_address clients[2]
 int watcher_open(struct span client, struct span url, const char **problem)
 {
     for (int number = 0; number < WATCHERS_MAX; number++) {
-        struct slot *slot = &shared->slots[number];
+        struct watcher_slot *slot = &shared->slots[number];
         if (!atomic_compare_exchange_strong(&slot->owner, &(unsigned){ 0 }, worker.number + 1))
             continue;
-        *problem = MAX(client.length, url.length) > WATCH_FILTER_BYTES_MAX ? "a filter may have at most 4096 bytes"
-                                                                           : compile(&wanted[number], client, url);
+        *problem = MAX(client.length, url.length) > WATCH_TEXT_BYTES_MAX
+                       ? "an address or a pattern may have at most 4096 bytes"
+                       : compile(&compiled_slots[number], client, url);
         if (*problem) {
             watcher_close(number);
             return -1;

@@ -10,7 +10,7 @@
 
 enum {
     WATCHERS_MAX = 8,
-    WATCH_FILTER_BYTES_MAX = 4096
+    WATCH_TEXT_BYTES_MAX = 4096
 };
 
 /* The watchers of one request. Zeroed, it has none. */

@@ -22,7 +22,7 @@ enum name_standing {
 };
 
 struct bump_decision {
-    struct connect_stream *held;
+    struct connect_stream *wrapper;
     struct url target, named;                    /* by the CONNECT, and by the SNI */
     const struct dns_answer *target_destination; /* as the rules saw it */
     enum name_standing standing;
@@ -92,7 +92,7 @@ static enum step_result check_access_of_name(struct transaction *transaction, tr
 
 static enum step_result step_splice(struct transaction *transaction)
 {
-    transaction->bump->held->action = CONNECT_SPLICED;
+    transaction->bump->wrapper->action = CONNECT_SPLICED;
     transaction->request->log.bump_mode = action_names[BUMP_SPLICE];
     return transaction_go(transaction, step_open_tunnel);
 }
@@ -103,12 +103,12 @@ static enum step_result splice_to_target(struct transaction *transaction)
     return step_splice(transaction);
 }
 
-static enum step_result part(struct transaction *transaction, enum connect_action action)
+static enum step_result finish_connect(struct transaction *transaction, enum connect_action action)
 {
     struct request *request = transaction->request;
-    connect_stream_accept(transaction->bump->held);
+    connect_stream_accept(transaction->bump->wrapper);
     if (action == CONNECT_BUMPED)
-        connect_stream_decrypt(transaction->bump->held);
+        connect_stream_decrypt(transaction->bump->wrapper);
     request->log.code = LOG_NONE_NONE;
     if (action == CONNECT_BUMPED || !request->client.intercepted)
         request->log.status = 200;
@@ -143,7 +143,7 @@ static enum step_result bump(struct transaction *transaction)
     struct bump_decision *decision = transaction->bump;
     if (decision->offers_no_http && tunnels_unsupported(transaction, SPAN("ERR_PROTOCOL_UNKNOWN")))
         return splice_to_target(transaction);
-    return part(transaction, CONNECT_BUMPED);
+    return finish_connect(transaction, CONNECT_BUMPED);
 }
 
 /* The rules would splice for the SNI's sake. Unless that leads to the target, they are asked again without it. */
@@ -178,7 +178,7 @@ static enum step_result step_verify_name(struct transaction *transaction)
 static enum step_result carry_out(struct transaction *transaction)
 {
     struct bump_decision *decision = transaction->bump;
-    transaction->request->facts.server_name = decision->held->bumped.server_name;
+    transaction->request->facts.server_name = decision->wrapper->bumped.server_name;
     if (decision->action == BUMP_SPLICE && decision->standing == NAME_CLAIMED) {
         request_forget_host(transaction->request);
         return transaction_go(transaction, step_verify_name);
@@ -189,7 +189,7 @@ static enum step_result carry_out(struct transaction *transaction)
         turn_to(transaction, &decision->named);
         return check_access_of_name(transaction, step_splice);
     }
-    return decision->action == BUMP_BUMP ? bump(transaction) : part(transaction, CONNECT_SPLICED);
+    return decision->action == BUMP_BUMP ? bump(transaction) : finish_connect(transaction, CONNECT_SPLICED);
 }
 
 static enum step_result choose_by_certificate(struct transaction *transaction)
@@ -236,7 +236,7 @@ static enum step_result enter_step_3(struct transaction *transaction)
     turn_to(transaction, &decision->target);
     dial_open(&decision->dial, request, &request->arena);
     decision->dial.wants_tls = true;
-    decision->dial.server_name = decision->held->bumped.server_name;
+    decision->dial.server_name = decision->wrapper->bumped.server_name;
     request_at_end(request, close_dial, &decision->dial);
     return transaction_go(transaction, step_fetch_certificate);
 }
@@ -253,7 +253,7 @@ static enum step_result take_hello(struct transaction *transaction, const struct
 {
     struct request *request = transaction->request;
     struct bump_decision *decision = transaction->bump;
-    struct bumped *bumped = &decision->held->bumped;
+    struct bumped *bumped = &decision->wrapper->bumped;
     decision->offers_no_http = hello->offers_alpn && !hello->offers_http1 && !hello->offers_http2;
     if (!hello->server_name[0])
         return step_after_hello(transaction);
@@ -274,7 +274,7 @@ static enum step_result take_hello(struct transaction *transaction, const struct
 
 static enum step_result step_read_hello(struct transaction *transaction)
 {
-    struct connection *connection = transaction->bump->held->connection;
+    struct connection *connection = transaction->bump->wrapper->connection;
     struct client_hello hello;
     enum client_hello_result result;
     do
@@ -318,7 +318,7 @@ static enum step_result step_choose(struct transaction *transaction)
     if (facts->bump_step != BUMP_STEP_1 || action == BUMP_SPLICE || action == BUMP_TERMINATE)
         return carry_out(transaction);
     decision->first_action = action;
-    connect_stream_accept(decision->held);
+    connect_stream_accept(decision->wrapper);
     facts->cannot_challenge = true;
     request->log.code = LOG_NONE_NONE;
     return transaction_go(transaction, step_read_hello);
@@ -329,7 +329,7 @@ enum step_result step_accept_connect(struct transaction *transaction)
     if (!transaction->bump)
         return transaction_go(transaction, step_open_tunnel);
     transaction->bump->target = transaction->request->url; /* which a helper may have rewritten */
-    if (transaction->bump->held->action == CONNECT_SPLICED)
+    if (transaction->bump->wrapper->action == CONNECT_SPLICED)
         return splice_to_target(transaction);
     transaction->request->facts.bump_step = BUMP_STEP_1;
     return transaction_go(transaction, step_choose);
@@ -338,16 +338,16 @@ enum step_result step_accept_connect(struct transaction *transaction)
 /* Browsers show no answer to a CONNECT, so a refusal is repeated inside TLS. */
 static enum step_result step_show_refusal(struct transaction *transaction)
 {
-    if (transaction->bump->held->bumped.refusal_status)
-        connect_stream_decrypt(transaction->bump->held);
+    if (transaction->bump->wrapper->bumped.refusal_status)
+        connect_stream_decrypt(transaction->bump->wrapper);
     return STEP_FINISHED;
 }
 
-static void begin_decision(struct connect_stream *held)
+static void begin_decision(struct connect_stream *wrapper)
 {
-    held->transaction->after_reply = step_show_refusal;
-    held->transaction->bump = arena_zeroed(&held->transaction->request->arena, sizeof(struct bump_decision));
-    held->transaction->bump->held = held;
+    wrapper->transaction->after_reply = step_show_refusal;
+    wrapper->transaction->bump = arena_zeroed(&wrapper->transaction->request->arena, sizeof(struct bump_decision));
+    wrapper->transaction->bump->wrapper = wrapper;
 }
 
 void bump_prepare(struct transaction *transaction)
@@ -358,11 +358,11 @@ void bump_prepare(struct transaction *transaction)
         return;
     if (!transaction->bump)
         begin_decision(connect_stream_wrap(transaction));
-    struct connect_stream *held = transaction->bump->held;
+    struct connect_stream *wrapper = transaction->bump->wrapper;
     const struct url *url = &request->url;
     if (!port_bumps || (request->client.intercepted && request->port->kind == PORT_HTTP))
-        held->action = CONNECT_SPLICED;
-    held->bumped = (struct bumped){
+        wrapper->action = CONNECT_SPLICED;
+    wrapper->bumped = (struct bumped){
         .host = url->host,
         .port = url->port,
         .host_is_address = url->host_is_address,
@@ -373,9 +373,9 @@ void bump_prepare(struct transaction *transaction)
 
 void bump_intercept(struct connection *connection, const struct client_info *client)
 {
-    struct connect_stream *held = connect_stream_open(connection, client);
-    struct transaction *transaction = held->transaction;
-    begin_decision(held);
+    struct connect_stream *wrapper = connect_stream_open(connection, client);
+    struct transaction *transaction = wrapper->transaction;
+    begin_decision(wrapper);
     transaction->request->head.method = SPAN("CONNECT");
     transaction->request->head.target = client_destination_url(client, &transaction->request->arena)->text;
     transaction->request->head.minor_version = 1;

@@ -2,50 +2,50 @@
 
 #include "base/heap.h"
 
-static struct connect_stream *connect_of(struct stream *stream)
+static struct connect_stream *wrapper_of(struct stream *stream)
 {
     return CONTAINER_OF(stream, struct connect_stream, stream);
 }
 
 static enum stream_state state_of_stream(struct stream *stream)
 {
-    struct connect_stream *held = connect_of(stream);
-    if (held->codec)
-        return stream_state(held->codec);
-    return held->connection && held->connection->error ? STREAM_GONE : STREAM_READY;
+    struct connect_stream *wrapper = wrapper_of(stream);
+    if (wrapper->codec)
+        return stream_state(wrapper->codec);
+    return wrapper->connection && wrapper->connection->error ? STREAM_GONE : STREAM_READY;
 }
 
 /* All answers to a CONNECT but 200 are the proxy's own, and come in one piece. */
 static void send_answer(struct stream *stream, const struct stream_head *head, struct span data, bool last)
 {
-    struct connect_stream *held = connect_of(stream);
-    struct arena *arena = &held->transaction->request->arena;
-    if (held->codec && (held->action == CONNECT_SPLICED || (head && head->status == 407))) {
-        stream_send(held->codec, head, data, last);
-        stream->sent_bytes = held->codec->sent_bytes;
-    } else if (head && held->action == CONNECT_UNDECIDED) {
-        held->bumped.refusal_status = head->status;
-        held->bumped.refusal_fields = arena_copy(arena, head->fields);
-        held->bumped.refusal_body = arena_copy(arena, data);
+    struct connect_stream *wrapper = wrapper_of(stream);
+    struct arena *arena = &wrapper->transaction->request->arena;
+    if (wrapper->codec && (wrapper->action == CONNECT_SPLICED || (head && head->status == 407))) {
+        stream_send(wrapper->codec, head, data, last);
+        stream->sent_bytes = wrapper->codec->sent_bytes;
+    } else if (head && wrapper->action == CONNECT_UNDECIDED) {
+        wrapper->bumped.refusal_status = head->status;
+        wrapper->bumped.refusal_fields = arena_copy(arena, head->fields);
+        wrapper->bumped.refusal_body = arena_copy(arena, data);
     }
 }
 
-static void close_codec(struct connect_stream *held)
+static void close_codec(struct connect_stream *wrapper)
 {
-    if (!held->codec)
+    if (!wrapper->codec)
         return;
-    held->stream.sent_bytes = held->codec->sent_bytes;
-    held->codec->operations->close(held->codec);
-    held->codec = NULL;
+    wrapper->stream.sent_bytes = wrapper->codec->sent_bytes;
+    wrapper->codec->operations->close(wrapper->codec);
+    wrapper->codec = NULL;
 }
 
 static struct connection *take_over(struct stream *stream, const struct stream_head *head, struct task *owner)
 {
-    struct connect_stream *held = connect_of(stream);
+    struct connect_stream *wrapper = wrapper_of(stream);
     struct connection *connection =
-        held->codec ? held->codec->operations->take_over(held->codec, head, owner) : held->connection;
-    close_codec(held);
-    held->connection = NULL;
+        wrapper->codec ? wrapper->codec->operations->take_over(wrapper->codec, head, owner) : wrapper->connection;
+    close_codec(wrapper);
+    wrapper->connection = NULL;
     return connection;
 }
 
@@ -54,36 +54,36 @@ static struct stream_head established(void)
     return (struct stream_head){ 200, SPAN("Connection established"), .length = HTTP_LENGTH_UNKNOWN };
 }
 
-struct connection *connect_stream_accept(struct connect_stream *held)
+struct connection *connect_stream_accept(struct connect_stream *wrapper)
 {
     struct stream_head head = established();
-    if (held->codec)
-        held->transaction->request->log.status = head.status;
-    held->connection = take_over(&held->stream, &head, request_task(held->transaction->request));
-    return held->connection;
+    if (wrapper->codec)
+        wrapper->transaction->request->log.status = head.status;
+    wrapper->connection = take_over(&wrapper->stream, &head, request_task(wrapper->transaction->request));
+    return wrapper->connection;
 }
 
-void connect_stream_decrypt(struct connect_stream *held)
+void connect_stream_decrypt(struct connect_stream *wrapper)
 {
-    const struct acl_facts *facts = &held->transaction->request->facts;
-    struct bumped *bumped = &held->bumped;
+    const struct acl_facts *facts = &wrapper->transaction->request->facts;
+    struct bumped *bumped = &wrapper->bumped;
     bumped->judged_client = facts->client;
-    bumped->indirect_client = held->transaction->request->indirect_client;
+    bumped->indirect_client = wrapper->transaction->request->indirect_client;
     bumped->has_login = facts->login == LOGIN_VALID;
     bumped->user = facts->user;
     bumped->external_user = facts->external_user;
     bumped->external_tag = facts->external_tag;
-    upper_layers.decrypt(connect_stream_accept(held), &held->stream.client, bumped);
-    held->connection = NULL;
+    upper_layers.decrypt(connect_stream_accept(wrapper), &wrapper->stream.client, bumped);
+    wrapper->connection = NULL;
 }
 
 static void close_stream(struct stream *stream)
 {
-    struct connect_stream *held = connect_of(stream);
-    if (held->connection)
-        connection_close(held->connection);
-    close_codec(held);
-    free(held);
+    struct connect_stream *wrapper = wrapper_of(stream);
+    if (wrapper->connection)
+        connection_close(wrapper->connection);
+    close_codec(wrapper);
+    free(wrapper);
 }
 
 static const struct stream_operations operations = {
@@ -95,22 +95,22 @@ static const struct stream_operations operations = {
 
 struct connect_stream *connect_stream_wrap(struct transaction *transaction)
 {
-    struct connect_stream *held = heap_allocate(sizeof(*held));
+    struct connect_stream *wrapper = heap_allocate(sizeof(*wrapper));
     struct stream *codec = transaction->reply.stream;
-    *held = (struct connect_stream){ .stream = *codec, .transaction = transaction, .codec = codec };
-    held->stream.operations = &operations;
-    transaction->reply.stream = &held->stream;
+    *wrapper = (struct connect_stream){ .stream = *codec, .transaction = transaction, .codec = codec };
+    wrapper->stream.operations = &operations;
+    transaction->reply.stream = &wrapper->stream;
     transaction->request->body = NULL;
-    return held;
+    return wrapper;
 }
 
 struct connect_stream *connect_stream_open(struct connection *connection, const struct client_info *client)
 {
-    struct connect_stream *held = heap_allocate(sizeof(*held));
-    *held = (struct connect_stream){ .stream = { .operations = &operations, .client = *client } };
-    held->connection = connection;
-    held->transaction = transaction_create(&held->stream);
-    held->transaction->request->body = NULL;
-    connection->owner = request_task(held->transaction->request);
-    return held;
+    struct connect_stream *wrapper = heap_allocate(sizeof(*wrapper));
+    *wrapper = (struct connect_stream){ .stream = { .operations = &operations, .client = *client } };
+    wrapper->connection = connection;
+    wrapper->transaction = transaction_create(&wrapper->stream);
+    wrapper->transaction->request->body = NULL;
+    connection->owner = request_task(wrapper->transaction->request);
+    return wrapper;
 }

@@ -28,8 +28,8 @@ struct connect_stream *connect_stream_wrap(struct transaction *transaction);
 struct connect_stream *connect_stream_open(struct connection *connection, const struct client_info *client);
 
 /* Answers the CONNECT with 200, unless there is none to answer, and returns the connection, which it keeps. */
-struct connection *connect_stream_accept(struct connect_stream *held);
+struct connection *connect_stream_accept(struct connect_stream *wrapper);
 
 /* Accepts the CONNECT, and hands the connection on to be decrypted. Each request inside gets the refusal, if one has
  * been kept back. */
-void connect_stream_decrypt(struct connect_stream *held);
+void connect_stream_decrypt(struct connect_stream *wrapper);
