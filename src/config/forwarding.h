@@ -19,8 +19,8 @@ enum peer_login {
     PEER_LOGIN_NONE,
     PEER_LOGIN_FIXED,    /* credentials is user:password */
     PEER_LOGIN_PER_USER, /* credentials follows the client's user name, and holds a colon and the password */
-    PEER_LOGIN_PASS,     /* the client's Proxy-Authorization, or else user= and password= of an external ACL */
-    PEER_LOGIN_PASSTHRU, /* the client's Proxy-Authorization, and the parent's 407 goes back */
+    PEER_LOGIN_PASS,     /* the client's Proxy-Authorization, and the parent's 407 goes back */
+    PEER_LOGIN_PASSTHRU, /* the same */
 };
 
 enum peer_ring {

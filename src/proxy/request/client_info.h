@@ -28,7 +28,7 @@ struct client_info {
     bool intercepted;          /* it does not know that it talks to a proxy */
     bool is_looping;           /* its original destination leads back to this proxy */
     /* In a request's copy: the URL's host does not resolve to the address that the client chose. The request goes
-     * straight to that address, and the cache is neither read nor written. */
+     * straight to that address or nowhere, and the cache is neither read nor written. */
     bool host_unverified;
     bool uses_tls, uses_http2;
     const char *tls_version, *tls_cipher;
