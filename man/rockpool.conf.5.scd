@@ -76,7 +76,8 @@ REGEX
 *${process\_number}*, *${process\_name}*
 	Stand for each of the workers that a *workers* line asks for, or for 1 if there
 	is no such line. All workers share one configuration. It has every port and
-	store that any worker is given, and the logs and names of the first worker.
+	store that any worker is given. For the directives under Logs and The service,
+	it has the lines of the first worker.
 	Any other line that is meant for only some workers is refused.
 
 Text that was copied from a document often has typographic characters. In this
@@ -90,11 +91,12 @@ Many directives form a list of *allow* and *deny* lines. Each line names ACLs,
 which are the tests that ACCESS LISTS describes. The first line whose ACLs all
 match decides. If no line matches, the answer is the opposite of the last line's.
 
-A directive that is marked "Fast" never waits for DNS, a login or a helper. In
-such a list, an ACL that would need a name or address does not match. An ACL that
-would need a login or a helper's answer denies. So *dst* matches there only if the
-name is in the hosts file or has already been resolved. *srcdomain* matches only
-if an earlier list has looked the client up.
+Some directives say that their ACLs never wait for a lookup, which means for DNS,
+a login or a helper. Squid calls these fast. In such a list, an ACL that would
+have to look up a name or address does not match. An ACL that would need a login
+or a helper's answer denies. So *dst* matches there only if the name is in the
+hosts file or has already been resolved. *srcdomain* matches only if an earlier
+list has looked the client up.
 
 @DIRECTIVES@
 
@@ -229,8 +231,8 @@ expression needs too much backtracking for a request, the request is denied.
 
 rockpool forwards a path as it was sent, but a server may read it differently. A
 rule that looks at the path is therefore checked for up to two more spellings. In
-the first, unreserved characters are decoded, and . and .. are resolved. The second
-is the path as a server reads it that takes %2F or a backslash for a slash.
+the first, unreserved characters are decoded, and . and .. are resolved. In the
+second, %2F and a backslash also count as a slash, as they do for some servers.
 
 The strictest result applies, so /open/../secret must also be allowed as /secret.
 External ACLs and rewriting helpers are asked about each spelling. Servers disagree
@@ -399,9 +401,19 @@ The parameters of *auth\_param* are:
 *nonce\_max\_duration* TIME, *nonce\_max\_count* NUMBER, *check\_nonce\_count* on|off
 	For Digest logins: the limits of a nonce, by default 30 minutes and 50 uses.
 
-The options of *external\_acl\_type* are *ttl=* and *negative\_ttl=* (3600 seconds),
-*cache=* (262144 answers), *children-max=* (5), *children-startup=*,
-*children-idle=*, *concurrency=*, *queue-size=* and *protocol=2.5*.
+The options of *external\_acl\_type* are:
+
+*ttl=*, *negative\_ttl=*, *cache=*
+	*ttl=* is for how many seconds an OK is remembered, 3600 by default.
+	*negative\_ttl=* is that time for an ERR, and by default the same. *cache=* is
+	how many answers are remembered, 262144 by default.
+
+*children-max=*, *children-startup=*, *children-idle=*, *concurrency=*, *queue-size=*
+	The first is how many copies each worker may run, 5 by default. The others work
+	like the options of *url\_rewrite\_children*.
+
+*protocol=2.5*
+	Values are sent in a shell's quoting, and not with %XX.
 
 ## Replies and failures
 
@@ -425,7 +437,8 @@ answer what they have been asked.
 
 The "extras" of a helper are the further values that it gets with each question. In
 extras, and for external ACLs, a user's name is sent unchanged, except that spaces
-and control characters become %XX.
+and control characters become %XX. For an external ACL, a % that two hexadecimal
+digits follow also becomes %25.
 
 The default extras include %>A, the client's name. A request waits up to three
 seconds for that name. If the name does not come in time, the helper gets the
@@ -493,7 +506,7 @@ The following options of *refresh\_pattern* break HTTP's rules:
 	rockpool ask the origin whether the response has changed.
 
 *refresh-ims*
-	A client's conditional request is always checked with the origin.
+	A request with If-Modified-Since is always checked with the origin.
 
 *ignore-no-store*, *ignore-private*
 	Responses with Cache-Control: no-store or private are stored all the same.

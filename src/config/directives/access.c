@@ -60,47 +60,63 @@ static void parse_quoting(struct parser *parser, void *field)
 
 static const struct directive directives[] = {
     { "acl", "NAME TYPE [FLAG...] VALUE...", parse_acl, 0, NULL,
-      "Names a test of a transaction; see ACCESS LISTS. More lines with the same name add values." },
+      "Gives a name to a test of a request, for other directives to use; see ACCESS LISTS. Further lines with the same "
+      "name add values." },
     { "configuration_includes_quoted_values", "on|off", parse_quoting, 0, "off",
-      "From here on, a quoted ACL value is the value itself, and a list file is written parameters(\"FILE\")." },
+      "With on, a quoted value in the acl lines that follow is taken literally, and not as the name of a list file. A "
+      "list file is then written parameters(\"FILE\")." },
     { "http_access", RULE_SYNTAX, parse_rule, AT(http_access), NULL,
-      "Who may ask for what. With no lines, everything is denied." },
+      "Decides which requests the proxy serves. A denied request gets a 403. If there are no such lines, every request "
+      "is denied." },
     { "adapted_http_access", RULE_SYNTAX, parse_rule, AT(access.adapted_http_access), NULL,
-      "A second check, of the request as url_rewrite_program has left it. With no lines, all pass.", "http_access2" },
+      "Checks each request a second time, after url_rewrite_program may have changed its URL. If there are no such "
+      "lines, every request passes.",
+      "http_access2" },
     { "http_reply_access", RULE_SYNTAX, parse_rule, AT(access.http_reply_access), NULL,
-      "Who may receive which responses, stored ones too. With no lines, all pass." },
+      "Decides whether a client may receive a response, from the origin or from the cache. If there are no such lines, "
+      "every response passes." },
     { "miss_access", RULE_SYNTAX, parse_rule, AT(access.miss_access), NULL,
-      "Who may fetch what is not in the cache. Fast. With no lines, all may." },
+      "Decides which requests may go to an origin or a parent. A denied request gets a 403 unless the cache can answer "
+      "it. The ACLs never wait for a lookup. If there are no such lines, every request is allowed." },
     { "http_upgrade_request_protocols", "PROTOCOL|OTHER " RULE_SYNTAX, parse_upgrade_rule, AT(access), NULL,
-      "Who may switch a connection to that protocol. Fast. Without a line for it or for OTHER, only WebSocket is "
-      "allowed." },
+      "Decides who may switch a connection to PROTOCOL with the Upgrade field. OTHER stands for every protocol that "
+      "has no line of its own. The ACLs never wait for a lookup. If no line covers a protocol, it is denied, unless it "
+      "is WebSocket." },
     { "object_access", RULE_SYNTAX, parse_rule, AT(access.object_access), NULL,
-      "Who may use an object_port. With no lines, localhost only." },
+      "Decides who may use an object_port. If there are no such lines, only localhost may." },
     { "ring_access", RULE_SYNTAX, parse_rule, AT(access.ring_access), NULL,
-      "Which proxies in front of this one may have it take objects over from their old owner in a ring. With no lines, "
-      "none." },
+      "Decides which proxies in front of this one may tell it to copy a response from another node of a cluster; see "
+      "ring= in PARENTS. Whoever is allowed can make it store anything under any URL. If there are no such lines, "
+      "nobody is allowed." },
     { "proxy_protocol_access", RULE_SYNTAX, parse_rule, AT(access.proxy_protocol_access), NULL,
-      "Who may connect to a port with require-proxy-header, and be believed about the client. Fast. With no lines, "
-      "nobody." },
+      "Decides which load balancers may connect to a port that has require-proxy-header. rockpool believes what they "
+      "say about the client's address. The ACLs never wait for a lookup. If there are no such lines, nobody may "
+      "connect." },
     { "follow_x_forwarded_for", RULE_SYNTAX, parse_rule, AT(access.follow_x_forwarded_for), NULL,
-      "Whose X-Forwarded-For is believed, for up to 64 hops. Fast. With no lines, nobody's." },
+      "Decides which proxies are believed when they name their client in X-Forwarded-For. rockpool follows the field "
+      "back through up to 64 allowed addresses. The ACLs never wait for a lookup. If there are no such lines, nobody "
+      "is believed." },
     { "acl_uses_indirect_client", "on|off", parse_switch, AT(access.acl_uses_indirect_client), "on",
-      "Rules see the client that follow_x_forwarded_for found." },
+      "With on, ACLs test the client's address that follow_x_forwarded_for found. With off, they test the address that "
+      "is directly connected." },
     { "host_verify_strict", "on|off", parse_switch, AT(access.host_verify_strict), "off",
-      "Answers 409 to a request whose Host disagrees with its URL or with its intercepted destination." },
+      "Applies when a client has chosen the server's address itself, as with interception. With on, a request gets a "
+      "409 if its Host or TLS server name does not resolve to that address." },
     { "reply_body_max_size", LIMIT_RULE_SYNTAX, parse_limit_rule, AT(access.reply_body_max_size), NULL,
-      "Larger responses are refused, or cut off if their size was not known. Fast. The first line that matches "
-      "counts." },
+      "A response with a larger body is refused, or is cut off if its size was not known in advance. The first line "
+      "whose ACLs match applies. The ACLs never wait for a lookup." },
     { "request_body_max_size", "SIZE", parse_body_limit, AT(access.request_body_max_size), "0 KB",
-      "Larger uploads are refused; 0 is no limit." },
+      "A request with a larger body gets a 413. A size of 0 means no limit." },
     { "request_header_max_size", "SIZE", parse_head_limit, AT(access.request_header_max_size), "64 KB",
-      "Larger request heads are refused. At most 64 KB." },
+      "A request with a larger head gets a 431. The limit cannot be raised above the default." },
     { "reply_header_max_size", "SIZE", parse_head_limit, AT(access.reply_header_max_size), "64 KB",
-      "Larger response heads are refused. At most 64 KB." },
+      "If a response has a larger head, the client gets a 502. The limit cannot be raised above the default." },
     { "client_ip_max_connections", "NUMBER", parse_connection_limit, AT(access.client_ip_max_connections), "-1",
-      "Further connections from one address are closed; -1 is no limit." },
+      "How many connections one client address may have open. Further ones are closed. The value -1 means no limit." },
     { "cachemgr_passwd", "PASSWORD|none|disable PAGE...", parse_manager_password, 0, NULL,
-      "Guards pages under /squid-internal-mgr/, or all of them, with a Basic password." },
+      "Protects the named pages under /squid-internal-mgr/ with a Basic password. The pages are counters, info and "
+      "service_times, and all stands for every one. With none they need no password, and with disable they are not "
+      "served." },
     { 0 },
 };
 

@@ -114,48 +114,59 @@ static void parse_abort_percent(struct parser *parser, void *field)
 
 static const struct directive directives[] = {
     { "cache", RULE_SYNTAX, parse_rule, AT(caching.cache), NULL,
-      "A denied request is neither answered from the cache nor stored. With no lines, all may be.", "no_cache" },
+      "Decides which requests may use the cache. A denied request is not answered from the cache, and its response is "
+      "not stored. If there are no such lines, every request is allowed.",
+      "no_cache" },
     { "send_hit", RULE_SYNTAX, parse_rule, AT(caching.send_hit), NULL,
-      "A denied hit is fetched again. Fast, and sees the stored response." },
+      "Decides whether a stored response may be served. If it is denied, the request is treated as a miss. The ACLs "
+      "never wait for a lookup. They can test the stored response. If there are no such lines, every hit is allowed." },
     { "store_miss", RULE_SYNTAX, parse_rule, AT(caching.store_miss), NULL,
-      "A denied response is not stored. Fast, and sees the response." },
+      "Decides whether a fetched response may be stored. The client gets it either way. The ACLs never wait for a "
+      "lookup. They can test the response. If there are no such lines, every response is allowed." },
     { "refresh_pattern", "[-i] REGEX MIN PERCENT% MAX [OPTION...]", parse_refresh_pattern, AT(caching), NULL,
-      "How long a response stays fresh if its origin does not say; see FRESHNESS. The first line that matches the "
-      "URL counts. Where none does: 0 20% 4320." },
+      "Says how long a response stays fresh if its origin does not say; see FRESHNESS. The first line whose REGEX "
+      "matches the URL applies. If none matches, the values are 0 20% 4320." },
     { "reload_into_ims", "on|off", parse_switch, AT(caching.reload_into_ims), "off",
-      "Gives every refresh_pattern the option reload-into-ims." },
+      "With on, a client's no-cache only makes rockpool ask the origin whether the response has changed. This gives "
+      "every refresh_pattern the option reload-into-ims." },
     { "refresh_all_ims", "on|off", parse_switch, AT(caching.refresh_all_ims), "off",
-      "Gives every refresh_pattern the option refresh-ims." },
+      "With on, a request with If-Modified-Since is always checked with the origin. This gives every refresh_pattern "
+      "the option refresh-ims." },
     { "max_stale", "TIME", parse_duration, AT(max_stale_ms), "1 week",
-      "How long past its freshness a response may be served when the origin cannot be reached." },
+      "How long after it has expired a stored response may still be served, if the origin cannot be reached." },
     { "negative_ttl", "TIME", parse_duration, AT(caching.negative_ttl_ms), "0 seconds",
-      "How long an error such as 404 is served again, if it does not say itself." },
+      "How long an error response such as a 404 is served from the cache, if the origin gave it no lifetime." },
     { "offline_mode", "on|off", parse_switch, AT(caching.offline_mode), "off",
-      "Serves whatever is stored, and never asks the origin whether it has changed." },
+      "With on, rockpool serves whatever is stored, however old, and does not ask the origin whether it has changed." },
     { "collapsed_forwarding", "on|off", parse_switch, AT(collapsed_forwarding), "on",
-      "Clients that ask for the same missing object share one fetch." },
+      "With on, clients that ask for the same missing or expired response at the same time share one fetch from the "
+      "origin." },
     { "collapsed_forwarding_timeout", "TIME", parse_timeout, AT(collapsed_forwarding_timeout_ms), "30 seconds",
       "How long a shared fetch may stay silent before the clients that wait for it go to the origin themselves." },
     { "cache_set_cookie", "on|off", parse_switch, AT(cache_set_cookie), "off",
-      "Stores Set-Cookie fields and replays them on hits, which at a shared site hands one person's login to the "
-      "next." },
+      "With on, Set-Cookie fields are stored and sent again with every hit. Where several people share the proxy, that "
+      "hands one person's login to the next." },
     { "cache_key_drop_query", "[-i] REGEX PARAMETER...", parse_key_drop_query, AT(caching), NULL,
-      "Stores URLs that match without these query parameters, such as a signature that changes every time. "
-      "A final * in a name stands for anything. The origin still gets the whole URL, "
-      "but a hit checks no signature unless its refresh_pattern has always-revalidate." },
+      "Leaves the named query parameters out of the key under which a matching URL is cached. Use it for a signature "
+      "that changes every time. A final * in a name stands for anything. The origin still gets the whole URL, but "
+      "nobody checks the signature on a hit unless the URL's refresh_pattern has always-revalidate." },
     { "cache_key_rewrite", "[-i] REGEX KEY", parse_key_rewrite, AT(caching), NULL,
-      "Stores URLs that match under KEY, in which $1 to $9 are the groups of REGEX. Every server that REGEX matches "
-      "can decide what the others' clients get. Of the lines of this and cache_key_drop_query, the first that matches "
-      "counts." },
+      "Caches a matching URL under KEY, so that mirrors can share one copy. In KEY, $1 to $9 stand for the groups of "
+      "REGEX. Any server that REGEX matches can then decide what the clients of the other servers get. Among the lines "
+      "of this directive and cache_key_drop_query, the first that matches applies." },
     { "range_offset_limit", LIMIT_RULE_SYNTAX, parse_limit_rule, AT(caching.range_offset_limit), NULL,
-      "A missing range that starts within SIZE makes rockpool fetch the whole object, rather than only the slices "
-      "around it. Fast. The first line that matches counts; where none does, 0." },
+      "If a requested range is not cached and starts within the first SIZE bytes, rockpool fetches the whole body, and "
+      "not only the slices around the range. The first line whose ACLs match applies. The ACLs never wait for a "
+      "lookup. If no line matches, the limit is 0, which turns this off." },
     { "quick_abort_min", "SIZE|-1", parse_abort_size, AT(caching.quick_abort_min), "16 KB",
-      "A download whose last client has left is finished if less than this remains; with -1, always." },
+      "When the last client of a download leaves, rockpool still finishes the download for the cache if less than this "
+      "remains. With -1, it always finishes." },
     { "quick_abort_max", "SIZE|-1", parse_abort_size, AT(caching.quick_abort_max), "16 KB",
-      "Otherwise it is ended if more than this remains." },
+      "When the last client of a download leaves, rockpool ends the download if more than this remains, unless "
+      "quick_abort_min says to finish it." },
     { "quick_abort_pct", "PERCENT", parse_abort_percent, AT(caching.quick_abort_percent), "95",
-      "Otherwise it is finished if more than this has arrived." },
+      "When the last client of a download leaves, and neither quick_abort_min nor quick_abort_max decides, rockpool "
+      "finishes the download if more than this percentage has arrived." },
     { 0 },
 };
 

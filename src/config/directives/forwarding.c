@@ -164,26 +164,33 @@ static void parse_forwarded_for(struct parser *parser, void *field)
 
 static const struct directive directives[] = {
     { "cache_peer", "HOST parent PORT 0 [OPTION...]", parse_peer, AT(forwarding), NULL,
-      "A proxy to send requests through; see PARENTS. Up to 1024 lines." },
+      "Names a parent, which is another proxy to send requests through; see PARENTS. The 0 stands where Squid has an "
+      "ICP port. There can be 1024 such lines." },
     { "cache_peer_access", "NAME " RULE_SYNTAX, parse_peer_access, AT(forwarding), NULL,
-      "Which requests may use that parent. Fast. With no lines, all.", "cache_host_acl" },
-    { "always_direct", RULE_SYNTAX, parse_rule, AT(forwarding.always_direct), NULL, "Allowed requests use no parent." },
+      "Decides which requests may use the parent of that NAME. The ACLs never wait for a lookup. A parent without such "
+      "lines takes every request.",
+      "cache_host_acl" },
+    { "always_direct", RULE_SYNTAX, parse_rule, AT(forwarding.always_direct), NULL,
+      "A request that these lines allow goes straight to its origin, and uses no parent." },
     { "never_direct", RULE_SYNTAX, parse_rule, AT(forwarding.never_direct), NULL,
-      "Allowed requests fail if no parent takes them, unless always_direct allows them too." },
+      "A request that these lines allow must go through a parent, and fails if no parent takes it. If always_direct "
+      "allows the request too, always_direct wins." },
     { "prefer_direct", "on|off", parse_switch, AT(forwarding.prefer_direct), "off",
-      "Tries the origin before the parents." },
+      "With on, rockpool tries the origin first, and the parents only if that fails." },
     { "nonhierarchical_direct", "on|off", parse_switch, AT(forwarding.nonhierarchical_direct), "on",
-      "Sends requests that no parent could cache, such as POST and CONNECT, to the origin, unless never_direct forbids "
-      "it." },
+      "With on, requests that a parent could not cache, such as POST and CONNECT, go straight to the origin, unless "
+      "never_direct forbids it." },
     { "dead_peer_timeout", "TIME", parse_timeout, AT(forwarding.dead_peer_timeout_ms), "10 seconds",
       "How long a parent that is down is left alone before it is tried again." },
     { "tcp_outgoing_address", "ADDRESS [[!]ACL...]", parse_outgoing_address, AT(forwarding), NULL,
-      "The address to connect from. Fast. The first line counts that matches and is of the server's IP version." },
+      "The local address from which rockpool connects to origins and parents. It uses the first line whose ACLs match "
+      "and whose address is of the server's IP version. The ACLs never wait for a lookup." },
     { "forwarded_for", "on|off|transparent|delete|truncate", parse_forwarded_for, AT(forwarding.forwarded_for), "on",
-      "In that order: adds the client's address to X-Forwarded-For, adds \"unknown\", leaves the field alone, removes "
-      "it, or makes it the client's address only." },
+      "Says what happens to the X-Forwarded-For field of a forwarded request. With on, rockpool adds the client's "
+      "address, and with off it adds \"unknown\". With transparent it leaves the field alone, and with delete it "
+      "removes the field. With truncate, the field holds only the client's address." },
     { "via", "on|off", parse_switch, AT(forwarding.via), "on",
-      "Adds this proxy to the Via field of requests and responses." },
+      "With on, rockpool adds its name to the Via field of requests and responses." },
     { 0 },
 };
 

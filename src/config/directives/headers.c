@@ -79,20 +79,25 @@ static void parse_access_both_ways(struct parser *parser, void *field)
 
 static const struct directive directives[] = {
     { "request_header_access", "FIELD|All|Other " RULE_SYNTAX, parse_access, AT(request_headers), NULL,
-      "Removes a denied field from forwarded requests. Fast. Other is for uncommon fields without lines of their own, "
-      "and All for any. Connection, Content-Encoding, Content-Length, Content-Range, Host and Transfer-Encoding always "
-      "stay." },
+      "Removes FIELD from a forwarded request if these lines deny it. The ACLs never wait for a lookup. Other stands "
+      "for every uncommon field that has no lines of its own, and All for every field that no other line covers. "
+      "Connection, Content-Encoding, Content-Length, Content-Range, Host and Transfer-Encoding are never removed." },
     { "request_header_replace", "FIELD TEXT", parse_replace, AT(request_headers), NULL,
-      "A denied field gets the rest of this line as its value, instead of being removed.", "header_replace" },
+      "If request_header_access denies FIELD, the field is not removed, but gets the rest of this line as its value.",
+      "header_replace" },
     { "request_header_add", "FIELD VALUE [[!]ACL...]", parse_add, AT(request_headers), NULL,
-      "Adds a field to forwarded requests. Fast. A VALUE in double quotes may have the codes of FORMATS, and grow to 8 "
-      "KB." },
+      "Adds a header field to each forwarded request that the ACLs match. The ACLs never wait for a lookup. A VALUE in "
+      "double quotes may contain the codes of FORMATS, and may expand to 8 KB." },
     { "reply_header_access", "FIELD|All|Other " RULE_SYNTAX, parse_access, AT(reply_headers), NULL,
-      "The same for responses to clients. What is stored does not change." },
-    { "reply_header_replace", "FIELD TEXT", parse_replace, AT(reply_headers), NULL, "The same for responses." },
-    { "reply_header_add", "FIELD VALUE [[!]ACL...]", parse_add, AT(reply_headers), NULL, "The same for responses." },
+      "Removes FIELD from a response to a client if these lines deny it. The stored response does not change. The ACLs "
+      "never wait for a lookup. See request_header_access for All, Other and the fields that are never removed." },
+    { "reply_header_replace", "FIELD TEXT", parse_replace, AT(reply_headers), NULL,
+      "If reply_header_access denies FIELD, the field is not removed, but gets the rest of this line as its value." },
+    { "reply_header_add", "FIELD VALUE [[!]ACL...]", parse_add, AT(reply_headers), NULL,
+      "Adds a header field to each response to a client that the ACLs match. The ACLs never wait for a lookup. A VALUE "
+      "in double quotes may contain the codes of FORMATS, and may expand to 8 KB." },
     { "header_access", "FIELD|All|Other " RULE_SYNTAX, parse_access_both_ways, 0, NULL,
-      "Both request_header_access and reply_header_access." },
+      "Acts as both a request_header_access line and a reply_header_access line." },
     { 0 },
 };
 

@@ -244,35 +244,55 @@ static void parse_rewrite_timeout(struct parser *parser, void *field)
 
 static const struct directive directives[] = {
     { "auth_param", "basic|digest PARAMETER VALUE", parse_auth_param, 0, NULL,
-      "How logins are checked, for the proxy_auth ACLs; see HELPERS." },
+      "Sets how passwords are checked for proxy_auth ACLs. HELPERS lists the parameters." },
     { "external_acl_type", "NAME [OPTION...] %CODE... " PROGRAM_SYNTAX, parse_external_acl_type, AT(helpers), NULL,
-      "A helper that answers external ACLs; see HELPERS." },
+      "Defines a helper that answers ACLs of the type external. The codes say what the helper is sent about each "
+      "request; see FORMATS. HELPERS lists the options." },
     { "url_rewrite_program", PROGRAM_SYNTAX, parse_program, AT(helpers.url_rewrite.program), NULL,
-      "A helper that rewrites or redirects URLs.", "redirect_program" },
+      "Names a helper that is asked about each URL, and may change the URL or redirect the client; see HELPERS.",
+      "redirect_program" },
     { "url_rewrite_children", CHILDREN_SYNTAX, parse_children, AT(helpers.url_rewrite.program), "20 startup=0 idle=1",
-      "How many of it each worker may run.", "redirect_children" },
+      "NUMBER is the most processes of the url_rewrite_program that each worker may run. startup= is how many run even "
+      "without work, and idle= how many more start when all are busy. concurrency= is how many questions a process "
+      "gets at once, and queue-size= how many may wait for a process.",
+      "redirect_children" },
     { "url_rewrite_concurrency", "NUMBER", parse_concurrency, AT(helpers.url_rewrite.program.concurrency), NULL,
-      "The older form of its concurrency=." },
+      "This is the older way to write concurrency= on the url_rewrite_children line." },
     { "url_rewrite_access", RULE_SYNTAX, parse_rule, AT(helpers.url_rewrite.access), NULL,
-      "Which requests it is asked about. With no lines, all.", "redirector_access" },
+      "Decides which requests the url_rewrite_program is asked about. If there are no such lines, it is asked about "
+      "every request.",
+      "redirector_access" },
     { "url_rewrite_extras", "\"FORMAT\"", parse_extras, AT(helpers.url_rewrite.extras), USUAL_EXTRAS,
-      "What it is told after the URL." },
+      "What the url_rewrite_program is sent after each URL, in the codes of FORMATS." },
     { "url_rewrite_bypass", "on|off", parse_switch, AT(helpers.url_rewrite.bypass), "off",
-      "Leaves a URL alone when the helper's queue is full, instead of failing the request.", "redirector_bypass" },
+      "Says what happens when the queue of the url_rewrite_program is full. With on, the request goes on with its URL "
+      "unchanged. With off, it fails.",
+      "redirector_bypass" },
     { "url_rewrite_host_header", "on|off", parse_switch, AT(helpers.url_rewrite_host_header), "on",
-      "Host follows the rewritten URL.", "redirect_rewrites_host_header" },
+      "With on, the Host field names the host of the URL that the url_rewrite_program returned. With off, it keeps the "
+      "host that the client asked for.",
+      "redirect_rewrites_host_header" },
     { "url_rewrite_timeout", "TIME on_timeout=fail|bypass|retry|use_configured_response [response=\"TEXT\"]",
-      parse_rewrite_timeout, AT(helpers.url_rewrite), NULL, "How long it may take, and what happens then." },
+      parse_rewrite_timeout, AT(helpers.url_rewrite), NULL,
+      "How long a request waits for the url_rewrite_program. After that, fail gives the client an error, bypass leaves "
+      "the URL unchanged, retry asks again, and use_configured_response takes TEXT as the helper's reply." },
     { "store_id_program", PROGRAM_SYNTAX, parse_program, AT(helpers.store_id.program), NULL,
-      "A helper that gives the key to store a URL under. See also cache_key_rewrite.", "storeurl_rewrite_program" },
+      "Names a helper that chooses the key under which a URL is cached; see HELPERS. For simple cases, "
+      "cache_key_rewrite does this without a helper.",
+      "storeurl_rewrite_program" },
     { "store_id_children", CHILDREN_SYNTAX, parse_children, AT(helpers.store_id.program), "20 startup=0 idle=1",
-      "How many of it each worker may run.", "storeurl_rewrite_children" },
+      "NUMBER is the most processes of the store_id_program that each worker may run. The options are those of "
+      "url_rewrite_children.",
+      "storeurl_rewrite_children" },
     { "store_id_access", RULE_SYNTAX, parse_rule, AT(helpers.store_id.access), NULL,
-      "Which requests it is asked about. With no lines, all.", "storeurl_access storeurl_rewrite_access" },
+      "Decides which requests the store_id_program is asked about. If there are no such lines, it is asked about every "
+      "request.",
+      "storeurl_access storeurl_rewrite_access" },
     { "store_id_extras", "\"FORMAT\"", parse_extras, AT(helpers.store_id.extras), USUAL_EXTRAS,
-      "What it is told after the URL." },
+      "What the store_id_program is sent after each URL, in the codes of FORMATS." },
     { "store_id_bypass", "on|off", parse_switch, AT(helpers.store_id.bypass), "on",
-      "Stores a URL under itself when the helper's queue is full, instead of failing the request.",
+      "Says what happens when the queue of the store_id_program is full. With on, the response is cached under its own "
+      "URL. With off, the request fails.",
       "storeurl_rewrite_bypass" },
     { 0 },
 };

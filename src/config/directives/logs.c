@@ -181,22 +181,29 @@ static const struct directive directives[] = {
     { "access_log",
       "[stdio:|daemon:]PATH|syslog:FACILITY.PRIORITY|udp://HOST:PORT|none [FORMAT] [rotate=N] [[!]ACL...]",
       parse_access_log, AT(logs), NULL,
-      "Gets a line for each request that the ACLs match; see ACCESS LOG. Fast. A request that matches a none line goes "
-      "to no later log. FORMAT may be written logformat=FORMAT. Up to 16 lines. By default there is none, but a "
-      "configuration in /etc/squid logs to " SQUID_LOG_FOLDER "/access.log.",
+      "Logs a line for each request that the ACLs match; see ACCESS LOG. The ACLs never wait for a lookup. A request "
+      "that matches a line with none goes to no later log. FORMAT may be written logformat=FORMAT, and rotate= "
+      "overrides logfile_rotate. There can be 16 such lines. By default there is no access log, but a configuration in "
+      "/etc/squid logs to " SQUID_LOG_FOLDER "/access.log.",
       "cache_access_log" },
-    { "logformat", "NAME FORMAT", parse_logformat, 0, NULL, "Names the rest of the line as a format; see FORMATS." },
+    { "logformat", "NAME FORMAT", parse_logformat, 0, NULL,
+      "Defines a format that later access_log lines can use by its NAME. The format is the rest of the line; see "
+      "FORMATS." },
     { "strip_query_terms", "on|off", parse_switch, AT(strip_query_terms), "on",
-      "Leaves what follows the ? of a URL out of the access log, since it often holds secrets." },
+      "With on, the access log leaves out what follows the ? of a URL, because that often holds secrets." },
     { "client_netmask", "MASK", parse_netmask, AT(logs.client_netmask), "255.255.255.255",
-      "Hides the other bits of IPv4 clients' addresses in logs." },
+      "Logs show only the bits of an IPv4 client's address that are set in MASK. For example, 255.255.255.0 hides the "
+      "last number." },
     { "log_uses_indirect_client", "on|off", parse_switch, AT(logs.log_uses_indirect_client), "on",
-      "Logs show the client that follow_x_forwarded_for found." },
+      "With on, logs show the client's address that follow_x_forwarded_for found. With off, they show the address that "
+      "is directly connected." },
     { "cache_log", "[stdio:]PATH", parse_cache_log, AT(cache_log), NULL,
-      "Where rockpool reports on itself. The default is standard error, which is closed in the background; "
-      "for a configuration in /etc/squid, " SQUID_LOG_FOLDER "/cache.log." },
+      "The file for rockpool's own messages, such as warnings. By default they go to standard error, which is closed "
+      "when rockpool goes into the background. For a configuration in /etc/squid, the default is " SQUID_LOG_FOLDER
+      "/cache.log." },
     { "logfile_rotate", "NUMBER", parse_rotate, AT(logs.logfile_rotate), "10",
-      "How many old files of each log -k rotate keeps, as PATH.0, PATH.1 and so on. With 0 it only reopens the logs." },
+      "How many old files of each log rockpool -k rotate keeps, as PATH.0, PATH.1 and so on. With 0, that command only "
+      "reopens the logs." },
     { 0 },
 };
 

@@ -55,16 +55,20 @@ static void parse_contact(struct parser *parser, void *field)
 
 static const struct directive directives[] = {
     { "deny_info", "[STATUS:]PAGE|[STATUS:]URL|TCP_RESET ACL...", parse_deny_info, AT(pages), NULL,
-      "What a client gets instead of the usual page, when one of these ACLs was the last to be looked at before a "
-      "denial; see ERROR PAGES." },
+      "Replaces the usual error page for a denied request, if one of these ACLs was the last that was tested. The "
+      "client gets PAGE from the error_directory, or a redirect to URL. With TCP_RESET, its connection is closed "
+      "without a response. See ERROR PAGES." },
     { "error_directory", "FOLDER", parse_error_directory, AT(pages.error_directory), NULL,
-      "Holds pages to show instead of the built-in ones, under Squid's names such as ERR_ACCESS_DENIED." },
+      "A folder of error pages to show instead of the built-in ones. The files have Squid's names, such as "
+      "ERR_ACCESS_DENIED; see ERROR PAGES." },
     { "err_page_stylesheet", "FILE|none", parse_path, AT(pages.stylesheet), "/etc/squid/errorpage.css",
-      "What %l stands for in those pages, if the file exists." },
-    { "err_html_text", "HTML", parse_text, AT(pages.html_text), NULL, "What %L stands for in those pages." },
-    { "cache_mgr", "ADDRESS", parse_contact, AT(pages.cache_mgr), NULL, "Whom error pages tell people to contact." },
+      "A style sheet that takes the place of %l in your own error pages, if the file exists." },
+    { "err_html_text", "HTML", parse_text, AT(pages.html_text), NULL,
+      "The text that takes the place of %L in your own error pages." },
+    { "cache_mgr", "ADDRESS", parse_contact, AT(pages.cache_mgr), NULL,
+      "The address that error pages tell people to contact." },
     { "httpd_suppress_version_string", "on|off", parse_switch, AT(pages.suppress_version), "off",
-      "Leaves rockpool's version out of header fields and error pages." },
+      "With on, rockpool leaves its version out of header fields and error pages." },
     { 0 },
 };
 

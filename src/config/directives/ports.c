@@ -90,14 +90,16 @@ static void parse_object_port(struct parser *parser, void *field)
 
 static const struct directive directives[] = {
     { "http_port", "[ADDRESS:]PORT [OPTION...]", parse_http_port, 0, NULL,
-      "Where to take requests; see PORT OPTIONS. A port alone means every address, IPv4 and IPv6. There can be 64 "
-      "ports of all kinds. With none, 127.0.0.1:3128.",
+      "Opens a port for proxy requests; see PORT OPTIONS. Without an ADDRESS, the port is open on every IPv4 and IPv6 "
+      "address. There can be 64 ports of all kinds together. If the file opens none, rockpool listens on "
+      "127.0.0.1:3128.",
       "ascii_port" },
     { "https_port", "[ADDRESS:]PORT tls-cert=FILE [OPTION...]", parse_https_port, 0, NULL,
-      "The same for clients that speak TLS to the proxy; or, with intercept and ssl-bump, where redirected TLS "
-      "connections arrive." },
+      "Opens a port for clients that connect to the proxy over TLS. With intercept and ssl-bump, the port takes TLS "
+      "connections that NAT has redirected instead. See PORT OPTIONS and TLS OPTIONS." },
     { "object_port", "[ADDRESS:]PORT [OPTION...]", parse_object_port, 0, NULL,
-      "Where to serve the object API; over TLS if it has tls-cert=." },
+      "Opens a port for the object API, through which programs keep their own files in the cache. The port uses TLS if "
+      "the line has tls-cert=." },
     { 0 },
 };
 

@@ -84,17 +84,22 @@ static const struct directive directives[] = {
       "How many processes serve requests, up to 128. The default is one for each core that rockpool may use, within "
       "the CPU quota of its cgroup." },
     { "visible_hostname", "NAME", parse_hostname, AT(visible_hostname), NULL,
-      "This proxy's name in Cache-Status and error pages; by default the machine's." },
+      "The proxy's name in the Cache-Status field and in error pages. The default is the machine's name." },
     { "unique_hostname", "NAME", parse_hostname, AT(unique_hostname), NULL,
-      "Its name in Via; by default the visible one. A request whose Via has this name and rockpool's comment is a "
-      "loop, so two rockpools in a chain need different names." },
+      "The proxy's name in the Via field. The default is the visible_hostname. A request whose Via shows a rockpool of "
+      "this name is refused as a loop, so two rockpools in a chain need different names." },
     { "pid_filename", "PATH|none", parse_path, AT(pid_filename), NULL,
-      "Where the master writes its process id, and where -k looks for it. The default is /run/NAME.pid for root and "
-      "NAME.pid in the user's cache folder for others, with the NAME of -n." },
+      "The file in which the master process writes its id, so that rockpool -k can find it. The default is "
+      "/run/NAME.pid for root, and NAME.pid in the user's cache folder for other users. NAME is rockpool, unless "
+      "rockpool -n gives another." },
     { "cache_effective_user", "USER", parse_user, AT(account), NULL,
-      "Whom workers, diskers and helpers run as when root starts rockpool. The default is proxy, or else nobody." },
-    { "cache_effective_group", "GROUP", parse_group, AT(account), NULL, "Their group; by default that user's." },
-    { "umask", "OCTAL", parse_umask, AT(umask), "027", "Permissions that new files never have." },
+      "The user that workers, diskers and helpers run as when root starts rockpool. The default is proxy, or nobody if "
+      "there is no such user." },
+    { "cache_effective_group", "GROUP", parse_group, AT(account), NULL,
+      "The group that workers, diskers and helpers run as when root starts rockpool. The default is the group of the "
+      "cache_effective_user." },
+    { "umask", "OCTAL", parse_umask, AT(umask), "027",
+      "The permission bits that are cleared in the files that rockpool creates." },
     { "shutdown_lifetime", "TIME", parse_duration, AT(shutdown_lifetime_ms), "30 seconds",
       "How long requests under way get to finish at a shutdown. Idle connections are closed at once." },
     { 0 },

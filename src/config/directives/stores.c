@@ -92,20 +92,25 @@ static void parse_average_size(struct parser *parser, void *field)
 
 static const struct directive directives[] = {
     { "cache_mem", "SIZE", parse_size, AT(cache_mem), "256 MB",
-      "The size of the memory tier, which all workers share, up to 1 TB. Below 1 MB there is none." },
+      "The size of the cache in memory, which all workers share. It can be up to 1 TB. Below 1 MB, there is no cache "
+      "in memory." },
     { "memory_cache_shared", "on|off", parse_memory_cache_shared, 0, NULL,
-      "The memory tier is always shared; off only gives a notice." },
+      "All workers always share the cache in memory. The value off changes nothing, and gets a notice." },
     { "maximum_object_size_in_memory", "SIZE", parse_size, AT(maximum_object_size_in_memory), "512 KB",
-      "Larger bodies, and those over a quarter of cache_mem, are kept on disk only." },
+      "The largest body that is cached in memory. Larger bodies, and those over a quarter of cache_mem, are cached "
+      "only on disk." },
     { "cache_dir", "rock|ufs|aufs|diskd FOLDER|DEVICE MEGABYTES [OPTION...]", parse_cache_dir, 0, NULL,
-      "A disk store of that size, from 16 MB to 256 TB, on a block device or in the file rockpool.db inside FOLDER; "
-      "see DISK STORES. Up to 64 lines. With none, only memory is used." },
-    { "minimum_object_size", "SIZE", parse_size, AT(minimum_object_size), "0 KB", "Smaller bodies are not stored." },
+      "Makes a store, which is a cache on disk; see DISK STORES. It lies on the block device, or in the file "
+      "rockpool.db in FOLDER, and can have from 16 MB to 256 TB. There can be 64 such lines. If there are none, "
+      "rockpool caches only in memory." },
+    { "minimum_object_size", "SIZE", parse_size, AT(minimum_object_size), "0 KB",
+      "A response with a smaller body is passed on but not stored." },
     { "maximum_object_size", "SIZE", parse_size, AT(maximum_object_size), NULL,
-      "Larger bodies are passed on but not stored. The default is a quarter of the largest cache_dir; "
-      "no cache_dir takes a body over half its size." },
+      "A response with a larger body is passed on but not stored. The default is a quarter of the largest cache_dir. "
+      "No cache_dir takes a body that is over half its own size." },
     { "store_avg_object_size", "SIZE", parse_average_size, AT(store_avg_object_size), "13 KB",
-      "A cache_dir's map has room for its size divided by this. Lower it for a store of tiny objects." },
+      "Sets how many responses and slices a store has room for: the store's size divided by this. Lower it if most "
+      "responses are tiny. Raise it to save memory if most are large." },
     { 0 },
 };
 

@@ -179,27 +179,38 @@ static void parse_unsupported_protocol(struct parser *parser, void *field)
 
 static const struct directive directives[] = {
     { "ssl_bump", "splice|bump|peek|stare|terminate [!]ACL...", parse_ssl_bump, AT(tls.ssl_bump), NULL,
-      "What to do with a TLS connection on a port with ssl-bump. At each step the first line counts that matches and "
-      "is still possible. Where none does, it is spliced, or after stare bumped. The older none means splice, and "
-      "client-first and server-first mean bump, at the first step only." },
+      "Decides what happens to a TLS connection on a port with ssl-bump: bump decrypts it, splice carries it "
+      "untouched, and terminate closes it. The actions peek and stare learn more and go on to the next step; see "
+      "at_step in ACCESS LISTS. At each step, the first line that matches and is still possible applies. If there is "
+      "none, the connection is spliced, or bumped after stare. The older action none means splice, and client-first "
+      "and server-first mean bump; these count only at the first step." },
     { "on_unsupported_protocol", "tunnel|respond [!]ACL...", parse_unsupported_protocol,
       AT(tls.on_unsupported_protocol), NULL,
-      "What to do when an intercepted or bumped connection speaks neither TLS nor HTTP. Fast. Where no line matches, "
-      "respond." },
+      "Decides what happens when an intercepted connection, or one that is to be bumped, speaks neither TLS nor HTTP. "
+      "With tunnel, rockpool carries it untouched. With respond, or if no line matches, the client gets an error page. "
+      "The ACLs never wait for a lookup." },
     { "sslproxy_cert_error", RULE_SYNTAX, parse_rule, AT(tls.sslproxy_cert_error), NULL,
-      "Which faults in a server's certificate to let pass. Fast. With no lines, none." },
+      "Decides which faults in a server's certificate are tolerated. An ssl_error ACL tests the fault. The ACLs never "
+      "wait for a lookup. If there are no such lines, no fault is tolerated." },
     { "sslproxy_foreign_intermediate_certs", "FILE", parse_intermediates, AT(tls.intermediates_pem), NULL,
-      "Certificates that complete the chains of servers that send too few. They are not trusted themselves." },
+      "A PEM file of intermediate certificates, which complete the chain of a server that sends too few. These "
+      "certificates are not themselves trusted." },
     { "tls_outgoing_options", "OPTION...", parse_outgoing_options, AT(tls.outgoing), NULL,
-      "How to speak TLS to origins; see TLS OPTIONS. Lines add up." },
-    { "sslproxy_cafile", "FILE", parse_outgoing_option, AT(tls.outgoing), NULL, "The older form of its cafile=." },
-    { "sslproxy_capath", "FOLDER", parse_outgoing_option, AT(tls.outgoing), NULL, "The older form of its capath=." },
-    { "sslproxy_cipher", "LIST", parse_outgoing_option, AT(tls.outgoing), NULL, "The older form of its cipher=." },
+      "Sets the options for TLS connections to origins; see TLS OPTIONS. The options of several lines are combined." },
+    { "sslproxy_cafile", "FILE", parse_outgoing_option, AT(tls.outgoing), NULL,
+      "This is the older way to write tls_outgoing_options cafile=." },
+    { "sslproxy_capath", "FOLDER", parse_outgoing_option, AT(tls.outgoing), NULL,
+      "This is the older way to write tls_outgoing_options capath=." },
+    { "sslproxy_cipher", "LIST", parse_outgoing_option, AT(tls.outgoing), NULL,
+      "This is the older way to write tls_outgoing_options cipher=." },
     { "sslproxy_client_certificate", "FILE", parse_outgoing_option, AT(tls.outgoing), NULL,
-      "The older form of its cert=." },
-    { "sslproxy_client_key", "FILE", parse_outgoing_option, AT(tls.outgoing), NULL, "The older form of its key=." },
-    { "sslproxy_flags", "LIST", parse_outgoing_option, AT(tls.outgoing), NULL, "The older form of its flags=." },
-    { "sslproxy_options", "LIST", parse_outgoing_option, AT(tls.outgoing), NULL, "The older form of its options=." },
+      "This is the older way to write tls_outgoing_options tls-cert=." },
+    { "sslproxy_client_key", "FILE", parse_outgoing_option, AT(tls.outgoing), NULL,
+      "This is the older way to write tls_outgoing_options tls-key=." },
+    { "sslproxy_flags", "LIST", parse_outgoing_option, AT(tls.outgoing), NULL,
+      "This is the older way to write tls_outgoing_options flags=." },
+    { "sslproxy_options", "LIST", parse_outgoing_option, AT(tls.outgoing), NULL,
+      "This is the older way to write tls_outgoing_options options=." },
     { 0 },
 };
 
