@@ -95,7 +95,7 @@ static enum verdict match_method(const struct acl *acl, struct acl_facts *facts)
 /* Rules see a URL decoded, so that %61dmin does not get round one about admin. */
 static struct span decode_once(struct decoded_text *last, struct span text, struct arena *arena)
 {
-    if (last->source.data != text.data || last->source.length != text.length)
+    if (last->encoded.data != text.data || last->encoded.length != text.length)
         *last = (struct decoded_text){ text, url_decode(text, arena) };
     return last->decoded;
 }
@@ -292,11 +292,11 @@ static bool certificate_covers(const struct acl_facts *facts, struct span host)
 static enum verdict match_server_name(const struct acl *acl, struct acl_facts *facts)
 {
     struct span requested = requested_server_name(facts);
-    enum server_name_source source = acl->server_name_source;
-    if (source == SERVER_NAME_FROM_CLIENT || facts->certificate_name_count == 0)
-        return acl_match_raw_host(acl, source == SERVER_NAME_FROM_SERVER ? SPAN_EMPTY : requested);
+    enum server_name_choice choice = acl->server_name_choice;
+    if (choice == SERVER_NAME_FROM_CLIENT || facts->certificate_name_count == 0)
+        return acl_match_raw_host(acl, choice == SERVER_NAME_FROM_SERVER ? SPAN_EMPTY : requested);
     bool agreed = certificate_covers(facts, requested);
-    if (source == SERVER_NAME_FROM_BOTH)
+    if (choice == SERVER_NAME_FROM_BOTH)
         return acl_match_raw_host(acl, agreed ? requested : SPAN_EMPTY);
     enum verdict verdict = agreed ? acl_match_raw_host(acl, requested) : VERDICT_DENY;
     for (size_t i = 0; i < facts->certificate_name_count && verdict == VERDICT_DENY; i++)

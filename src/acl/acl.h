@@ -10,7 +10,7 @@ struct number_range {
 };
 
 /* Which name of a TLS server an ACL looks at. */
-enum server_name_source {
+enum server_name_choice {
     SERVER_NAME_BEST,
     SERVER_NAME_FROM_CLIENT,
     SERVER_NAME_FROM_SERVER,
@@ -26,7 +26,7 @@ struct acl {
     bool needs_login;
     bool shows_path; /* to the helper of an external ACL */
     bool values_are_known_good;
-    enum server_name_source server_name_source;
+    enum server_name_choice server_name_choice;
     struct span field_name;
 
     /* The values, in the one form that the type uses. */

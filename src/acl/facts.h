@@ -45,7 +45,7 @@ struct acl_trail {
 };
 
 struct decoded_text {
-    struct span source, decoded;
+    struct span encoded, decoded;
 };
 
 struct acl_facts {

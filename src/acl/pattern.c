@@ -60,23 +60,24 @@ const struct pattern *pattern_compile_translated(struct stash *stash, struct spa
     return pattern;
 }
 
-const char *pattern_translate(struct stash *stash, struct span source, bool ignore_case,
+const char *pattern_translate(struct stash *stash, struct span expression, bool ignore_case,
                               struct translated_pattern *result)
 {
-    size_t capacity = (source.length + 1) * POSIX_REGEX_GROWTH;
+    size_t capacity = (expression.length + 1) * POSIX_REGEX_GROWTH;
     struct text out = { .data = heap_allocate(capacity), .capacity = capacity };
     text_add(&out, ignore_case ? SPAN("(?i:") : SPAN("(?:"));
-    const char *problem = posix_regex_translate(source, &out, &result->required);
+    const char *problem = posix_regex_translate(expression, &out, &result->required);
     text_add_byte(&out, ')');
     result->text = arena_copy(&stash->arena, text_span(&out));
     free(out.data);
     return problem;
 }
 
-const struct pattern *pattern_compile(struct stash *stash, struct span source, bool ignore_case, const char **problem)
+const struct pattern *pattern_compile(struct stash *stash, struct span expression, bool ignore_case,
+                                      const char **problem)
 {
     struct translated_pattern translated;
-    *problem = pattern_translate(stash, source, ignore_case, &translated);
+    *problem = pattern_translate(stash, expression, ignore_case, &translated);
     return *problem ? NULL : pattern_compile_translated(stash, translated.text, problem);
 }
 

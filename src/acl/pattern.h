@@ -21,8 +21,9 @@ struct translated_pattern {
     struct required_text required;
 };
 
-/* Returns NULL if source is no regular expression; *problem then says why, until the next call. */
-const struct pattern *pattern_compile(struct stash *stash, struct span source, bool ignore_case, const char **problem);
+/* Returns NULL if expression is no regular expression; *problem then says why, until the next call. */
+const struct pattern *pattern_compile(struct stash *stash, struct span expression, bool ignore_case,
+                                      const char **problem);
 
 enum pattern_result pattern_match(const struct pattern *pattern, struct span subject);
 
@@ -31,7 +32,7 @@ enum pattern_result pattern_capture(const struct pattern *pattern, struct span s
                                     struct span groups[PATTERN_GROUPS_MAX]);
 
 /* The two halves of pattern_compile(), for pattern lists. The first returns NULL or the problem. */
-const char *pattern_translate(struct stash *stash, struct span source, bool ignore_case,
+const char *pattern_translate(struct stash *stash, struct span expression, bool ignore_case,
                               struct translated_pattern *result);
 const struct pattern *pattern_compile_translated(struct stash *stash, struct span translated, const char **problem);
 

@@ -12,7 +12,7 @@ enum {
 };
 
 struct listed_pattern {
-    struct translated_pattern source;
+    struct translated_pattern translated;
     uint32_t key;
     struct listed_pattern *same_bucket;
     const struct pattern *compiled;
@@ -25,18 +25,19 @@ struct pattern_index {
     struct listed_pattern *buckets[];
 };
 
-const char *pattern_list_add(struct pattern_list *list, struct stash *stash, struct span source, bool ignore_case,
+const char *pattern_list_add(struct pattern_list *list, struct stash *stash, struct span expression, bool ignore_case,
                              bool known_good)
 {
     /* A leading .* changes no result, and among alternatives it would make the search quadratic. */
-    if (span_starts_with(source, SPAN(".*")) && source.length > 2 && !span_contains(SPAN("*+?{"), source.data[2]))
-        source = span_skip(source, 2);
+    if (span_starts_with(expression, SPAN(".*")) && expression.length > 2 &&
+        !span_contains(SPAN("*+?{"), expression.data[2]))
+        expression = span_skip(expression, 2);
     struct translated_pattern translated;
-    const char *problem = pattern_translate(stash, source, ignore_case, &translated);
+    const char *problem = pattern_translate(stash, expression, ignore_case, &translated);
     if (!problem && !known_good)
         problem = pattern_check_translated(translated.text);
     if (!problem)
-        STASH_APPEND(stash, list->members, list->member_count)->source = translated;
+        STASH_APPEND(stash, list->members, list->member_count)->translated = translated;
     list->stash = stash;
     return problem;
 }
@@ -69,11 +70,11 @@ static void build_index(struct pattern_list *list)
     uint32_t *uses = heap_zeroed(bucket_count, sizeof(*uses));
     struct listed_pattern *end = list->members + list->member_count;
     for (const struct listed_pattern *member = list->members; member != end; member++)
-        for (size_t i = 0; i + KEY_BYTES <= member->source.required.length; i++)
-            uses[bucket_of(index, key_at(&member->source.required, i))]++;
+        for (size_t i = 0; i + KEY_BYTES <= member->translated.required.length; i++)
+            uses[bucket_of(index, key_at(&member->translated.required, i))]++;
     for (struct listed_pattern *member = list->members; member != end; member++) {
-        for (size_t i = 0; i + KEY_BYTES <= member->source.required.length; i++) {
-            uint32_t key = key_at(&member->source.required, i);
+        for (size_t i = 0; i + KEY_BYTES <= member->translated.required.length; i++) {
+            uint32_t key = key_at(&member->translated.required, i);
             if (!member->key || uses[bucket_of(index, key)] < uses[bucket_of(index, member->key)])
                 member->key = key;
         }
@@ -95,23 +96,23 @@ static const struct pattern *compile_checked(struct stash *stash, struct span tr
     return pattern;
 }
 
-/* Joins as many of the sources as fit in one pattern, and returns how many that was. */
-static size_t join(struct pattern_list *list, const struct span *sources, size_t count)
+/* Joins as many of the expressions as fit in one pattern, and returns how many that was. */
+static size_t join(struct pattern_list *list, const struct span *expressions, size_t count)
 {
     char storage[JOINED_BYTES_MAX];
     struct text out = TEXT_IN(storage);
     text_add(&out, SPAN("(?")); /* (?| numbers the groups of each alternative from 1 */
     size_t taken = 0;
-    for (; taken < count && out.length + sources[taken].length + 2 <= out.capacity; taken++) {
+    for (; taken < count && out.length + expressions[taken].length + 2 <= out.capacity; taken++) {
         text_add_byte(&out, '|');
-        text_add(&out, sources[taken]);
+        text_add(&out, expressions[taken]);
     }
     text_add_byte(&out, ')');
     const char *problem;
     const struct pattern *pattern = taken > 1 ? pattern_compile_translated(list->stash, text_span(&out), &problem)
-                                              : compile_checked(list->stash, sources[0]);
+                                              : compile_checked(list->stash, expressions[0]);
     if (!pattern)
-        return join(list, sources, taken / 2);
+        return join(list, expressions, taken / 2);
     *STASH_APPEND(list->stash, list->joined, list->joined_count) = pattern;
     return MAX(taken, 1);
 }
@@ -120,14 +121,14 @@ void pattern_list_finish(struct pattern_list *list)
 {
     if (list->member_count > SHORT_LIST_MEMBERS_MAX)
         build_index(list);
-    struct span *sources = heap_zeroed(list->member_count, sizeof(*sources));
+    struct span *expressions = heap_zeroed(list->member_count, sizeof(*expressions));
     size_t count = 0;
     for (size_t i = 0; i < list->member_count; i++)
         if (!list->members[i].key)
-            sources[count++] = list->members[i].source.text;
+            expressions[count++] = list->members[i].translated.text;
     for (size_t done = 0; done < count;)
-        done += join(list, sources + done, count - done);
-    free(sources);
+        done += join(list, expressions + done, count - done);
+    free(expressions);
 }
 
 static enum pattern_result search_index(const struct pattern_list *list, struct span subject)
@@ -142,7 +143,7 @@ static enum pattern_result search_index(const struct pattern_list *list, struct 
                 continue;
             member->last_search = search;
             if (!member->compiled)
-                member->compiled = compile_checked(list->stash, member->source.text);
+                member->compiled = compile_checked(list->stash, member->translated.text);
             enum pattern_result result = pattern_match(member->compiled, subject);
             if (result != PATTERN_NO_MATCH)
                 return result;

@@ -14,8 +14,8 @@ struct pattern_list {
     size_t joined_count;
 };
 
-/* Returns NULL, or what is wrong with source. One that is known to be good is not tried out. */
-const char *pattern_list_add(struct pattern_list *list, struct stash *stash, struct span source, bool ignore_case,
+/* Returns NULL, or what is wrong with expression. One that is known to be good is not tried out. */
+const char *pattern_list_add(struct pattern_list *list, struct stash *stash, struct span expression, bool ignore_case,
                              bool known_good);
 
 /* Call once, after the last addition and before the first match. */

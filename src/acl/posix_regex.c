@@ -176,9 +176,9 @@ static const char *translate_next(struct translation *translation)
     return NULL;
 }
 
-const char *posix_regex_translate(struct span source, struct text *out, struct required_text *required)
+const char *posix_regex_translate(struct span expression, struct text *out, struct required_text *required)
 {
-    struct translation translation = { .rest = source, .out = out, .atom = NO_ATOM };
+    struct translation translation = { .rest = expression, .out = out, .atom = NO_ATOM };
     while (translation.rest.length) {
         note_required_text(&translation);
         const char *problem = translate_next(&translation);

@@ -4,7 +4,7 @@
 
 #include "base/text.h"
 
-/* The most that one byte of source turns into. */
+/* The most that one byte of expression turns into. */
 enum {
     POSIX_REGEX_GROWTH = 10
 };
@@ -15,5 +15,5 @@ struct required_text {
     uint8_t length;
 };
 
-/* Appends the translation to out. Returns NULL, or what is wrong with source. */
-const char *posix_regex_translate(struct span source, struct text *out, struct required_text *required);
+/* Appends the translation to out. Returns NULL, or what is wrong with expression. */
+const char *posix_regex_translate(struct span expression, struct text *out, struct required_text *required);

@@ -2,7 +2,7 @@
  * Each row has a constant, its spellings, the kind of value, and what it means. */
 #pragma once
 
-/* The codes that format_write() answers from the facts, unless its source knows better. */
+/* The codes that format_write() answers from the facts, unless its caller knows better. */
 #define FORMAT_FACT_CODES(CODE)                                                                                \
     CODE(CLIENT_ADDRESS, ">a SRC", RAW, "The client's address.")                                               \
     CODE(CLIENT_NAME, ">A", RAW, "The client's name, or else its address; only rules and helpers look it up.") \
@@ -37,8 +37,8 @@
     CODE(ACL_NAME, "ACL", RAW, "The name of the external ACL being asked about.")                              \
     CODE(ACL_DATA, "DATA", RAW, "Its values. They are added at the end of a format that lacks this code.")
 
-/* The codes that only the source can answer. */
-#define FORMAT_SOURCE_CODES(CODE)                                                                                      \
+/* The codes that only the caller can answer. */
+#define FORMAT_CALLER_CODES(CODE)                                                                                      \
     CODE(RESULT, "Ss", RAW, "What the cache did, such as TCP_MISS.")                                                   \
     CODE(DURATION, "tr", NUMBER, "Milliseconds that the transaction took.")                                            \
     CODE(START_TIME, "tS", RAW, "When it began, as seconds.milliseconds.")                                             \
@@ -70,4 +70,4 @@
          "USER_CERT USER_CERTCHAIN USER_CA_CERT icap:: adapt:: ssl:: proxy_protocol:: transport::",                    \
          RAW, "Codes of Squid's for what rockpool does not record: a dash in a log, and refused elsewhere.")
 
-#define FORMAT_CODES(CODE) FORMAT_FACT_CODES(CODE) FORMAT_SOURCE_CODES(CODE)
+#define FORMAT_CODES(CODE) FORMAT_FACT_CODES(CODE) FORMAT_CALLER_CODES(CODE)

@@ -1,7 +1,7 @@
 #include "config/forwarding.h"
 
-const struct ip_address *forwarding_source_address(const struct forwarding_settings *settings,
-                                                   const struct ip_address *destination, struct acl_facts *facts)
+const struct ip_address *forwarding_outgoing_address(const struct forwarding_settings *settings,
+                                                     const struct ip_address *destination, struct acl_facts *facts)
 {
     for (size_t i = 0; i < settings->outgoing_address_count; i++) {
         const struct outgoing_address *line = &settings->outgoing_addresses[i];

@@ -75,5 +75,5 @@ struct forwarding_settings {
 };
 
 /* The address to connect to destination from, or NULL for any. Pooled connections must be kept apart by it. */
-const struct ip_address *forwarding_source_address(const struct forwarding_settings *settings,
-                                                   const struct ip_address *destination, struct acl_facts *facts);
+const struct ip_address *forwarding_outgoing_address(const struct forwarding_settings *settings,
+                                                     const struct ip_address *destination, struct acl_facts *facts);

@@ -33,7 +33,7 @@ static bool looks_at_certificate(const struct rule *rule)
     for (size_t i = 0; i < rule->condition_count; i++) {
         const struct acl *acl = rule->conditions[i].acl;
         if (span_starts_with(span_of(acl->type->name), SPAN("ssl::server_name")) &&
-            acl->server_name_source != SERVER_NAME_FROM_CLIENT)
+            acl->server_name_choice != SERVER_NAME_FROM_CLIENT)
             return true;
         for (size_t member = 0; member < acl->members.count; member++)
             if (looks_at_certificate(&acl->members.lines[member]))

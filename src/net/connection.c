@@ -84,18 +84,18 @@ struct connection *connection_adopt(int descriptor, const struct endpoint *peer,
     return connection;
 }
 
-static bool bind_source(int descriptor, const struct ip_address *source)
+static bool bind_outgoing(int descriptor, const struct ip_address *outgoing)
 {
-    if (!source || address_compare(source, &(struct ip_address){ 0 }) == 0)
+    if (!outgoing || address_compare(outgoing, &(struct ip_address){ 0 }) == 0)
         return true;
     /* Choosing the port at connect() lets one port serve many destinations. */
     setsockopt(descriptor, IPPROTO_IP, IP_BIND_ADDRESS_NO_PORT, &(int){ 1 }, sizeof(int));
     union socket_address address;
-    socklen_t length = endpoint_to_socket(&(struct endpoint){ .address = *source }, &address);
+    socklen_t length = endpoint_to_socket(&(struct endpoint){ .address = *outgoing }, &address);
     return bind(descriptor, &address.any, length) == 0;
 }
 
-struct connection *connection_open(const struct ip_address *source, const struct endpoint *peer, struct task *owner)
+struct connection *connection_open(const struct ip_address *outgoing, const struct endpoint *peer, struct task *owner)
 {
     if (connection_would_loop && connection_would_loop(peer)) {
         errno = ELOOP;
@@ -107,7 +107,8 @@ struct connection *connection_open(const struct ip_address *source, const struct
     if (descriptor < 0)
         return NULL;
     setsockopt(descriptor, IPPROTO_TCP, TCP_NODELAY, &(int){ 1 }, sizeof(int));
-    if (!bind_source(descriptor, source) || (connect(descriptor, &address.any, length) != 0 && errno != EINPROGRESS)) {
+    if (!bind_outgoing(descriptor, outgoing) ||
+        (connect(descriptor, &address.any, length) != 0 && errno != EINPROGRESS)) {
         int error = errno;
         close(descriptor);
         errno = error;

@@ -38,8 +38,8 @@ struct connection {
 struct connection *connection_adopt(int descriptor, const struct endpoint *peer, struct task *owner);
 
 /* Starts to connect, or returns NULL with errno set. Once it is writable, connection_check() tells the outcome.
- * source is a local address of the peer's family; NULL or the zero address leaves the choice to the kernel. */
-struct connection *connection_open(const struct ip_address *source, const struct endpoint *peer, struct task *owner);
+ * outgoing is a local address of the peer's family; NULL or the zero address leaves the choice to the kernel. */
+struct connection *connection_open(const struct ip_address *outgoing, const struct endpoint *peer, struct task *owner);
 
 /* Two connections joined to each other, for a stream that has no socket of its own, such as a CONNECT inside HTTP/2.
  * Both name peer as theirs, and have no owner yet. Returns false with errno set. */

@@ -23,14 +23,14 @@ void connector_start(struct connector *connector, const struct dns_answer *answe
     }
 }
 
-static struct ip_address *source_for(struct connector *connector, const struct ip_address *address)
+static struct ip_address *outgoing_for(struct connector *connector, const struct ip_address *address)
 {
-    return address_is_v4(address) ? &connector->source_v4 : &connector->source_v6;
+    return address_is_v4(address) ? &connector->outgoing_v4 : &connector->outgoing_v6;
 }
 
-void connector_bind(struct connector *connector, const struct ip_address *source)
+void connector_bind(struct connector *connector, const struct ip_address *outgoing)
 {
-    *source_for(connector, source) = *source;
+    *outgoing_for(connector, outgoing) = *outgoing;
 }
 
 static bool start_next(struct connector *connector)
@@ -38,7 +38,7 @@ static bool start_next(struct connector *connector)
     while (connector->started < connector->count) {
         size_t i = connector->started++;
         const struct endpoint *peer = &connector->endpoints[i];
-        connector->attempts[i] = connection_open(source_for(connector, &peer->address), peer, connector->owner);
+        connector->attempts[i] = connection_open(outgoing_for(connector, &peer->address), peer, connector->owner);
         if (connector->attempts[i]) {
             alarm_set(&connector->stagger, STAGGER_MS);
             return true;

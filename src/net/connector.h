@@ -14,7 +14,7 @@ enum connector_state {
 struct connector {
     struct endpoint endpoints[DNS_ADDRESSES_MAX];
     struct connection *attempts[DNS_ADDRESSES_MAX];
-    struct ip_address source_v4, source_v6;
+    struct ip_address outgoing_v4, outgoing_v6;
     size_t count, started;
     int error; /* the errno of the last failure */
     struct alarm stagger;
@@ -23,8 +23,8 @@ struct connector {
 
 void connector_start(struct connector *connector, const struct dns_answer *answer, uint16_t port, struct task *owner);
 
-/* Makes the attempts in source's family from that address. Call it before the first connector_advance(). */
-void connector_bind(struct connector *connector, const struct ip_address *source);
+/* Makes the attempts in outgoing's family from that address. Call it before the first connector_advance(). */
+void connector_bind(struct connector *connector, const struct ip_address *outgoing);
 
 /* Call whenever the owner is woken. The connection that it gives is the caller's. The caller keeps the time limit. */
 enum connector_state connector_advance(struct connector *connector, struct connection **connection);

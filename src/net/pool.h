@@ -11,7 +11,7 @@ void pool_flush(int64_t idle_timeout_ms);
 
 /* Takes a connection that is between messages. It is closed if the origin speaks or closes, or after the timeout.
  * The tag, which is copied, is any bytes that tell connections to one peer apart: the name that TLS verified, the
- * source address, the far end of a tunnel. */
+ * outgoing address, the far end of a tunnel. */
 void pool_put(struct connection *connection, struct span tag);
 
 /* Returns the connection to endpoint with exactly this tag that was used last, now with this owner, or NULL. */

@@ -17,21 +17,21 @@ static BIO *open_text(struct span text)
 }
 
 /* Returns whether reading had stopped for want of further blocks. */
-static bool close_text(BIO *source)
+static bool close_text(BIO *bio)
 {
     bool at_end = ERR_GET_REASON(ERR_peek_last_error()) == PEM_R_NO_START_LINE;
     ERR_clear_error();
-    BIO_free(source);
+    BIO_free(bio);
     return at_end;
 }
 
 certificate_list *pem_read_certificates(struct span text)
 {
-    BIO *source = open_text(text);
+    BIO *bio = open_text(text);
     certificate_list *list = heap_checked(sk_X509_new_null());
-    for (X509 *certificate; (certificate = PEM_read_bio_X509_AUX(source, NULL, no_passphrase, NULL));)
+    for (X509 *certificate; (certificate = PEM_read_bio_X509_AUX(bio, NULL, no_passphrase, NULL));)
         sk_X509_push(list, certificate);
-    if (close_text(source) && sk_X509_num(list) > 0)
+    if (close_text(bio) && sk_X509_num(list) > 0)
         return list;
     certificate_list_free(list);
     return NULL;
@@ -39,19 +39,19 @@ certificate_list *pem_read_certificates(struct span text)
 
 EVP_PKEY *pem_read_key(struct span text)
 {
-    BIO *source = open_text(text);
-    EVP_PKEY *key = PEM_read_bio_PrivateKey(source, NULL, no_passphrase, NULL);
-    close_text(source);
+    BIO *bio = open_text(text);
+    EVP_PKEY *key = PEM_read_bio_PrivateKey(bio, NULL, no_passphrase, NULL);
+    close_text(bio);
     return key;
 }
 
 bool pem_read_revocations(struct span text, X509_STORE *store)
 {
-    BIO *source = open_text(text);
+    BIO *bio = open_text(text);
     size_t count = 0;
-    for (X509_CRL *list; (list = PEM_read_bio_X509_CRL(source, NULL, no_passphrase, NULL)); X509_CRL_free(list))
+    for (X509_CRL *list; (list = PEM_read_bio_X509_CRL(bio, NULL, no_passphrase, NULL)); X509_CRL_free(list))
         count += X509_STORE_add_crl(store, list) == 1;
-    return close_text(source) && count > 0;
+    return close_text(bio) && count > 0;
 }
 
 void certificate_list_free(certificate_list *list)

@@ -139,7 +139,7 @@ static bool take_flag(struct parser *parser, struct acl *acl)
     else if (span_equals(word, SPAN("-n")))
         acl->no_lookups = true;
     else if (source >= 0)
-        acl->server_name_source = (enum server_name_source)(SERVER_NAME_FROM_CLIENT + source);
+        acl->server_name_choice = (enum server_name_choice)(SERVER_NAME_FROM_CLIENT + source);
     else if (span_equals(word, SPAN("-m")) || span_starts_with(word, SPAN("-m=")))
         return parser_error(parser, "the ACL flag -m is not supported; match the list with a regular expression");
     else

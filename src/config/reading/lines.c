@@ -22,7 +22,7 @@ struct conditional {
     bool has_else;
 };
 
-struct source_file {
+struct config_file {
     struct parser *parser;
     worker_set workers; /* that see the current line */
     struct conditional conditionals[IF_DEPTH_MAX];
@@ -133,7 +133,7 @@ static bool condition_holds(struct parser *parser, struct span condition)
                         SHOWN(span_trim(condition)));
 }
 
-static void open_conditional(struct source_file *file, struct span condition)
+static void open_conditional(struct config_file *file, struct span condition)
 {
     struct parser *parser = file->parser;
     if (file->depth == IF_DEPTH_MAX) {
@@ -147,7 +147,7 @@ static void open_conditional(struct source_file *file, struct span condition)
             file->workers &= ~((worker_set)1 << worker);
 }
 
-static void continue_conditional(struct source_file *file, bool is_else)
+static void continue_conditional(struct config_file *file, bool is_else)
 {
     struct conditional *open = file->depth ? &file->conditionals[file->depth - 1] : NULL;
     if (!open || (is_else && open->has_else)) {
@@ -161,7 +161,7 @@ static void continue_conditional(struct source_file *file, bool is_else)
     }
 }
 
-static void read_line(struct source_file *file, struct span line)
+static void read_line(struct config_file *file, struct span line)
 {
     struct parser *parser = file->parser;
     bool differs = has_process_macro(line);
@@ -185,7 +185,7 @@ static void read_line(struct source_file *file, struct span line)
 
 static void read_text(struct parser *parser, const char *name, struct span text, worker_set workers)
 {
-    struct source_file file = { parser, workers };
+    struct config_file file = { parser, workers };
     struct buffer joined = { 0 };
     for (unsigned number = 1; text.length || buffer_length(&joined); number++) {
         struct span line = span_trim(span_cut(&text, '\n'));

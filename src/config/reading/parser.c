@@ -266,12 +266,12 @@ bool parser_duration(struct parser *parser, int64_t *milliseconds)
     return valid;
 }
 
-const struct pattern *parser_pattern(struct parser *parser, struct span source, bool ignore_case)
+const struct pattern *parser_pattern(struct parser *parser, struct span expression, bool ignore_case)
 {
     const char *problem;
-    const struct pattern *pattern = pattern_compile(parser->stash, source, ignore_case, &problem);
+    const struct pattern *pattern = pattern_compile(parser->stash, expression, ignore_case, &problem);
     if (!pattern)
-        parser_error(parser, "bad pattern '%.*s': %s; write a POSIX extended regular expression", SHOWN(source),
+        parser_error(parser, "bad pattern '%.*s': %s; write a POSIX extended regular expression", SHOWN(expression),
                      problem);
     return pattern;
 }

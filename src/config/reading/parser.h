@@ -81,8 +81,8 @@ bool parser_string(struct parser *parser, const char *expected, struct span *val
 /* A string that names a file. "none" gives NULL. */
 bool parser_path(struct parser *parser, const char **path);
 
-/* Compiles source, or reports an error and returns NULL. */
-const struct pattern *parser_pattern(struct parser *parser, struct span source, bool ignore_case);
+/* Compiles expression, or reports an error and returns NULL. */
+const struct pattern *parser_pattern(struct parser *parser, struct span expression, bool ignore_case);
 
 /* Compiles text. Codes for what rockpool does not record are refused, unless this is for a log. */
 bool parser_format(struct parser *parser, struct span text, enum format_encoding usual, bool for_log,

@@ -46,7 +46,7 @@ static struct hash128 way_of(const struct dial *dial)
 static struct ip_address outgoing_for(struct request *request, const struct ip_address *destination)
 {
     const struct ip_address *outgoing =
-        forwarding_source_address(&request->config->forwarding, destination, checks_facts(request));
+        forwarding_outgoing_address(&request->config->forwarding, destination, checks_facts(request));
     return outgoing ? *outgoing : (struct ip_address){ 0 };
 }
 
@@ -168,7 +168,7 @@ static bool connect_anew(struct dial *dial, struct failure *failure)
     if (state != CONNECTOR_CONNECTED)
         return false;
     dial->tag.outgoing =
-        address_is_v4(&dial->connection->peer.address) ? dial->connector->source_v4 : dial->connector->source_v6;
+        address_is_v4(&dial->connection->peer.address) ? dial->connector->outgoing_v4 : dial->connector->outgoing_v6;
     connector_close(dial->connector);
     free(dial->connector);
     dial->connector = NULL;

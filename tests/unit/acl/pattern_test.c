@@ -5,12 +5,12 @@
 
 #include <regex.h>
 
-static bool matches(const char *source, const char *subject)
+static bool matches(const char *expression, const char *subject)
 {
     struct stash stash = { 0 };
     const char *problem;
-    const struct pattern *pattern = pattern_compile(&stash, span_of(source), false, &problem);
-    ck_assert_msg(pattern, "%s: %s", source, problem);
+    const struct pattern *pattern = pattern_compile(&stash, span_of(expression), false, &problem);
+    ck_assert_msg(pattern, "%s: %s", expression, problem);
     bool result = pattern_match(pattern, span_of(subject)) == PATTERN_MATCH;
     stash_release(&stash);
     return result;
@@ -69,13 +69,14 @@ START_TEST(patterns_agree_with_the_c_library)
     unsigned matched = 0;
     for (unsigned round = 0; round < 500; round++) {
         struct stash stash = { 0 };
-        const char *source = random_text(&stash, &state, pieces, COUNT_OF(pieces));
-        source = round % 3 ? source : stash_format(&stash, "^%s$", source);
-        bool ignore_case = round % 2 && !strstr(source, "upper");
+        const char *expression = random_text(&stash, &state, pieces, COUNT_OF(pieces));
+        expression = round % 3 ? expression : stash_format(&stash, "^%s$", expression);
+        bool ignore_case = round % 2 && !strstr(expression, "upper");
         regex_t reference;
         struct pattern_list list = { 0 };
-        bool is_valid = regcomp(&reference, source, REG_EXTENDED | REG_NOSUB | (ignore_case ? REG_ICASE : 0)) == 0;
-        ck_assert_msg(is_valid == !pattern_list_add(&list, &stash, span_of(source), ignore_case, false), "%s", source);
+        bool is_valid = regcomp(&reference, expression, REG_EXTENDED | REG_NOSUB | (ignore_case ? REG_ICASE : 0)) == 0;
+        ck_assert_msg(is_valid == !pattern_list_add(&list, &stash, span_of(expression), ignore_case, false), "%s",
+                      expression);
         for (unsigned i = 0; round % 5 == 0 && i < 40; i++) /* enough for an index */
             pattern_list_add(&list, &stash, SPAN("never"), false, true);
         pattern_list_finish(&list);
@@ -83,7 +84,7 @@ START_TEST(patterns_agree_with_the_c_library)
             const char *subject = random_text(&stash, &state, letters, COUNT_OF(letters));
             bool expected = regexec(&reference, subject, 0, NULL, 0) == 0;
             if (expected != (pattern_list_match(&list, span_of(subject)) == PATTERN_MATCH))
-                ck_abort_msg("%s on %s", source, subject);
+                ck_abort_msg("%s on %s", expression, subject);
             matched += expected;
         }
         if (is_valid)

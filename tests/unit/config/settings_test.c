@@ -194,11 +194,11 @@ START_TEST(the_outgoing_address_is_of_the_servers_family)
                                                          "tcp_outgoing_address 192.0.2.8 CONNECT")
                                                         ->forwarding;
     struct ip_address v4 = address_of("198.51.100.1"), v6 = address_of("2001:db8::9");
-    ck_assert_ptr_eq(forwarding_source_address(forwarding, &v6, request_for("a.test:443")),
+    ck_assert_ptr_eq(forwarding_outgoing_address(forwarding, &v6, request_for("a.test:443")),
                      &forwarding->outgoing_addresses[0].address);
-    ck_assert_ptr_eq(forwarding_source_address(forwarding, &v4, request_for("a.test:443")),
+    ck_assert_ptr_eq(forwarding_outgoing_address(forwarding, &v4, request_for("a.test:443")),
                      &forwarding->outgoing_addresses[1].address);
-    ck_assert_ptr_null(forwarding_source_address(forwarding, &v4, request_for("http://a.test/")));
+    ck_assert_ptr_null(forwarding_outgoing_address(forwarding, &v4, request_for("http://a.test/")));
 }
 END_TEST
 

@@ -21,15 +21,15 @@ static struct connection *finish(void)
     return connection;
 }
 
-START_TEST(a_refusal_leads_to_the_next_address_from_the_chosen_source)
+START_TEST(a_refusal_leads_to_the_next_address_from_the_outgoing_address)
 {
     int listener = loopback_listen("127.0.0.1", &origin);
-    struct ip_address source = loopback_address("127.0.0.9");
+    struct ip_address outgoing = loopback_address("127.0.0.9");
     start();
-    connector_bind(&connector, &source);
+    connector_bind(&connector, &outgoing);
     struct connection *client = finish(), *server = loopback_accept(listener);
     ck_assert_int_eq(address_compare(&client->peer.address, &origin.address), 0);
-    ck_assert_int_eq(address_compare(&server->peer.address, &source), 0);
+    ck_assert_int_eq(address_compare(&server->peer.address, &outgoing), 0);
     connection_close(client);
     connection_close(server);
 }
@@ -67,7 +67,7 @@ END_TEST
 void unit_add_tests(TCase *tests)
 {
     loopback_add_fixture(tests);
-    tcase_add_test(tests, a_refusal_leads_to_the_next_address_from_the_chosen_source);
+    tcase_add_test(tests, a_refusal_leads_to_the_next_address_from_the_outgoing_address);
     tcase_add_test(tests, a_silent_address_does_not_hold_up_the_next);
     tcase_add_test(tests, when_all_refuse_it_says_so);
 }
