@@ -24,11 +24,11 @@ void credit_earn(struct credit *credit, uint64_t admitted_bytes)
     credit->common_bytes += MIN(earned - for_reserve, common_room);
 }
 
-bool credit_covers(const struct credit *credit, enum claim claim, uint64_t bytes)
+bool credit_covers(const struct credit *credit, enum copy_priority priority, uint64_t bytes)
 {
-    int64_t overdraft = claim == CLAIM_HEAD_IN_USE ? (int64_t)(credit->store_bytes / OVERDRAFT_SHARE) : 0;
-    return (claim >= CLAIM_POPULAR && (int64_t)bytes <= credit->common_bytes) ||
-           (claim >= CLAIM_IN_USE && (int64_t)bytes <= credit->reserve_bytes + overdraft);
+    int64_t overdraft = priority == PRIORITY_HEAD_IN_USE ? (int64_t)(credit->store_bytes / OVERDRAFT_SHARE) : 0;
+    return (priority >= PRIORITY_POPULAR && (int64_t)bytes <= credit->common_bytes) ||
+           (priority >= PRIORITY_IN_USE && (int64_t)bytes <= credit->reserve_bytes + overdraft);
 }
 
 void credit_spend(struct credit *credit, uint64_t bytes)

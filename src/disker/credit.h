@@ -6,11 +6,11 @@
 #include "base/common.h"
 
 /* Why an item should outlast its segment. Each may spend what the ones before it may, and more. */
-enum claim {
-    CLAIM_NONE,
-    CLAIM_POPULAR,
-    CLAIM_IN_USE,
-    CLAIM_HEAD_IN_USE, /* it is small, and all its slices would be lost with it */
+enum copy_priority {
+    PRIORITY_NONE,
+    PRIORITY_POPULAR,
+    PRIORITY_IN_USE,
+    PRIORITY_HEAD_IN_USE, /* it is small, and all its slices would be lost with it */
 };
 
 /* What is in use falls back on the reserve. That is repaid apart, so it cannot leave popular items with nothing. */
@@ -23,5 +23,5 @@ struct credit credit_for_store(uint64_t store_bytes);
 
 /* The sizes are those on disk, padding included. */
 void credit_earn(struct credit *credit, uint64_t admitted_bytes);
-bool credit_covers(const struct credit *credit, enum claim claim, uint64_t bytes);
+bool credit_covers(const struct credit *credit, enum copy_priority priority, uint64_t bytes);
 void credit_spend(struct credit *credit, uint64_t bytes);

@@ -80,15 +80,15 @@ bool deferred_apply(struct recovery *recovery)
     const struct deferred_releases list = volume->header.wanted.deferred;
     uint64_t checksum = volume->store_id;
     uint64_t noted_before = volume->releases.noted;
-    struct patient_read read = { 0 };
+    struct salvage_read read = { 0 };
     for (uint64_t at = 0; at < list.bytes; at += SAVED_MAP_PIECE_BYTES) {
-        patient_read_start(&read, volume, list_offset(volume) + at, MIN(list.bytes - at, SAVED_MAP_PIECE_BYTES));
+        salvage_read_start(&read, volume, list_offset(volume) + at, MIN(list.bytes - at, SAVED_MAP_PIECE_BYTES));
         recovery_wait(recovery, &read.busy);
-        checksum = add_to_checksum(checksum, patient_read_span(&read));
+        checksum = add_to_checksum(checksum, salvage_read_span(&read));
         for (size_t i = 0; i < read.length; i += DEFERRED_RELEASE_BYTES)
             releases_make_again(volume, get_le64(read.data + i));
     }
-    patient_read_free(&read);
+    salvage_read_free(&read);
     volume->releases.deferred = volume->releases.noted - noted_before;
     if (list.bytes == 0 || checksum == list.checksum)
         return true;

@@ -93,22 +93,22 @@ static void scan(struct listing *listing, struct volume *volume, const struct se
     listing->scanned_end = end;
 }
 
-static void read_tail(struct patient_read *read, struct volume *volume, const struct segment *segment, size_t length)
+static void read_tail(struct salvage_read *read, struct volume *volume, const struct segment *segment, size_t length)
 {
-    patient_read_start(read, volume,
+    salvage_read_start(read, volume,
                        segment_offset(volume, segment) + geometry_directory_end(&volume->geometry) - length, length);
 }
 
-void listing_start_read(struct patient_read *read, struct volume *volume, const struct segment *segment)
+void listing_start_read(struct salvage_read *read, struct volume *volume, const struct segment *segment)
 {
     read_tail(read, volume, segment, FIRST_READ_BYTES);
 }
 
-bool listing_finish_read(struct listing *listing, struct patient_read *read, const struct segment *segment)
+bool listing_finish_read(struct listing *listing, struct salvage_read *read, const struct segment *segment)
 {
     struct volume *volume = read->volume;
     size_t whole = geometry_directory_end(&volume->geometry);
-    struct span tail = patient_read_span(read), lines;
+    struct span tail = salvage_read_span(read), lines;
     if (format_decode_directory(tail, &segment->header, &lines)) {
         add_encoded(listing, volume, segment, lines);
         return true;

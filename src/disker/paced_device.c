@@ -11,11 +11,11 @@
 /* A device that has rested may catch up on this much of its rate at once. */
 #define BURST_NS (20 * NS_PER_MS)
 
-struct passage {
+struct paced_operation {
     struct device_operation operation;
     struct device_operation *asked;
     struct paced_device *device;
-    TAILQ_ENTRY(passage) link;
+    TAILQ_ENTRY(paced_operation) link;
 };
 
 struct paced_device {
@@ -30,7 +30,7 @@ struct paced_device {
     struct device_operations writes;
     size_t write_count;
     bool write_has_turn;
-    TAILQ_HEAD(, passage) under_way; /* oldest first */
+    TAILQ_HEAD(, paced_operation) under_way; /* oldest first */
 };
 
 static struct paced_device *self_of(const struct device *device)
@@ -62,26 +62,26 @@ static unsigned *count_under_way(struct paced_device *self, const struct device_
 
 static void on_done(struct device_operation *operation)
 {
-    struct passage *passage = CONTAINER_OF(operation, struct passage, operation);
-    struct device_operation *asked = passage->asked;
-    TAILQ_REMOVE(&passage->device->under_way, passage, link);
-    --*count_under_way(passage->device, operation);
+    struct paced_operation *paced = CONTAINER_OF(operation, struct paced_operation, operation);
+    struct device_operation *asked = paced->asked;
+    TAILQ_REMOVE(&paced->device->under_way, paced, link);
+    --*count_under_way(paced->device, operation);
     asked->error = operation->error;
-    free(passage);
+    free(paced);
     asked->on_done(asked);
 }
 
 static void start(struct paced_device *self, struct device_operation *asked)
 {
-    struct passage *passage = heap_allocate(sizeof(*passage));
-    *passage = (struct passage){ *asked, asked, self };
-    passage->operation.on_done = on_done;
-    passage->operation.submitted_ms = clock_steady_ms();
-    TAILQ_INSERT_TAIL(&self->under_way, passage, link);
+    struct paced_operation *paced = heap_allocate(sizeof(*paced));
+    *paced = (struct paced_operation){ *asked, asked, self };
+    paced->operation.on_done = on_done;
+    paced->operation.submitted_ms = clock_steady_ms();
+    TAILQ_INSERT_TAIL(&self->under_way, paced, link);
     ++*count_under_way(self, asked);
     self->next_start_ns = MAX(self->next_start_ns, clock_steady_ns() - BURST_NS) + self->interval_ns;
     self->write_has_turn = asked->action == DEVICE_READ;
-    self->inner->submit(self->inner, &passage->operation);
+    self->inner->submit(self->inner, &paced->operation);
 }
 
 static int compare_offsets(const void *left, const void *right)
@@ -150,7 +150,7 @@ static struct device_backlog backlog(const struct device *device)
         result.expected_wait_ms = now_ms - self->arrived[0]->submitted_ms;
     int64_t paced_ms = (int64_t)(reads_waiting(self) + self->write_count) * self->interval_ns / NS_PER_MS;
     result.expected_wait_ms = MAX(result.expected_wait_ms, paced_ms);
-    const struct passage *oldest = TAILQ_FIRST(&self->under_way);
+    const struct paced_operation *oldest = TAILQ_FIRST(&self->under_way);
     if (oldest && oldest->operation.action == DEVICE_READ)
         result.expected_wait_ms = MAX(result.expected_wait_ms, result.stalled_ms);
     result.is_too_long = self->timeout_ms && result.expected_wait_ms > self->timeout_ms;

@@ -33,8 +33,8 @@ static bool step_choose(struct volume *volume)
     if (!needs_room || (volume->free_count == 0 && volume->retiring_count > 0))
         return false;
 
-    struct census census = segments_census(volume);
-    enum segment_log log = eviction_log_to_reclaim(&census);
+    struct occupancy occupancy = segments_occupancy(volume);
+    enum segment_log log = eviction_log_to_reclaim(&occupancy);
     struct segment *victim = TAILQ_FIRST(&volume->logs[log]);
     if (!victim || victim->state == SEGMENT_OPEN)
         victim = TAILQ_FIRST(&volume->logs[!log]);
@@ -55,7 +55,7 @@ static bool step_read_listing(struct volume *volume)
 {
     struct reclaimer *reclaimer = &volume->reclaimer;
     if (listing_finish_read(&reclaimer->listing, &reclaimer->window, reclaimer->victim)) {
-        patient_read_free(&reclaimer->window);
+        salvage_read_free(&reclaimer->window);
         reclaimer->next_line = 0;
         reclaimer->step = RECLAIM_CARRY_RELEASES;
     }
@@ -98,16 +98,16 @@ static bool has_its_head(const struct volume *volume, const struct listed *slice
     return slot_map_get(volume->map, head_id_of(&slice->key), &place) && place.version_tag == (uint16_t)slice->version;
 }
 
-static enum claim claim_of(struct volume *volume, const struct listed *line, const struct place *place)
+static enum copy_priority priority_of(struct volume *volume, const struct listed *line, const struct place *place)
 {
     if (place->has_newer_slices || pin_snapshot_has(&volume->reclaimer.pins, line->version, line->slice))
-        return place->is_head ? CLAIM_HEAD_IN_USE : CLAIM_IN_USE;
-    return place->weight > 0 && (place->is_head || has_its_head(volume, line)) ? CLAIM_POPULAR : CLAIM_NONE;
+        return place->is_head ? PRIORITY_HEAD_IN_USE : PRIORITY_IN_USE;
+    return place->weight > 0 && (place->is_head || has_its_head(volume, line)) ? PRIORITY_POPULAR : PRIORITY_NONE;
 }
 
 static bool survives(struct volume *volume, const struct listed *line, const struct place *place)
 {
-    return credit_covers(&volume->reclaimer.credit, claim_of(volume, line, place),
+    return credit_covers(&volume->reclaimer.credit, priority_of(volume, line, place),
                          bytes_on_disk(volume, line->record_bytes));
 }
 
@@ -142,7 +142,7 @@ static void read_survivors(struct volume *volume, uint64_t offset)
             end = MAX(end, line_end);
     }
     uint64_t start = round_down(offset, BLOCK_BYTES);
-    patient_read_start(&reclaimer->window, volume, start, round_up(end, BLOCK_BYTES) - start);
+    salvage_read_start(&reclaimer->window, volume, start, round_up(end, BLOCK_BYTES) - start);
 }
 
 enum copy_outcome {
@@ -154,7 +154,7 @@ enum copy_outcome {
 static enum copy_outcome copy_forward(struct volume *volume, const struct listed *line, uint64_t id, unsigned weight)
 {
     struct reclaimer *reclaimer = &volume->reclaimer;
-    const struct patient_read *window = &reclaimer->window;
+    const struct salvage_read *window = &reclaimer->window;
     uint64_t offset = geometry_slot_offset(&volume->geometry, line->slot);
     if (offset < window->offset || offset + line->record_bytes > window->offset + window->length) {
         read_survivors(volume, offset);
@@ -258,7 +258,7 @@ bool reclaim_is_idle(const struct volume *volume)
 void reclaim_close(struct volume *volume)
 {
     struct reclaimer *reclaimer = &volume->reclaimer;
-    patient_read_free(&reclaimer->window);
+    salvage_read_free(&reclaimer->window);
     listing_free(&reclaimer->listing);
     pin_snapshot_reset(&reclaimer->pins);
     reclaimer->victim = NULL;

@@ -15,7 +15,7 @@ struct cursor {
     struct segment *segment; /* that the listing is of; NULL before the first */
     struct segment *next, *next_to_ask;
     uint64_t asked, taken;
-    struct patient_read reads[READS_AHEAD];
+    struct salvage_read reads[READS_AHEAD];
     struct listing listing;
     size_t next_line;
     uint64_t torn_from; /* the first sequence number whose writes a crash may have cut short */
@@ -38,11 +38,11 @@ void recovery_wait(struct recovery *recovery, const bool *busy)
     }
 }
 
-void recovery_end_reads(struct recovery *recovery, struct patient_read *reads, size_t count)
+void recovery_end_reads(struct recovery *recovery, struct salvage_read *reads, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
         recovery_wait(recovery, &reads[i].busy);
-        patient_read_free(&reads[i]);
+        salvage_read_free(&reads[i]);
     }
 }
 
@@ -58,7 +58,7 @@ static bool take_next_listing(struct replay *replay, struct cursor *cursor)
 {
     struct volume *volume = replay->recovery->volume;
     ask_ahead(volume, cursor);
-    struct patient_read *read = &cursor->reads[cursor->taken++ % READS_AHEAD];
+    struct salvage_read *read = &cursor->reads[cursor->taken++ % READS_AHEAD];
     cursor->segment = cursor->next;
     cursor->next = TAILQ_NEXT(cursor->segment, link);
     cursor->next_line = 0;
@@ -68,7 +68,7 @@ static bool take_next_listing(struct replay *replay, struct cursor *cursor)
     while (!listing_finish_read(&cursor->listing, read, cursor->segment));
 
     unsigned holes = cursor->listing.scanned_end ? read->unreadable_blocks : 0;
-    patient_read_free(read);
+    salvage_read_free(read);
     cursor->has_holes = holes > 0;
     replay->may_lack_items |= cursor->has_holes;
     /* A release lies in two blocks, and in the saved map once that is clean. */

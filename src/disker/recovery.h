@@ -31,7 +31,7 @@ static inline void recovery_count_step(struct recovery *recovery)
 void recovery_wait(struct recovery *recovery, const bool *busy);
 
 /* Waits for the reads, and frees them. */
-void recovery_end_reads(struct recovery *recovery, struct patient_read *reads, size_t count);
+void recovery_end_reads(struct recovery *recovery, struct salvage_read *reads, size_t count);
 
 /* Fills the table and the map, or leaves both empty. */
 void saved_map_load(struct recovery *recovery);

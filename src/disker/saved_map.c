@@ -29,17 +29,17 @@ static bool read_pieces(struct recovery *recovery, const struct saved_map *saved
     uint64_t table_bytes = format_saved_table_bytes(&volume->geometry);
     uint64_t bytes = table_bytes + saved->items * SAVED_ITEM_BYTES, checksum = volume->store_id;
     uint64_t offset = geometry_map_offset(&volume->geometry, saved->area), asked = 0;
-    struct patient_read reads[READS_AHEAD] = { 0 };
+    struct salvage_read reads[READS_AHEAD] = { 0 };
     bool sound = bytes <= volume->geometry.map_area_bytes;
     for (uint64_t at = 0; at < bytes && sound; at += SAVED_MAP_PIECE_BYTES) {
         recovery->meanwhile(recovery->context);
         for (; asked < MIN(bytes, at + READS_AHEAD * SAVED_MAP_PIECE_BYTES); asked += SAVED_MAP_PIECE_BYTES)
-            patient_read_start(&reads[asked / SAVED_MAP_PIECE_BYTES % READS_AHEAD], volume, offset + asked,
+            salvage_read_start(&reads[asked / SAVED_MAP_PIECE_BYTES % READS_AHEAD], volume, offset + asked,
                                MIN(round_up(bytes - asked, BLOCK_BYTES), SAVED_MAP_PIECE_BYTES));
-        struct patient_read *read = &reads[at / SAVED_MAP_PIECE_BYTES % READS_AHEAD];
+        struct salvage_read *read = &reads[at / SAVED_MAP_PIECE_BYTES % READS_AHEAD];
         recovery_wait(recovery, &read->busy);
-        checksum = hash64(patient_read_span(read), checksum);
-        struct span piece = span_first(patient_read_span(read), bytes - at);
+        checksum = hash64(salvage_read_span(read), checksum);
+        struct span piece = span_first(salvage_read_span(read), bytes - at);
         struct span table_part = span_first(piece, table_bytes - MIN(at, table_bytes));
         span_copy(table + MIN(at, table_bytes), table_part);
         sound = add_items(volume, span_skip(piece, table_part.length));

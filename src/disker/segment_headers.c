@@ -30,7 +30,7 @@ static uint32_t segments_before(const struct geometry *geometry, uint64_t offset
                          geometry->segment_count);
 }
 
-static struct finding judge(struct recovery *recovery, uint32_t number, const struct patient_read reads[])
+static struct finding judge(struct recovery *recovery, uint32_t number, const struct salvage_read reads[])
 {
     struct volume *volume = recovery->volume;
     struct segment_header *header = &volume->segments[number].header, copies[SEGMENT_HEADER_COPIES] = { 0 };
@@ -50,7 +50,7 @@ static struct finding judge(struct recovery *recovery, uint32_t number, const st
 static void read_headers(struct recovery *recovery, struct finding *findings)
 {
     struct volume *volume = recovery->volume;
-    struct patient_read reads[READS_AHEAD][SEGMENT_HEADER_COPIES] = { 0 };
+    struct salvage_read reads[READS_AHEAD][SEGMENT_HEADER_COPIES] = { 0 };
     uint32_t count = MIN(segments_before(&volume->geometry, volume->written_end) + 1, volume->geometry.segment_count);
     for (uint32_t number = count; number < volume->geometry.segment_count; number++) {
         bool is_lost = was_used(recovery, number);
@@ -59,9 +59,9 @@ static void read_headers(struct recovery *recovery, struct finding *findings)
     for (uint32_t number = 0, asked = 0; number < count; number++) {
         for (; asked < MIN(number + READS_AHEAD, count); asked++)
             for (unsigned copy = 0; copy < SEGMENT_HEADER_COPIES; copy++)
-                patient_read_start(&reads[asked % READS_AHEAD][copy], volume,
+                salvage_read_start(&reads[asked % READS_AHEAD][copy], volume,
                                    geometry_header_offset(&volume->geometry, asked, copy), BLOCK_BYTES);
-        struct patient_read *copies = reads[number % READS_AHEAD];
+        struct salvage_read *copies = reads[number % READS_AHEAD];
         for (unsigned copy = 0; copy < SEGMENT_HEADER_COPIES; copy++)
             recovery_wait(recovery, &copies[copy].busy);
         findings[number] = judge(recovery, number, copies);

@@ -8,10 +8,10 @@ uint32_t segments_spare(const struct volume *volume)
     return MIN(MAX(volume->geometry.segment_count / 32, 2), 16);
 }
 
-struct census segments_census(const struct volume *volume)
+struct occupancy segments_occupancy(const struct volume *volume)
 {
     const struct segment *oldest = TAILQ_FIRST(&volume->logs[LOG_MAIN]);
-    return (struct census){
+    return (struct occupancy){
         .segments = volume->geometry.segment_count - segments_spare(volume),
         .held = { volume->held[LOG_PROBATION], volume->held[LOG_MAIN] },
         .oldest_in_main = oldest ? oldest->header.sequence : 0,

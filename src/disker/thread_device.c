@@ -15,7 +15,7 @@ enum {
     WRITING_THREADS = 2
 };
 
-struct crew {
+struct thread_pool {
     struct thread_device *device;
     struct device_operations waiting;
     pthread_cond_t has_work;
@@ -24,7 +24,7 @@ struct crew {
 struct thread_device {
     struct file_device base;
     pthread_mutex_t lock; /* guards the lists and stopping */
-    struct crew readers, writers;
+    struct thread_pool readers, writers;
     struct device_operations finished;
     bool stopping;
     unsigned thread_count;
@@ -38,16 +38,16 @@ static struct thread_device *self_of(struct device *device)
 
 static void *work(void *context)
 {
-    struct crew *crew = context;
-    struct thread_device *self = crew->device;
+    struct thread_pool *pool = context;
+    struct thread_device *self = pool->device;
     pthread_mutex_lock(&self->lock);
     while (!self->stopping) {
-        struct device_operation *operation = TAILQ_FIRST(&crew->waiting);
+        struct device_operation *operation = TAILQ_FIRST(&pool->waiting);
         if (!operation) {
-            pthread_cond_wait(&crew->has_work, &self->lock);
+            pthread_cond_wait(&pool->has_work, &self->lock);
             continue;
         }
-        TAILQ_REMOVE(&crew->waiting, operation, link);
+        TAILQ_REMOVE(&pool->waiting, operation, link);
         pthread_mutex_unlock(&self->lock);
         operation->error = file_device_transfer(self->base.files, operation);
         pthread_mutex_lock(&self->lock);
@@ -62,11 +62,11 @@ static void *work(void *context)
 static void submit(struct device *device, struct device_operation *operation)
 {
     struct thread_device *self = self_of(device);
-    struct crew *crew = operation->action == DEVICE_READ ? &self->readers : &self->writers;
+    struct thread_pool *pool = operation->action == DEVICE_READ ? &self->readers : &self->writers;
     pthread_mutex_lock(&self->lock);
-    TAILQ_INSERT_TAIL(&crew->waiting, operation, link);
+    TAILQ_INSERT_TAIL(&pool->waiting, operation, link);
     pthread_mutex_unlock(&self->lock);
-    pthread_cond_signal(&crew->has_work);
+    pthread_cond_signal(&pool->has_work);
 }
 
 static bool poll_threads(struct device *device)
@@ -101,11 +101,11 @@ static void close_threads(struct device *device)
     free(self);
 }
 
-static void init_crew(struct crew *crew, struct thread_device *self)
+static void init_pool(struct thread_pool *pool, struct thread_device *self)
 {
-    crew->device = self;
-    TAILQ_INIT(&crew->waiting);
-    pthread_cond_init(&crew->has_work, NULL);
+    pool->device = self;
+    TAILQ_INIT(&pool->waiting);
+    pthread_cond_init(&pool->has_work, NULL);
 }
 
 struct device *thread_device_open(struct device_files files, unsigned reads_max)
@@ -121,8 +121,8 @@ struct device *thread_device_open(struct device_files files, unsigned reads_max)
 
     pthread_mutex_init(&self->lock, NULL);
     TAILQ_INIT(&self->finished);
-    init_crew(&self->readers, self);
-    init_crew(&self->writers, self);
+    init_pool(&self->readers, self);
+    init_pool(&self->writers, self);
     self->thread_count = WRITING_THREADS + MIN(reads_max, READING_THREADS_MAX);
     for (size_t i = 0; i < self->thread_count && !error; i++)
         error = pthread_create(&self->threads[i], NULL, work, i < WRITING_THREADS ? &self->writers : &self->readers);

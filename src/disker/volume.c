@@ -103,8 +103,8 @@ static bool outgrows_probation(const struct volume *volume, struct admission_hin
 {
     if (hint.run_bytes < volume->geometry.segment_bytes)
         return false;
-    struct census census = segments_census(volume);
-    return hint.run_bytes / volume->geometry.segment_bytes >= eviction_probation_room(&census);
+    struct occupancy occupancy = segments_occupancy(volume);
+    return hint.run_bytes / volume->geometry.segment_bytes >= eviction_probation_room(&occupancy);
 }
 
 /* The slices that came before its writer was believed are in probation, and must follow the rest. */
@@ -134,13 +134,13 @@ static enum segment_log choose_log(struct volume *volume, const struct store_ite
         *weight = old.weight;
         return segment_of_slot(volume, old.slot)->header.log;
     }
-    struct census census = segments_census(volume);
+    struct occupancy occupancy = segments_occupancy(volume);
     *weight = 0;
     if (hint.may_be_dropped)
         return LOG_PROBATION;
     if (outgrows_probation(volume, hint))
         return LOG_MAIN;
-    return eviction_log_for_new(&volume->ghost, store_item_history_id(item), &census);
+    return eviction_log_for_new(&volume->ghost, store_item_history_id(item), &occupancy);
 }
 
 enum volume_outcome volume_write(struct volume *volume, const struct store_record *record, struct admission_hint hint)
@@ -227,7 +227,7 @@ bool volume_must_be_emptied(const struct volume *volume)
 struct volume_statistics volume_statistics(const struct volume *volume)
 {
     struct volume_statistics statistics = volume->statistics;
-    statistics.bytes_capacity = (uint64_t)segments_census(volume).segments * volume->geometry.segment_bytes;
+    statistics.bytes_capacity = (uint64_t)segments_occupancy(volume).segments * volume->geometry.segment_bytes;
     statistics.items = volume->map->count;
     statistics.expected_wait_ms = (uint32_t)backlog_of(volume).expected_wait_ms;
     statistics.healthy = is_healthy(volume);

@@ -6,7 +6,7 @@
  *   items.c          the map, kept in step with the segments
  *   releases.c       making releases, and knowing when they are durable
  *   reads.c          reading items
- *   patient_read.c   reading around bad blocks
+ *   salvage_read.c   reading around bad blocks
  *   listing.c        what a segment holds
  *   reclaim.c        making room, within the credit of credit.h
  *   checkpoint.c     saving the map
@@ -130,7 +130,7 @@ struct releases {
 };
 
 /* A read that goes on block by block if it fails. What stays unreadable reads as zeroes. */
-struct patient_read {
+struct salvage_read {
     uint64_t offset;
     char *data;
     size_t length;
@@ -153,7 +153,7 @@ struct reclaimer {
     struct listing listing;
     size_t next_line;
     bool has_appended, victim_needs_map;
-    struct patient_read window;
+    struct salvage_read window;
     struct credit credit;
     uint64_t evicted_heads;
     struct pin_snapshot pins;
@@ -233,7 +233,7 @@ static inline struct record_site site_of_slot(const struct volume *volume, uint3
 
 /* How many segments reclaiming keeps free. The last of them is for reclaiming alone. */
 uint32_t segments_spare(const struct volume *volume);
-struct census segments_census(const struct volume *volume);
+struct occupancy segments_occupancy(const struct volume *volume);
 
 /* Puts a segment that is in no list at the end of the one that its state calls for. */
 void segments_enter(struct volume *volume, struct segment *segment, enum segment_state state);
@@ -351,13 +351,13 @@ void releases_advance(struct volume *volume);
 bool reads_check_record(struct span bytes, struct record_site site, uint64_t id, struct store_record *record);
 void reads_note_damage(struct volume *volume, uint32_t slot, int error);
 
-/* patient_read.c */
+/* salvage_read.c */
 
 /* The read must be zeroed or finished. It owns its data until it is started again or freed. */
-void patient_read_start(struct patient_read *read, struct volume *volume, uint64_t offset, size_t length);
-void patient_read_free(struct patient_read *read);
+void salvage_read_start(struct salvage_read *read, struct volume *volume, uint64_t offset, size_t length);
+void salvage_read_free(struct salvage_read *read);
 
-static inline struct span patient_read_span(const struct patient_read *read)
+static inline struct span salvage_read_span(const struct salvage_read *read)
 {
     return (struct span){ read->data, read->length };
 }
@@ -367,11 +367,11 @@ static inline struct span patient_read_span(const struct patient_read *read)
 void listing_add(struct listing *listing, const struct listed *line);
 void listing_free(struct listing *listing);
 
-void listing_start_read(struct patient_read *read, struct volume *volume, const struct segment *segment);
+void listing_start_read(struct salvage_read *read, struct volume *volume, const struct segment *segment);
 
 /* Call when the read has finished. Fills an empty listing from the segment's directory, or by a scan if it has none
  * that is intact; or else starts a longer read and returns false. */
-bool listing_finish_read(struct listing *listing, struct patient_read *read, const struct segment *segment);
+bool listing_finish_read(struct listing *listing, struct salvage_read *read, const struct segment *segment);
 
 /* reclaim.c */
 

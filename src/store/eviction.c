@@ -50,31 +50,31 @@ uint64_t eviction_probation_bytes(uint64_t tier_bytes)
     return tier_bytes / PROBATION_SHARE;
 }
 
-static uint32_t probation_share(const struct census *census)
+static uint32_t probation_share(const struct occupancy *occupancy)
 {
-    return (uint32_t)divide_up(census->segments, PROBATION_SHARE);
+    return (uint32_t)divide_up(occupancy->segments, PROBATION_SHARE);
 }
 
-uint32_t eviction_probation_room(const struct census *census)
+uint32_t eviction_probation_room(const struct occupancy *occupancy)
 {
-    return MAX(census->segments - MIN(census->held[LOG_MAIN], census->segments), probation_share(census));
+    return MAX(occupancy->segments - MIN(occupancy->held[LOG_MAIN], occupancy->segments), probation_share(occupancy));
 }
 
-enum segment_log eviction_log_for_new(const struct ghost *ghost, uint64_t history_id, const struct census *census)
+enum segment_log eviction_log_for_new(const struct ghost *ghost, uint64_t history_id, const struct occupancy *occupancy)
 {
     uint32_t word = atomic_load_explicit(slot_of(ghost, history_id), memory_order_relaxed);
     if (word >> SEQUENCE_BITS != fingerprint_of(history_id))
         return LOG_PROBATION;
-    if (census->held[LOG_MAIN] + probation_share(census) < census->segments)
+    if (occupancy->held[LOG_MAIN] + probation_share(occupancy) < occupancy->segments)
         return LOG_MAIN;
     /* Main is full: an item that took longer to come back than main keeps anything would not be hit there either. */
-    uint64_t newest = census->newest >> ghost->sequence_shift;
+    uint64_t newest = occupancy->newest >> ghost->sequence_shift;
     uint64_t age = (newest - word) & SEQUENCE_MASK;
-    return age > newest - (census->oldest_in_main >> ghost->sequence_shift) ? LOG_PROBATION : LOG_MAIN;
+    return age > newest - (occupancy->oldest_in_main >> ghost->sequence_shift) ? LOG_PROBATION : LOG_MAIN;
 }
 
-enum segment_log eviction_log_to_reclaim(const struct census *census)
+enum segment_log eviction_log_to_reclaim(const struct occupancy *occupancy)
 {
-    bool probation_is_full = census->held[LOG_PROBATION] >= probation_share(census);
-    return probation_is_full || census->held[LOG_MAIN] == 0 ? LOG_PROBATION : LOG_MAIN;
+    bool probation_is_full = occupancy->held[LOG_PROBATION] >= probation_share(occupancy);
+    return probation_is_full || occupancy->held[LOG_MAIN] == 0 ? LOG_PROBATION : LOG_MAIN;
 }

@@ -18,7 +18,7 @@ enum segment_log {
 #define WEIGHT_MAX 3U
 
 /* How a tier's segments stand. Sequence numbers count segments as they are opened. */
-struct census {
+struct occupancy {
     uint32_t segments; /* that the two logs can hold together */
     uint32_t held[LOG_COUNT];
     uint64_t oldest_in_main, newest;
@@ -48,12 +48,13 @@ bool ghost_knows(const struct ghost *ghost, uint64_t history_id);
 
 /* What probation holds at the least; and in segments, what it can hold just now. */
 uint64_t eviction_probation_bytes(uint64_t tier_bytes);
-uint32_t eviction_probation_room(const struct census *census);
+uint32_t eviction_probation_room(const struct occupancy *occupancy);
 
-enum segment_log eviction_log_for_new(const struct ghost *ghost, uint64_t history_id, const struct census *census);
+enum segment_log eviction_log_for_new(const struct ghost *ghost, uint64_t history_id,
+                                      const struct occupancy *occupancy);
 
 /* The log whose oldest segment is reclaimed next. */
-enum segment_log eviction_log_to_reclaim(const struct census *census);
+enum segment_log eviction_log_to_reclaim(const struct occupancy *occupancy);
 
 /* An item of weight 1 or more moves to main when its segment is reclaimed, with this weight. */
 static inline uint8_t eviction_weight_after_move(enum segment_log from, unsigned weight)

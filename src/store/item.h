@@ -1,5 +1,6 @@
 /* What every tier holds. An entry is a head, which has the caller's metadata, and the slices of its body.
- * A body that fits in one record with the metadata rides in the head, so a small entry is one lookup and one read. */
+ * A body that fits in one record with the metadata is inline in the head, so a small entry is one lookup and one read.
+ */
 #pragma once
 
 #include "base/span.h"
@@ -83,7 +84,7 @@ static inline struct store_item store_slice_relayed(struct store_item slice)
     return slice;
 }
 
-/* 0 if the body rides in the head. */
+/* 0 if the body is inline. */
 static inline uint64_t store_slice_count(const struct store_item *head)
 {
     return head->data_bytes == head->body_bytes ? 0 : divide_up(head->body_bytes, head->slice_bytes);

@@ -30,16 +30,16 @@ enum {
 
 #define SEGMENT_NONE UINT32_MAX
 
-struct survey {
-    struct census census;
+struct segment_scan {
+    struct occupancy occupancy;
     uint32_t free_count;
     uint32_t oldest[LOG_COUNT];
 };
 
-enum mercy {
-    SPARE_WEIGHTED,
-    SPARE_PINNED,
-    SPARE_NOTHING
+enum keep_policy {
+    KEEP_WEIGHTED,
+    KEEP_PINNED,
+    KEEP_NOTHING
 };
 
 static enum segment_log log_of(uint64_t state)
@@ -61,9 +61,9 @@ static bool has_hazard(const struct memory_tier *tier, uint32_t segment, enum me
     return false;
 }
 
-static struct census last_census(const struct memory_tier *tier)
+static struct occupancy last_occupancy(const struct memory_tier *tier)
 {
-    return (struct census){
+    return (struct occupancy){
         .segments = tier->segment_count - SPARE_SEGMENTS,
         .held[LOG_MAIN] = atomic_load_explicit(&tier->control->held_by_main, memory_order_relaxed),
         .oldest_in_main = atomic_load_explicit(&tier->control->oldest_in_main, memory_order_relaxed),
@@ -71,30 +71,30 @@ static struct census last_census(const struct memory_tier *tier)
     };
 }
 
-static struct survey take_survey(const struct memory_tier *tier)
+static struct segment_scan scan_segments(const struct memory_tier *tier)
 {
-    struct survey survey = { .census = last_census(tier), .oldest = { SEGMENT_NONE, SEGMENT_NONE } };
+    struct segment_scan scan = { .occupancy = last_occupancy(tier), .oldest = { SEGMENT_NONE, SEGMENT_NONE } };
     uint64_t oldest_states[LOG_COUNT] = { UINT64_MAX, UINT64_MAX };
-    survey.census.held[LOG_MAIN] = 0;
+    scan.occupancy.held[LOG_MAIN] = 0;
     for (uint32_t number = 0; number < tier->segment_count; number++) {
         uint64_t state = atomic_load(&tier->control->segments[number].state);
         if (!(state & IN_USE)) {
             /* A free segment that somebody still reads is of no use yet. */
-            survey.free_count += survey.free_count < SPARE_SEGMENTS && !has_hazard(tier, number, HAZARD_VIEW);
+            scan.free_count += scan.free_count < SPARE_SEGMENTS && !has_hazard(tier, number, HAZARD_VIEW);
             continue;
         }
         enum segment_log log = log_of(state);
-        survey.census.held[log]++;
+        scan.occupancy.held[log]++;
         if (!(state & RECLAIMER_MASK) && state < oldest_states[log] && !has_hazard(tier, number, HAZARD_APPEND)) {
             oldest_states[log] = state;
-            survey.oldest[log] = number;
+            scan.oldest[log] = number;
         }
     }
-    atomic_store_explicit(&tier->control->held_by_main, survey.census.held[LOG_MAIN], memory_order_relaxed);
-    if (survey.oldest[LOG_MAIN] != SEGMENT_NONE)
+    atomic_store_explicit(&tier->control->held_by_main, scan.occupancy.held[LOG_MAIN], memory_order_relaxed);
+    if (scan.oldest[LOG_MAIN] != SEGMENT_NONE)
         atomic_store_explicit(&tier->control->oldest_in_main, oldest_states[LOG_MAIN] >> SEQUENCE_SHIFT,
                               memory_order_relaxed);
-    return survey;
+    return scan;
 }
 
 /* One call is much cheaper than a fault for each page. If it fails, the faults do the work. */
@@ -165,7 +165,7 @@ static bool points_at(uint64_t word, uint64_t offset)
     return word != 0 && memory_word_offset(word) == offset;
 }
 
-static bool spares_for_pin(struct memory_tier *tier, const struct store_item *item, struct pin_snapshot *pins)
+static bool keeps_for_pin(struct memory_tier *tier, const struct store_item *item, struct pin_snapshot *pins)
 {
     bool is_bare_head = item->data_bytes == 0; /* cheap to copy, and the entry goes with it */
     if ((tier->pinned_debt_bytes >= PINNED_DEBT_BYTES_MAX && !is_bare_head) ||
@@ -181,7 +181,7 @@ void memory_segments_note_admission(struct memory_tier *tier, const struct store
 }
 
 /* Moves the record at offset to main or drops it, unless the index has already lost it. */
-static void evacuate(struct memory_tier *tier, uint64_t offset, uint64_t segment_state, enum mercy mercy,
+static void evacuate(struct memory_tier *tier, uint64_t offset, uint64_t segment_state, enum keep_policy policy,
                      struct pin_snapshot *pins)
 {
     struct store_record record = memory_record_view((const void *)(tier->records + offset));
@@ -197,7 +197,7 @@ static void evacuate(struct memory_tier *tier, uint64_t offset, uint64_t segment
     enum segment_log from = log_of(segment_state);
     unsigned weight = memory_word_weight(word);
     bool survives =
-        (mercy == SPARE_WEIGHTED && weight > 0) || (mercy != SPARE_NOTHING && spares_for_pin(tier, &record.item, pins));
+        (policy == KEEP_WEIGHTED && weight > 0) || (policy != KEEP_NOTHING && keeps_for_pin(tier, &record.item, pins));
     uint64_t moved_to, replacement = 0;
     if (survives && memory_segments_append(tier, LOG_MAIN, &record, &moved_to))
         replacement = memory_word(id, eviction_weight_after_move(from, weight), moved_to);
@@ -208,7 +208,7 @@ static void evacuate(struct memory_tier *tier, uint64_t offset, uint64_t segment
     atomic_store(memory_hazard(tier, HAZARD_APPEND), 0);
 }
 
-static void reclaim(struct memory_tier *tier, uint32_t number, enum mercy mercy)
+static void reclaim(struct memory_tier *tier, uint32_t number, enum keep_policy policy)
 {
     struct memory_segment *segment = &tier->control->segments[number];
     uint64_t state = atomic_load(&segment->state);
@@ -222,36 +222,36 @@ static void reclaim(struct memory_tier *tier, uint32_t number, enum mercy mercy)
     struct pin_snapshot pins = { .rows = tier->pins, .row_count = tier->workers };
     uint64_t start = number * tier->segment_bytes, end = start + atomic_load(&segment->used_bytes);
     for (uint64_t offset = start; offset < end; offset += memory_record_bytes((const void *)(tier->records + offset)))
-        evacuate(tier, offset, state, mercy, &pins);
+        evacuate(tier, offset, state, policy, &pins);
     pin_snapshot_reset(&pins);
     atomic_store(&segment->state, state >> SEQUENCE_SHIFT << SEQUENCE_SHIFT);
 }
 
 enum segment_log memory_segments_make_room(struct memory_tier *tier, const struct store_item *item)
 {
-    struct census census = last_census(tier);
-    enum segment_log log = eviction_log_for_new(&tier->ghost, store_item_history_id(item), &census);
+    struct occupancy occupancy = last_occupancy(tier);
+    enum segment_log log = eviction_log_for_new(&tier->ghost, store_item_history_id(item), &occupancy);
     size_t bytes = memory_record_bytes(item);
     uint64_t rounds = MAX(MIN(COPIED_BYTES_MAX / tier->segment_bytes, tier->segment_count), 2);
     for (uint64_t round = 0; round < 3 * rounds && !has_room(tier, log, bytes); round++) {
-        struct survey survey = take_survey(tier);
-        enum segment_log from = eviction_log_to_reclaim(&survey.census);
-        uint32_t victim = survey.oldest[from] != SEGMENT_NONE ? survey.oldest[from] : survey.oldest[!from];
-        if (survey.free_count >= SPARE_SEGMENTS || victim == SEGMENT_NONE)
+        struct segment_scan scan = scan_segments(tier);
+        enum segment_log from = eviction_log_to_reclaim(&scan.occupancy);
+        uint32_t victim = scan.oldest[from] != SEGMENT_NONE ? scan.oldest[from] : scan.oldest[!from];
+        if (scan.free_count >= SPARE_SEGMENTS || victim == SEGMENT_NONE)
             open_free_segment(tier, log);
         else
-            reclaim(tier, victim, (enum mercy)(round / rounds));
+            reclaim(tier, victim, (enum keep_policy)(round / rounds));
     }
     return has_room(tier, log, bytes) ? log : LOG_COUNT;
 }
 
 bool memory_tier_offer(struct memory_tier *tier, const struct store_item *item)
 {
-    struct census census = last_census(tier);
+    struct occupancy occupancy = last_occupancy(tier);
     uint64_t history_id = store_item_history_id(item);
-    if (census.newest < census.segments || item->data_bytes == 0 || ghost_knows(&tier->ghost, history_id))
+    if (occupancy.newest < occupancy.segments || item->data_bytes == 0 || ghost_knows(&tier->ghost, history_id))
         return true;
-    ghost_remember(&tier->ghost, history_id, census.newest);
+    ghost_remember(&tier->ghost, history_id, occupancy.newest);
     return false;
 }
 

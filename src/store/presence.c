@@ -28,7 +28,7 @@ int presence_fastest(const struct store *store, uint64_t disks)
     return fastest;
 }
 
-uint64_t presence_shunned_disks(const struct store_client *client, bool is_patient)
+uint64_t presence_excluded_disks(const struct store_client *client, bool is_patient)
 {
     uint64_t disks = 0;
     for (unsigned i = 0; i < client->store->disk_count; i++) {
@@ -40,24 +40,24 @@ uint64_t presence_shunned_disks(const struct store_client *client, bool is_patie
     return disks;
 }
 
-static int disk_with_mapped(const struct store_client *client, uint64_t id, uint64_t shunned)
+static int disk_with_mapped(const struct store_client *client, uint64_t id, uint64_t excluded)
 {
     const struct store *store = client->store;
     uint64_t disks = 0;
     for (unsigned i = 0; i < store->disk_count; i++)
         disks |= (uint64_t)slot_map_contains(&store->disks[i].map, id) << i;
-    return presence_fastest(store, disks & ~shunned);
+    return presence_fastest(store, disks & ~excluded);
 }
 
-int presence_disk_with_slice(const struct store_client *client, const struct store_item *slice, uint64_t shunned)
+int presence_disk_with_slice(const struct store_client *client, const struct store_item *slice, uint64_t excluded)
 {
     uint64_t id = store_item_id(slice);
-    int disk = disk_with_mapped(client, id, shunned);
+    int disk = disk_with_mapped(client, id, excluded);
     if (disk >= 0 || client->store->disk_count == 0)
         return disk;
     /* The maps are read again after the queues: a slice stops being queued only after its map has it. */
     disk = open_entries_queued_disk(client->store->open, slice);
-    return disk >= 0 && !(shunned >> disk & 1) ? disk : disk_with_mapped(client, id, shunned);
+    return disk >= 0 && !(excluded >> disk & 1) ? disk : disk_with_mapped(client, id, excluded);
 }
 
 /* The end of what is present from offset on, as far as one look tells; offset if that byte is absent. */
@@ -73,7 +73,7 @@ static uint64_t next_border(struct store_reader *reader, uint64_t offset)
         number != reader->unreadable_slice &&
         (memory_tier_contains(memory, &slice) ||
          presence_disk_with_slice(reader->client, &slice,
-                                  presence_shunned_disks(reader->client, presence_is_patient(reader))) >= 0 ||
+                                  presence_excluded_disks(reader->client, presence_is_patient(reader))) >= 0 ||
          (reader->followed && memory_tier_contains(memory, &relayed)));
     return present ? (number + 1) * reader->head.slice_bytes : offset;
 }

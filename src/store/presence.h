@@ -11,10 +11,10 @@ static inline bool presence_is_patient(const struct store_reader *reader)
 }
 
 /* One bit for each disk whose slices count as absent, since it would not give them in time. */
-uint64_t presence_shunned_disks(const struct store_client *client, bool is_patient);
+uint64_t presence_excluded_disks(const struct store_client *client, bool is_patient);
 
-/* The fastest disk that has the slice or has been sent it, leaving out those with a bit in shunned; or -1. */
-int presence_disk_with_slice(const struct store_client *client, const struct store_item *slice, uint64_t shunned);
+/* The fastest disk that has the slice or has been sent it, leaving out those with a bit in excluded; or -1. */
+int presence_disk_with_slice(const struct store_client *client, const struct store_item *slice, uint64_t excluded);
 
 /* The fastest of the disks with a bit in disks, or -1. */
 int presence_fastest(const struct store *store, uint64_t disks);

@@ -208,20 +208,20 @@ enum store_result store_reader_head(struct store_reader *reader, struct store_re
 }
 
 /* A disker that is starting again may have the slice, though its map does not say so yet. */
-static int disk_to_ask(const struct store_reader *reader, const struct store_item *slice, uint64_t shunned)
+static int disk_to_ask(const struct store_reader *reader, const struct store_item *slice, uint64_t excluded)
 {
     const struct store_client *client = reader->client;
     uint64_t loading = 0;
     for (unsigned i = 0; i < client->store->disk_count; i++)
         if (!disk_link_is_loaded(&client->links[i]) && disk_link_is_responsive(&client->links[i]))
             loading |= UINT64_C(1) << i;
-    shunned |= presence_shunned_disks(client, presence_is_patient(reader));
-    int disk = presence_disk_with_slice(client, slice, shunned);
-    return disk >= 0 ? disk : presence_fastest(client->store, loading & ~shunned);
+    excluded |= presence_excluded_disks(client, presence_is_patient(reader));
+    int disk = presence_disk_with_slice(client, slice, excluded);
+    return disk >= 0 ? disk : presence_fastest(client->store, loading & ~excluded);
 }
 
 /* Makes sure that the slice is being read, if it can be. Returns false if no disk has it. */
-static bool request_slice(struct store_reader *reader, uint64_t number, uint64_t shunned)
+static bool request_slice(struct store_reader *reader, uint64_t number, uint64_t excluded)
 {
     struct disk_read **slot = &reader->reads[number % READS_PER_READER];
     if (*slot && ((*slot)->call.request.item.slice != number || disk_read_is_lost(*slot)))
@@ -229,7 +229,7 @@ static bool request_slice(struct store_reader *reader, uint64_t number, uint64_t
     if (*slot)
         return true;
     struct store_item slice = store_slice_named(&reader->head, number);
-    int disk = disk_to_ask(reader, &slice, shunned);
+    int disk = disk_to_ask(reader, &slice, excluded);
     if (disk >= 0)
         *slot = start_read(reader, disk, &slice);
     return disk >= 0;
@@ -262,7 +262,7 @@ static enum store_result wait_for_slice(struct store_reader *reader, const struc
 static enum store_result slice_from_disks(struct store_reader *reader, uint64_t number, struct store_record *record)
 {
     struct disk_read **slot = &reader->reads[number % READS_PER_READER];
-    for (uint64_t shunned = 0; request_slice(reader, number, shunned); disk_read_drop(slot)) {
+    for (uint64_t excluded = 0; request_slice(reader, number, excluded); disk_read_drop(slot)) {
         read_ahead(reader, number);
         const struct disk_read *read = *slot;
         if (!read || !read->answered) {
@@ -274,7 +274,7 @@ static enum store_result slice_from_disks(struct store_reader *reader, uint64_t 
         reader->unreadable_slice = (uint32_t)number;
         if (!read)
             break;
-        shunned |= UINT64_C(1) << read->disk;
+        excluded |= UINT64_C(1) << read->disk;
     }
     disk_read_drop(slot);
     return reader_stop_waiting(reader, STORE_FAILED);

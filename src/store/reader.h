@@ -40,7 +40,7 @@ void store_reader_open(struct store_reader *reader, struct store_client *client,
 void store_reader_close(struct store_reader *reader);
 
 /* Call until it no longer waits. A slow disk counts as not having the entry.
- * A follower waits for news for the client's leader_patience_ms at a time, and its body never rides in the head. */
+ * A follower waits for news for the client's leader_patience_ms at a time, and its body is never inline. */
 enum store_result store_reader_head(struct store_reader *reader, struct store_record *head);
 
 /* Pins these bytes until the reader is closed, with all between them and those held before. Call it before asking

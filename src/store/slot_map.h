@@ -16,7 +16,7 @@ struct place {
     uint8_t weight;        /* see eviction.h */
     bool in_second_bucket; /* set by slot_map_next() only */
     bool is_head;
-    bool has_body;         /* of a head: the body rides in it */
+    bool has_body;         /* of a head: the body is inline */
     bool has_newer_slices; /* of a head: it must stay for their sake */
 };
 

@@ -210,7 +210,7 @@ const char *store_writer_add(struct store_writer *writer, const struct store_rea
 {
     take_over_head(writer, reader, WRITER_ADD);
     writer->partial = true;
-    /* A body that rides in the head is all there. */
+    /* A body that is inline is all there. */
     set_range(writer, offset, store_slice_count(&reader->head) ? end : 0);
     return start(writer, SPAN_EMPTY);
 }

@@ -48,7 +48,7 @@ const char *store_writer_begin_plan(struct store_writer *writer, struct span met
 const char *store_writer_add(struct store_writer *writer, const struct store_reader *reader, uint64_t offset,
                              uint64_t end);
 
-/* New metadata for the entry that reader found, which keeps its slices. data is the body if that rides in the head.
+/* New metadata for the entry that reader found, which keeps its slices. data is the body if that is inline.
  * Nothing is written after this. */
 void store_writer_refresh(struct store_writer *writer, const struct store_reader *reader, struct span metadata,
                           struct span data);

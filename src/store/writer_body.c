@@ -275,7 +275,7 @@ size_t store_writer_write(struct store_writer *writer, struct span data)
     }
     if (writer->head.body_bytes == STORE_SIZE_UNKNOWN)
         writer_place(writer, writer->offset + 1);
-    /* A full slice goes out only when more follows, since the last one may be able to ride in the head. */
+    /* A full slice goes out only when more follows, since the last one may fit in the head. */
     if (writer->data_bytes == writer->head.slice_bytes && !writer_end_slice(writer))
         return 0;
     if (!writer_acquire_page(writer, &writer->data_page)) {

@@ -1,6 +1,6 @@
 #include "store/writer_state.h"
 
-/* Settles the size, and passes on the last slice unless it rides in the head. Returns false if the writer must wait. */
+/* Settles the size, and passes on the last slice unless it is inline. Returns false if the writer must wait. */
 static bool end_body(struct store_writer *writer)
 {
     struct store_item *head = &writer->head;
@@ -16,13 +16,13 @@ static bool end_body(struct store_writer *writer)
         writer_set_leader_state(writer, LEADER_GONE);
         writer_fail(writer, "wrong-length");
     }
-    bool rides = writer->kind != WRITER_ADD && writer->data_bytes == head->body_bytes &&
-                 head->metadata_bytes + writer->data_bytes <= STORE_PAYLOAD_BYTES_MAX;
+    bool is_inline = writer->kind != WRITER_ADD && writer->data_bytes == head->body_bytes &&
+                     head->metadata_bytes + writer->data_bytes <= STORE_PAYLOAD_BYTES_MAX;
     bool is_whole =
         writer->data_bytes == head->slice_bytes || (writer->data_bytes && writer->offset == head->body_bytes);
-    if (writer_is_storing(writer) && is_whole && !rides && !writer_end_slice(writer))
+    if (writer_is_storing(writer) && is_whole && !is_inline && !writer_end_slice(writer))
         return false;
-    head->data_bytes = rides ? writer->data_bytes : 0;
+    head->data_bytes = is_inline ? writer->data_bytes : 0;
     return true;
 }
 

@@ -8,12 +8,12 @@ enum {
     READS_AT_ONCE = 64
 };
 
-struct located {
+struct item_slot {
     uint64_t id;
     uint32_t slot;
 };
 
-struct visit_read {
+struct record_read {
     struct volume_read read;
     bool busy, is_intact;
     struct store_record record;
@@ -64,24 +64,24 @@ void offline_store_close(struct offline_store *store)
 
 static int compare_slots(const void *left, const void *right)
 {
-    uint32_t a = ((const struct located *)left)->slot, b = ((const struct located *)right)->slot;
+    uint32_t a = ((const struct item_slot *)left)->slot, b = ((const struct item_slot *)right)->slot;
     return COMPARE(a, b);
 }
 
-static struct located *locate_items(const struct slot_map *map, bool heads_only, size_t *count)
+static struct item_slot *locate_items(const struct slot_map *map, bool heads_only, size_t *count)
 {
-    struct located *items = heap_zeroed(map->count + 1, sizeof(*items));
+    struct item_slot *items = heap_zeroed(map->count + 1, sizeof(*items));
     struct place place;
     for (uint64_t cursor = 0, id; slot_map_next(map, &cursor, UINT64_MAX, &id, &place);)
         if (place.is_head || !heads_only)
-            items[(*count)++] = (struct located){ id, place.slot };
+            items[(*count)++] = (struct item_slot){ id, place.slot };
     qsort(items, *count, sizeof(*items), compare_slots);
     return items;
 }
 
 static void on_read(struct volume_read *read, const struct store_record *record)
 {
-    struct visit_read *self = CONTAINER_OF(read, struct visit_read, read);
+    struct record_read *self = CONTAINER_OF(read, struct record_read, read);
     self->busy = false;
     self->is_intact = record != NULL;
     if (record)
@@ -91,17 +91,17 @@ static void on_read(struct volume_read *read, const struct store_record *record)
 void offline_store_visit(struct offline_store *store, bool heads_only, record_visitor *visit, void *context)
 {
     size_t count = 0;
-    struct located *items = locate_items(&store->map, heads_only, &count);
-    struct visit_read *reads = heap_zeroed(READS_AT_ONCE, sizeof(*reads));
+    struct item_slot *items = locate_items(&store->map, heads_only, &count);
+    struct record_read *reads = heap_zeroed(READS_AT_ONCE, sizeof(*reads));
     store->progress = progress_start("reading", count);
     for (size_t done = 0, asked = 0; done < count; done++) {
         for (; asked < MIN(done + READS_AT_ONCE, count); asked++) {
-            struct visit_read *read = &reads[asked % READS_AT_ONCE];
+            struct record_read *read = &reads[asked % READS_AT_ONCE];
             read->read = (struct volume_read){ .page = read->page, .on_done = on_read };
             read->busy = true;
             volume_read_by_id(store->volume, items[asked].id, &read->read);
         }
-        const struct visit_read *read = &reads[done % READS_AT_ONCE];
+        const struct record_read *read = &reads[done % READS_AT_ONCE];
         while (read->busy)
             device_wait(store->device);
         visit(context, geometry_slot_offset(&store->file.header.geometry, items[done].slot),

@@ -42,6 +42,6 @@ enum volume_outcome rig_write(struct rig *rig, struct store_item item);
 /* Returns whether the item was found; if so, checks its bytes and describes it in *found, which may be NULL. */
 bool rig_read(struct rig *rig, struct store_item wanted, struct store_item *found);
 
-/* For entries of version 1 whose body rides in the head. The second returns how many are found. */
+/* For entries of version 1 whose body is inline. The second returns how many are found. */
 void rig_store_range(struct rig *rig, uint64_t first, uint64_t count, uint32_t body_bytes);
 uint64_t rig_count_range(struct rig *rig, uint64_t first, uint64_t count);

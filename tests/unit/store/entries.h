@@ -27,7 +27,7 @@ bool put_plan(unsigned worker, uint64_t key, uint64_t seed, struct store_plan pl
 struct lookup {
     struct store_reader reader;
     struct label label; /* its seed is 0 unless a head was found */
-    char data[SLICE];   /* the body, if it rides in the head */
+    char data[SLICE];   /* the body, if it is inline */
 };
 
 /* These return whether a head was found. Close the reader either way. */

@@ -9,7 +9,7 @@ enum {
 
 static void on_read(struct device_operation *operation)
 {
-    struct patient_read *read = CONTAINER_OF(operation, struct patient_read, operation);
+    struct salvage_read *read = CONTAINER_OF(operation, struct salvage_read, operation);
     size_t position = operation->offset - read->offset + operation->length;
     if (operation->error)
         volume_note_io_error(read->volume);
@@ -29,19 +29,19 @@ static void on_read(struct device_operation *operation)
     read->volume->device->submit(read->volume->device, operation);
 }
 
-void patient_read_start(struct patient_read *read, struct volume *volume, uint64_t offset, size_t length)
+void salvage_read_start(struct salvage_read *read, struct volume *volume, uint64_t offset, size_t length)
 {
     assert(offset % BLOCK_BYTES == 0 && length % BLOCK_BYTES == 0 && length > 0);
-    patient_read_free(read);
+    salvage_read_free(read);
     char *data = heap_aligned(BLOCK_BYTES, length);
-    *read = (struct patient_read){ offset,           data,
+    *read = (struct salvage_read){ offset,           data,
                                    length,           .busy = true,
                                    .volume = volume, .operation = { DEVICE_READ, offset, data, length, on_read } };
     volume->device->submit(volume->device, &read->operation);
 }
 
-void patient_read_free(struct patient_read *read)
+void salvage_read_free(struct salvage_read *read)
 {
     free(read->data);
-    *read = (struct patient_read){ 0 };
+    *read = (struct salvage_read){ 0 };
 }
