@@ -54,7 +54,7 @@ const struct pattern *pattern_compile_translated(struct stash *stash, struct spa
         return NULL;
     if (!match_data)
         prepare_matching();
-    stash_adopt(stash, code, release_code);
+    stash_add_cleanup(stash, code, release_code);
     struct pattern *pattern = arena_allocate(&stash->arena, sizeof(*pattern));
     *pattern = (struct pattern){ code, pcre2_jit_compile(code, PCRE2_JIT_COMPLETE) == 0 };
     return pattern;

@@ -1,7 +1,7 @@
 #include "acl/stash.h"
 
-struct adopted {
-    struct adopted *next;
+struct cleanup {
+    struct cleanup *next;
     void *object;
     void (*release)(void *object);
 };
@@ -20,11 +20,11 @@ const char *stash_format(struct stash *stash, const char *format, ...)
     return text;
 }
 
-void stash_adopt(struct stash *stash, void *object, void (*release)(void *object))
+void stash_add_cleanup(struct stash *stash, void *object, void (*release)(void *object))
 {
-    struct adopted *adopted = arena_allocate(&stash->arena, sizeof(*adopted));
-    *adopted = (struct adopted){ stash->adopted, object, release };
-    stash->adopted = adopted;
+    struct cleanup *cleanup = arena_allocate(&stash->arena, sizeof(*cleanup));
+    *cleanup = (struct cleanup){ stash->cleanups, object, release };
+    stash->cleanups = cleanup;
 }
 
 void *stash_extend(struct stash *stash, void *array, size_t count, size_t element_bytes)
@@ -38,7 +38,7 @@ void *stash_extend(struct stash *stash, void *array, size_t count, size_t elemen
 
 void stash_release(struct stash *stash)
 {
-    for (struct adopted *adopted = stash->adopted; adopted; adopted = adopted->next)
-        adopted->release(adopted->object);
+    for (struct cleanup *cleanup = stash->cleanups; cleanup; cleanup = cleanup->next)
+        cleanup->release(cleanup->object);
     arena_release(&stash->arena);
 }

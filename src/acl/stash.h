@@ -6,14 +6,14 @@
 
 struct stash {
     struct arena arena;
-    struct adopted *adopted;
+    struct cleanup *cleanups;
 };
 
 const char *stash_string(struct stash *stash, struct span text) __attribute__((returns_nonnull));
 const char *stash_format(struct stash *stash, const char *format, ...) PRINTF_LIKE(2) __attribute__((returns_nonnull));
 
 /* Calls release(object) when the stash is released. */
-void stash_adopt(struct stash *stash, void *object, void (*release)(void *object));
+void stash_add_cleanup(struct stash *stash, void *object, void (*release)(void *object));
 
 /* Returns array, moved if need be, with a zeroed element at index count. */
 void *stash_extend(struct stash *stash, void *array, size_t count, size_t element_bytes)

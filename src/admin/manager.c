@@ -1,8 +1,8 @@
 #include "admin/manager.h"
 
-#include "admin/figures.h"
 #include "admin/history.h"
-#include "admin/printout.h"
+#include "admin/metric_list.h"
+#include "admin/text_page.h"
 #include "base/clock.h"
 #include "http/date.h"
 #include "proxy/serve/respond.h"
@@ -16,7 +16,7 @@ static void add_date(struct buffer *page, const char *before, int64_t wall_ms, c
     char storage[HTTP_DATE_BYTES + 1];
     struct text date = TEXT_IN(storage);
     http_date_format(&date, wall_ms / 1000);
-    printout_add(page, "%s%.*s%s\n", before, SPAN_ARGS(text_span(&date)), after);
+    text_page_add(page, "%s%.*s%s\n", before, SPAN_ARGS(text_span(&date)), after);
 }
 
 static struct disk_statistics all_disks(void)
@@ -35,7 +35,7 @@ static struct disk_statistics all_disks(void)
 
 static void add_count(struct buffer *page, const char *group, const char *name, uint64_t value)
 {
-    printout_add(page, "%s%s = %" PRIu64 "\n", group, name, value);
+    text_page_add(page, "%s%s = %" PRIu64 "\n", group, name, value);
 }
 
 static void add_server_counts(struct buffer *page, const char *group, const struct counters *counters)
@@ -51,14 +51,14 @@ static void add_zeros(struct buffer *page, const char *group, struct span names)
 {
     while (names.length) {
         struct span name = span_next_word(&names);
-        printout_add(page, "%s%.*s = 0\n", group, SPAN_ARGS(name));
+        text_page_add(page, "%s%.*s = 0\n", group, SPAN_ARGS(name));
     }
 }
 
 static void write_counters(struct buffer *page)
 {
     struct counters now = history_now();
-    printout_add(page, "sample_time = %.6f ", (double)clock_wall_ms() / 1000);
+    text_page_add(page, "sample_time = %.6f ", (double)clock_wall_ms() / 1000);
     add_date(page, "(", clock_wall_ms(), ")");
     add_count(page, "client_http.", "requests", counters_requests(&now, ALL_RESULTS));
     add_count(page, "client_http.", "hits", counters_requests(&now, HIT_RESULTS));
@@ -77,7 +77,7 @@ static void write_counters(struct buffer *page)
     add_zeros(page, "cd.", SPAN("times_used msgs_sent msgs_recv memory local_memory kbytes_sent kbytes_recv"));
     add_zeros(page, "unlink.", SPAN("requests"));
     add_count(page, "", "page_faults", now.page_faults);
-    printout_add(page, "cpu_time = %.6f\nwall_time = %.6f\n", (double)now.cpu_us / 1e6, uptime_seconds());
+    text_page_add(page, "cpu_time = %.6f\nwall_time = %.6f\n", (double)now.cpu_us / 1e6, uptime_seconds());
     add_count(page, "swap.", "outs", all_disks().writes);
     add_count(page, "swap.", "ins", all_disks().reads);
     add_zeros(page, "swap.", SPAN("files_cleaned"));
@@ -112,18 +112,18 @@ static void add_times(struct buffer *page, const struct periods *periods, result
 {
     for (size_t i = 0; i < COUNT_OF(periods->counted); i++) {
         struct result_counters sum = counters_of_results(&periods->counted[i], results);
-        printout_add(page, " %8.5f", result_counters_quantile_seconds(&sum, fraction));
+        text_page_add(page, " %8.5f", result_counters_quantile_seconds(&sum, fraction));
     }
-    printout_add(page, "\n");
+    text_page_add(page, "\n");
 }
 
 static void write_service_times(struct buffer *page)
 {
     struct periods periods = recent_periods();
-    printout_add(page, "Service Time Percentiles            5 min    60 min:\n");
+    text_page_add(page, "Service Time Percentiles            5 min    60 min:\n");
     for (size_t i = 0; i < COUNT_OF(classes); i++) {
         for (unsigned percent = 5; percent < 100; percent += 5) {
-            printout_add(page, "\t%-21s %2u%% ", classes[i].label, percent);
+            text_page_add(page, "\t%-21s %2u%% ", classes[i].label, percent);
             add_times(page, &periods, classes[i].results, percent / 100.0);
         }
     }
@@ -143,24 +143,24 @@ static void add_hit_shares(struct buffer *page, const struct periods *periods)
         shares[i][3] = ratio(counted->disk_hits, hits);
     }
     for (size_t i = 0; i < COUNT_OF(labels); i++)
-        printout_add(page, "\t%s:\t5min: %.1f%%, 60min: %.1f%%\n", labels[i], 100 * shares[0][i], 100 * shares[1][i]);
+        text_page_add(page, "\t%s:\t5min: %.1f%%, 60min: %.1f%%\n", labels[i], 100 * shares[0][i], 100 * shares[1][i]);
 }
 
 static void add_storage(struct buffer *page, const char *kind, uint64_t used_bytes, uint64_t bytes)
 {
-    printout_add(page, "\tStorage %s size:\t%" PRIu64 " KB\n\tStorage %s capacity:\t%4.1f%% used, %4.1f%% free\n", kind,
-                 used_bytes / KIB, kind, 100 * ratio(used_bytes, bytes), 100 * ratio(bytes - used_bytes, bytes));
+    text_page_add(page, "\tStorage %s size:\t%" PRIu64 " KB\n\tStorage %s capacity:\t%4.1f%% used, %4.1f%% free\n",
+                  kind, used_bytes / KIB, kind, 100 * ratio(used_bytes, bytes), 100 * ratio(bytes - used_bytes, bytes));
 }
 
 static void add_resources(struct buffer *page, const struct counters *now, const struct periods *periods)
 {
-    printout_add(page, "Resource usage for squid:\n\tUP Time:\t%.3f seconds\n\tCPU Time:\t%.3f seconds\n",
-                 uptime_seconds(), (double)now->cpu_us / 1e6);
-    printout_add(page, "\tCPU Usage:\t%.2f%%\n", (double)now->cpu_us / 1e4 / MAX(uptime_seconds(), 0.001));
+    text_page_add(page, "Resource usage for squid:\n\tUP Time:\t%.3f seconds\n\tCPU Time:\t%.3f seconds\n",
+                  uptime_seconds(), (double)now->cpu_us / 1e6);
+    text_page_add(page, "\tCPU Usage:\t%.2f%%\n", (double)now->cpu_us / 1e4 / MAX(uptime_seconds(), 0.001));
     for (size_t i = 0; i < COUNT_OF(periods->counted); i++)
-        printout_add(page, "\tCPU Usage, %d minute avg:\t%.2f%%\n", i ? HISTORY_MINUTES : 5,
-                     (double)periods->counted[i].cpu_us / 1e4 / periods->seconds[i]);
-    printout_add(page, "\tPage faults with physical i/o: %" PRIu64 "\n", now->page_faults);
+        text_page_add(page, "\tCPU Usage, %d minute avg:\t%.2f%%\n", i ? HISTORY_MINUTES : 5,
+                      (double)periods->counted[i].cpu_us / 1e4 / periods->seconds[i]);
+    text_page_add(page, "\tPage faults with physical i/o: %" PRIu64 "\n", now->page_faults);
 }
 
 /* Tools find their lines by these exact words, the name squid among them. */
@@ -169,32 +169,32 @@ static void write_info(struct buffer *page)
     struct counters now = history_now();
     struct periods periods = recent_periods();
     uint64_t requests = counters_requests(&now, ALL_RESULTS);
-    printout_add(page,
-                 "Squid Object Cache: Version " ROCKPOOL_VERSION "\nBuild Info: rockpool\nService Name: rockpool\n");
+    text_page_add(page,
+                  "Squid Object Cache: Version " ROCKPOOL_VERSION "\nBuild Info: rockpool\nService Name: rockpool\n");
     add_date(page, "Start Time:\t", worker.service->started_wall_ms, "");
     add_date(page, "Current Time:\t", clock_wall_ms(), "");
-    printout_add(page, "Connection information for squid:\n\tNumber of clients accessing cache:\t%" PRIu64 "\n",
-                 now.client_connections);
-    printout_add(page, "\tNumber of HTTP requests received:\t%" PRIu64 "\n", requests);
-    printout_add(page, "\tRequest failure ratio:\t%5.2f\n", ratio(now.server_errors, now.server_requests));
-    printout_add(page, "\tAverage HTTP requests per minute since start:\t%.1f\n",
-                 60 * (double)requests / MAX(uptime_seconds(), 0.001));
+    text_page_add(page, "Connection information for squid:\n\tNumber of clients accessing cache:\t%" PRIu64 "\n",
+                  now.client_connections);
+    text_page_add(page, "\tNumber of HTTP requests received:\t%" PRIu64 "\n", requests);
+    text_page_add(page, "\tRequest failure ratio:\t%5.2f\n", ratio(now.server_errors, now.server_requests));
+    text_page_add(page, "\tAverage HTTP requests per minute since start:\t%.1f\n",
+                  60 * (double)requests / MAX(uptime_seconds(), 0.001));
 
-    printout_add(page, "Cache information for squid:\n");
+    text_page_add(page, "Cache information for squid:\n");
     add_hit_shares(page, &periods);
     struct disk_statistics disks = all_disks();
     struct memory_statistics memory = store_memory_statistics(worker.store.store);
     add_storage(page, "Swap", disks.used_bytes, disks.bytes);
     add_storage(page, "Mem", memory.used_bytes, memory.bytes);
-    printout_add(page, "\tMean Object Size:\t%.2f KB\n", ratio(disks.used_bytes, disks.items) / KIB);
+    text_page_add(page, "\tMean Object Size:\t%.2f KB\n", ratio(disks.used_bytes, disks.items) / KIB);
 
-    printout_add(page, "Median Service Times (seconds)  5 min    60 min:\n");
+    text_page_add(page, "Median Service Times (seconds)  5 min    60 min:\n");
     for (size_t i = 0; i < COUNT_OF(classes); i++) {
-        printout_add(page, "\t%-21s", classes[i].label);
+        text_page_add(page, "\t%-21s", classes[i].label);
         add_times(page, &periods, classes[i].results, 0.5);
     }
     add_resources(page, &now, &periods);
-    printout_add(page, "Internal Data Structures:\n\t%6" PRIu64 " on-disk objects\n", disks.items);
+    text_page_add(page, "Internal Data Structures:\n\t%6" PRIu64 " on-disk objects\n", disks.items);
 }
 
 static const struct {
@@ -239,5 +239,5 @@ enum step_result manager_send(struct transaction *transaction)
     }
     struct buffer page = { 0 };
     actions[action].write(&page);
-    return printout_send(transaction, SPAN("text/plain;charset=utf-8"), &page);
+    return text_page_send(transaction, SPAN("text/plain;charset=utf-8"), &page);
 }

@@ -1,10 +1,10 @@
 #include "admin/status.h"
 
-#include "admin/figures.h"
 #include "admin/history.h"
 #include "admin/json_text.h"
-#include "admin/printout.h"
+#include "admin/metric_list.h"
 #include "admin/reasons.h"
+#include "admin/text_page.h"
 #include "proxy/report/ranking.h"
 #include "proxy/report/report.h"
 
@@ -17,12 +17,12 @@ static json_int_t whole(uint64_t value)
     return (json_int_t)value;
 }
 
-static void add_figures(json_t *object, struct figures figures)
+static void add_metrics(json_t *object, struct metric_list metrics)
 {
-    for (const struct figure *figure = figures.list; figure->name; figure++) {
-        json_int_t rounded = (json_int_t)figure->value;
-        json_object_set_new(object, figure->name,
-                            (double)rounded == figure->value ? json_integer(rounded) : json_real(figure->value));
+    for (const struct metric *metric = metrics.list; metric->name; metric++) {
+        json_int_t rounded = (json_int_t)metric->value;
+        json_object_set_new(object, metric->name,
+                            (double)rounded == metric->value ? json_integer(rounded) : json_real(metric->value));
     }
 }
 
@@ -48,7 +48,7 @@ static json_t *stores_report(const struct store *store)
         const struct disk_settings *settings = &store->disks[disk].settings;
         json_t *entry = json_pack("{so ss sI}", "path", json_text(span_of(settings->path)), "health",
                                   disk_health_name(statistics.health), "tier", whole(settings->tier));
-        add_figures(entry, figures_of_disk(&statistics));
+        add_metrics(entry, metric_list_of_disk(&statistics));
         json_array_append_new(stores, entry);
     }
     return stores;
@@ -89,7 +89,7 @@ json_t *status_report(void)
         whole(result_counters_requests(&all)), "sent_bytes", whole(all.sent_bytes), "hit_ratio",
         ratio(counters_requests(&counters, HIT_RESULTS), counters_requests(&counters, CACHE_RESULTS)), "byte_hit_ratio",
         ratio(counters.saved_bytes, counters_of_results(&counters, CACHE_RESULTS).sent_bytes));
-    add_figures(status, figures_of_service(&counters));
+    add_metrics(status, metric_list_of_service(&counters));
     json_object_set_new(status, "results", results_report(&counters));
     json_object_set_new(status, "stores", stores_report(worker.store.store));
     json_object_set_new(status, "top_sites", ranking_report(&site_ranking, SITES_SHOWN, site_report));
@@ -124,5 +124,5 @@ enum step_result status_send(struct transaction *transaction)
     json_dump_callback(status, append, &page, JSON_COMPACT | JSON_REAL_PRECISION(13));
     json_decref(status);
     buffer_append(&page, SPAN("\n"));
-    return printout_send(transaction, SPAN("application/json"), &page);
+    return text_page_send(transaction, SPAN("application/json"), &page);
 }

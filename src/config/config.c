@@ -19,10 +19,10 @@ struct loaded_config {
     struct config config;
     unsigned references;
     struct stash stash;
-    struct bundle bundle;
+    struct config_snapshot snapshot;
 };
 
-/* What a reading starts from. It is the start of the bundle. */
+/* What a reading starts from. It is the start of the snapshot. */
 struct reading {
     const char *path, *extra_lines, *service_name;
     const char *only; /* the directives to read, or empty for all */
@@ -42,7 +42,7 @@ static unsigned read_all(struct loaded_config *loaded, const struct reading *rea
     struct parser parser = {
         .config = &loaded->config,
         .stash = &loaded->stash,
-        .bundle = &loaded->bundle,
+        .snapshot = &loaded->snapshot,
         .report = report,
         .path = reading->path,
         .service_name = reading->service_name,
@@ -63,15 +63,15 @@ static unsigned read_all(struct loaded_config *loaded, const struct reading *rea
 static int pack(struct reading *reading, struct report *report)
 {
     struct loaded_config *loaded = create();
-    bundle_start_recording(&loaded->bundle);
-    bundle_record(&loaded->bundle,
-                  reading->path ? (struct span){ reading->path, strlen(reading->path) + 1 } : SPAN_EMPTY);
-    bundle_record(&loaded->bundle, span_of(reading->extra_lines));
-    bundle_record(&loaded->bundle, span_of(reading->service_name));
-    bundle_record(&loaded->bundle, span_of(reading->only));
-    bundle_record(&loaded->bundle, (struct span){ (const char *)&reading->assumed_workers, sizeof(unsigned) });
+    snapshot_start_recording(&loaded->snapshot);
+    snapshot_record(&loaded->snapshot,
+                    reading->path ? (struct span){ reading->path, strlen(reading->path) + 1 } : SPAN_EMPTY);
+    snapshot_record(&loaded->snapshot, span_of(reading->extra_lines));
+    snapshot_record(&loaded->snapshot, span_of(reading->service_name));
+    snapshot_record(&loaded->snapshot, span_of(reading->only));
+    snapshot_record(&loaded->snapshot, (struct span){ (const char *)&reading->assumed_workers, sizeof(unsigned) });
     reading->assumed_workers = read_all(loaded, reading, report);
-    int descriptor = bundle_seal(&loaded->bundle);
+    int descriptor = snapshot_seal(&loaded->snapshot);
     if (descriptor < 0) {
         char *message = heap_format("cannot hold the configuration in memory: %s", strerror(errno));
         report_error(report, (struct line_place){ 0 }, message);
@@ -120,20 +120,20 @@ int config_pack_with(const char *path, const char *extra_lines, const char *serv
 
 struct config *config_unpack(int descriptor)
 {
-    struct bundle bundle;
-    if (!bundle_start_replay(&bundle, descriptor))
+    struct config_snapshot snapshot;
+    if (!snapshot_start_replay(&snapshot, descriptor))
         return NULL;
-    struct span path = bundle_replay(&bundle);
-    struct reading reading = { path.length ? path.data : NULL, bundle_replay(&bundle).data };
-    reading.service_name = bundle_replay(&bundle).data;
-    reading.only = bundle_replay(&bundle).data;
-    span_copy(&reading.assumed_workers, span_first(bundle_replay(&bundle), sizeof(unsigned)));
+    struct span path = snapshot_replay(&snapshot);
+    struct reading reading = { path.length ? path.data : NULL, snapshot_replay(&snapshot).data };
+    reading.service_name = snapshot_replay(&snapshot).data;
+    reading.only = snapshot_replay(&snapshot).data;
+    span_copy(&reading.assumed_workers, span_first(snapshot_replay(&snapshot), sizeof(unsigned)));
 
     struct loaded_config *loaded = create();
-    loaded->bundle = bundle;
+    loaded->snapshot = snapshot;
     struct report report = { 0 };
     read_all(loaded, &reading, &report);
-    assert(report.error_count == 0 && loaded->bundle.offset == bundle.mapping.length);
+    assert(report.error_count == 0 && loaded->snapshot.offset == snapshot.mapping.length);
     report_clear(&report);
     return &loaded->config;
 }
@@ -173,7 +173,7 @@ void config_free(const struct config *config)
         return;
     hosts_free(&loaded->config.hosts);
     stash_release(&loaded->stash);
-    if (loaded->bundle.is_replay)
-        bundle_unmap(&loaded->bundle);
+    if (loaded->snapshot.is_replay)
+        snapshot_unmap(&loaded->snapshot);
     free(loaded);
 }

@@ -1,25 +1,25 @@
 #include "http/url_spellings.h"
 
 /* What a path has that servers treat in different ways. */
-enum oddity {
-    ODD_ESCAPED_SLASH = 1 << 0,
-    ODD_BACKSLASH = 1 << 1,
-    ODD_ESCAPED_BACKSLASH = 1 << 2,
-    ODD_EMPTY_SEGMENT = 1 << 3, /* or one that is only a parameter, as in "/;x/" */
-    ODD_DOTS_WITH_PARAMETER = 1 << 4,
-    ODD_PLAIN_CLIMB = 1 << 5, /* which one server may resolve before it hands the rest to a laxer one */
+enum path_quirk {
+    QUIRK_ESCAPED_SLASH = 1 << 0,
+    QUIRK_BACKSLASH = 1 << 1,
+    QUIRK_ESCAPED_BACKSLASH = 1 << 2,
+    QUIRK_EMPTY_SEGMENT = 1 << 3, /* or one that is only a parameter, as in "/;x/" */
+    QUIRK_DOTS_WITH_PARAMETER = 1 << 4,
+    QUIRK_PLAIN_CLIMB = 1 << 5, /* which one server may resolve before it hands the rest to a laxer one */
 };
 
 /* A path's segments, as a lax server finds them. */
 struct segment {
     struct span text;
-    unsigned dots;     /* 1 for ".", 2 for "..", else 0 */
-    unsigned oddities; /* of it and of the separator before it */
+    unsigned dots;   /* 1 for ".", 2 for "..", else 0 */
+    unsigned quirks; /* of it and of the separator before it */
 };
 
-struct survey {
+struct path_summary {
     bool has_dots, climbs;
-    unsigned oddities;
+    unsigned quirks;
 };
 
 static bool starts_with_unreserved_escape(struct span text)
@@ -60,18 +60,18 @@ static size_t separator_length(struct span text)
     return text.data[0] == '/' || text.data[0] == '\\';
 }
 
-static unsigned separator_oddity(struct span text)
+static unsigned separator_quirk(struct span text)
 {
     if (text.data[0] == '%')
-        return span_escaped_byte(text) == '/' ? ODD_ESCAPED_SLASH : ODD_ESCAPED_BACKSLASH;
-    return text.data[0] == '\\' ? ODD_BACKSLASH : 0;
+        return span_escaped_byte(text) == '/' ? QUIRK_ESCAPED_SLASH : QUIRK_ESCAPED_BACKSLASH;
+    return text.data[0] == '\\' ? QUIRK_BACKSLASH : 0;
 }
 
 /* path is not empty. */
 static struct segment take_segment(struct span *path)
 {
     size_t start = separator_length(*path), end = start;
-    struct segment segment = { .oddities = start ? separator_oddity(*path) : 0 };
+    struct segment segment = { .quirks = start ? separator_quirk(*path) : 0 };
     while (end < path->length && !separator_length(span_skip(*path, end)))
         end++;
     segment.text = span_skip(span_first(*path, end), start);
@@ -83,27 +83,27 @@ static struct segment take_segment(struct span *path)
         dots++;
     segment.dots = !rest.length || rest.data[0] == ';' ? dots : 0;
     if (segment.dots && rest.length)
-        segment.oddities |= ODD_DOTS_WITH_PARAMETER;
+        segment.quirks |= QUIRK_DOTS_WITH_PARAMETER;
     if ((!segment.text.length || segment.text.data[0] == ';') && path->length)
-        segment.oddities |= ODD_EMPTY_SEGMENT;
-    if (segment.dots == 2 && !segment.oddities && (!path->length || path->data[0] == '/'))
-        segment.oddities |= ODD_PLAIN_CLIMB;
+        segment.quirks |= QUIRK_EMPTY_SEGMENT;
+    if (segment.dots == 2 && !segment.quirks && (!path->length || path->data[0] == '/'))
+        segment.quirks |= QUIRK_PLAIN_CLIMB;
     return segment;
 }
 
-static struct survey survey_path(struct span target)
+static struct path_summary summarize_path(struct span target)
 {
     struct span path = span_cut(&target, '?');
-    struct survey survey = { 0 };
+    struct path_summary summary = { 0 };
     if (!span_contains(path, '%') && !span_contains(path, '\\') && !memmem(path.data, path.length, "/.", 2))
-        return survey;
+        return summary;
     while (path.length) {
         struct segment segment = take_segment(&path);
-        survey.has_dots |= segment.dots > 0;
-        survey.climbs |= segment.dots == 2;
-        survey.oddities |= segment.oddities;
+        summary.has_dots |= segment.dots > 0;
+        summary.climbs |= segment.dots == 2;
+        summary.quirks |= segment.quirks;
     }
-    return survey;
+    return summary;
 }
 
 static struct span lax_path(struct span target, struct arena *arena)
@@ -112,7 +112,7 @@ static struct span lax_path(struct span target, struct arena *arena)
     struct span rest = target, path = span_cut(&rest, '?'), query = span_skip(target, path.length);
     while (path.length) {
         struct segment segment = take_segment(&path);
-        if (segment.oddities & ODD_EMPTY_SEGMENT)
+        if (segment.quirks & QUIRK_EMPTY_SEGMENT)
             continue;
         text_add_byte(&out, '/');
         text_add(&out, segment.dots ? span_first(SPAN(".."), segment.dots) : segment.text);
@@ -138,18 +138,18 @@ static void add_spelling(struct url_spellings *spellings, const struct url *url,
 const struct url_spellings *url_spellings_of(const struct url *url, struct arena *arena)
 {
     struct span decoded = decode_unreserved(url->path, arena);
-    struct survey survey = survey_path(decoded);
-    if (decoded.length == url->path.length && !survey.has_dots)
+    struct path_summary summary = summarize_path(decoded);
+    if (decoded.length == url->path.length && !summary.has_dots)
         return NULL;
     struct url_spellings *spellings = arena_zeroed(arena, sizeof(*spellings));
     add_spelling(spellings, url, url_remove_dot_segments(decoded, arena), arena);
-    if (survey.has_dots)
+    if (summary.has_dots)
         add_spelling(spellings, url, lax_path(decoded, arena), arena);
-    spellings->is_ambiguous = survey.climbs && __builtin_popcount(survey.oddities) > 1;
+    spellings->is_ambiguous = summary.climbs && __builtin_popcount(summary.quirks) > 1;
     return spellings;
 }
 
 bool url_climbs(struct span text)
 {
-    return survey_path(text).climbs;
+    return summarize_path(text).climbs;
 }

@@ -19,32 +19,33 @@ struct line_header {
 };
 
 /* Like a doorbell, but a futex: there are many channels, and none should cost every process descriptors. */
-struct chime {
+struct futex_doorbell {
     alignas(CACHE_LINE_BYTES) atomic_bool awaited;
     _Atomic uint32_t rings;
     uint32_t heard; /* the collector's own */
 };
 
-static void chime_ring_anyway(struct chime *chime)
+static void futex_doorbell_ring_anyway(struct futex_doorbell *doorbell)
 {
-    atomic_fetch_add(&chime->rings, 1);
-    syscall(SYS_futex, &chime->rings, FUTEX_WAKE, 1);
+    atomic_fetch_add(&doorbell->rings, 1);
+    syscall(SYS_futex, &doorbell->rings, FUTEX_WAKE, 1);
 }
 
-static void chime_ring(struct chime *chime)
+static void futex_doorbell_ring(struct futex_doorbell *doorbell)
 {
-    if (atomic_load(&chime->awaited) && atomic_exchange(&chime->awaited, false))
-        chime_ring_anyway(chime);
+    if (atomic_load(&doorbell->awaited) && atomic_exchange(&doorbell->awaited, false))
+        futex_doorbell_ring_anyway(doorbell);
 }
 
-static void chime_await(struct chime *chime, long timeout_ms)
+static void futex_doorbell_await(struct futex_doorbell *doorbell, long timeout_ms)
 {
-    syscall(SYS_futex, &chime->rings, FUTEX_WAIT, chime->heard, &(struct timespec){ .tv_nsec = timeout_ms * 1000000 });
-    chime->heard = atomic_load(&chime->rings);
+    syscall(SYS_futex, &doorbell->rings, FUTEX_WAIT, doorbell->heard,
+            &(struct timespec){ .tv_nsec = timeout_ms * 1000000 });
+    doorbell->heard = atomic_load(&doorbell->rings);
 }
 
 struct shared_part {
-    struct chime first_line, filling_up;
+    struct futex_doorbell first_line, filling_up;
     _Atomic uint64_t dropped;
     struct queue rings[]; /* counting bytes */
 };
@@ -114,9 +115,9 @@ void log_channel_add(struct log_channel *channel, unsigned producer, struct span
     queue_push(ring, needed);
 
     if (used == 0)
-        chime_ring(&shared->first_line);
+        futex_doorbell_ring(&shared->first_line);
     if (used + needed > channel->ring_bytes / 4)
-        chime_ring(&shared->filling_up);
+        futex_doorbell_ring(&shared->filling_up);
 }
 
 /* Returns the producer whose next line is the oldest, or -1. */
@@ -169,14 +170,14 @@ void log_channel_wait(struct log_channel *channel)
     atomic_store(&channel->shared->first_line.awaited, true);
     /* The timeout covers a producer that found its ring non-empty just as the last line was collected. */
     if (find_oldest(channel, &header) < 0)
-        chime_await(&channel->shared->first_line, 10 * GATHER_MS);
-    chime_await(&channel->shared->filling_up, GATHER_MS);
+        futex_doorbell_await(&channel->shared->first_line, 10 * GATHER_MS);
+    futex_doorbell_await(&channel->shared->filling_up, GATHER_MS);
 }
 
 void log_channel_interrupt(struct log_channel *channel)
 {
-    chime_ring_anyway(&channel->shared->first_line);
-    chime_ring_anyway(&channel->shared->filling_up);
+    futex_doorbell_ring_anyway(&channel->shared->first_line);
+    futex_doorbell_ring_anyway(&channel->shared->filling_up);
 }
 
 uint64_t log_channel_dropped(const struct log_channel *channel)

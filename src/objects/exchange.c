@@ -17,7 +17,7 @@ void exchange_stop_writing(struct object_exchange *exchange)
 {
     store_writer_close(exchange->writer);
     exchange->writer = NULL;
-    intake_end(&exchange->intake);
+    put_quota_end(&exchange->quota);
 }
 
 static void close_exchange(void *context)

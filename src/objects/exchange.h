@@ -1,7 +1,7 @@
 /* What the steps of one request for an object share. It lies in transaction->service. */
 #pragma once
 
-#include "objects/intake.h"
+#include "objects/put_quota.h"
 #include "objects/record.h"
 #include "proxy/serve/transaction.h"
 #include "store/purge.h"
@@ -13,7 +13,7 @@ struct object_exchange {
     struct store_reader reader;
     struct store_writer *writer;
     struct store_purge *purge;
-    struct intake intake;
+    struct put_quota quota;
 
     /* Once exchange_find() has found the object. */
     struct object_record found;
@@ -21,7 +21,7 @@ struct object_exchange {
 
     struct object_get *get;
     struct object_put *put;
-    struct object_survey *survey;
+    struct chunk_scan *scan;
 };
 
 static inline struct object_exchange *exchange_of(struct transaction *transaction)

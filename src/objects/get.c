@@ -1,6 +1,6 @@
 #include "objects/get.h"
 
-#include "objects/survey.h"
+#include "objects/chunk_scan.h"
 #include "proxy/body/range_filter.h"
 #include "proxy/body/stored_source.h"
 #include "proxy/serve/respond.h"
@@ -51,7 +51,7 @@ static enum step_result step_check_chunks(struct transaction *transaction)
         object_chunks_around(get->body.parts[get->part], exchange->found.chunk_bytes, exchange->size);
     uint64_t start = get->offset = MAX(get->offset, needed.start);
     store_reader_hold(&exchange->reader, needed.start, needed.end);
-    if (!survey_run(transaction, &get->offset, needed.end))
+    if (!chunk_scan_run(transaction, &get->offset, needed.end))
         return STEP_WAIT;
     if (get->offset < needed.end)
         return exchange_refuse_as_absent(transaction, OBJECT_FOUND,
@@ -65,7 +65,7 @@ static enum step_result step_check_chunks(struct transaction *transaction)
 static enum step_result step_describe(struct transaction *transaction)
 {
     struct span stored;
-    if (!survey_object(transaction, &stored))
+    if (!chunk_scan_object(transaction, &stored))
         return STEP_WAIT;
     note_hit(transaction);
     return respond_with(transaction, describe(transaction, stored), SPAN_EMPTY);

@@ -12,7 +12,7 @@
 
 #define PATH_PREFIX SPAN("/objects/")
 
-const struct feature objects_feature = { .prepare = intake_prepare, .forget_worker = intake_forget_worker };
+const struct feature objects_feature = { .prepare = put_quota_prepare, .forget_worker = put_quota_forget_worker };
 
 static enum step_result step_delete_object(struct transaction *transaction)
 {

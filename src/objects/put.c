@@ -1,6 +1,6 @@
 #include "objects/put.h"
 
-#include "objects/survey.h"
+#include "objects/chunk_scan.h"
 #include "proxy/serve/respond.h"
 
 #include <inttypes.h>
@@ -44,7 +44,7 @@ enum step_result step_put_object(struct transaction *transaction)
         json_decref(meta);
     }
 
-    if (!intake_begin(&exchange_of(transaction)->intake))
+    if (!put_quota_begin(&exchange_of(transaction)->quota))
         return exchange_refuse(transaction, 503, "Too many writes are under way.");
     if (!http_head_has(request, HTTP_CONTENT_RANGE))
         return transaction_go(transaction, step_put_whole);
@@ -94,7 +94,7 @@ enum step_result put_refuse_to_store(struct transaction *transaction, const char
 enum step_result put_check_kept(struct transaction *transaction, transaction_step *next)
 {
     struct byte_range *unchecked = &exchange_of(transaction)->put->kept;
-    if (byte_range_length(*unchecked) && !survey_run(transaction, &unchecked->start, unchecked->end))
+    if (byte_range_length(*unchecked) && !chunk_scan_run(transaction, &unchecked->start, unchecked->end))
         return STEP_WAIT;
     if (byte_range_length(*unchecked) && exchange_disks_answer())
         return exchange_refuse(transaction, 507, "Chunks were evicted during the write; the store is too full.");
@@ -161,7 +161,7 @@ static enum step_result take(struct transaction *transaction, struct span data)
             return put_refuse_to_store(transaction, store_writer_problem(exchange->writer));
         if (data.length == 0)
             return STEP_WAIT;
-        if (!intake_add(&exchange->intake, data.length))
+        if (!put_quota_add(&exchange->quota, data.length))
             return exchange_refuse(transaction, 507, "Unfinished writes fill the disks; send fewer at once.");
     }
     put->offset += data.length;

@@ -3,7 +3,7 @@
 #include "objects/put.h"
 
 #include "base/hash.h"
-#include "objects/survey.h"
+#include "objects/chunk_scan.h"
 
 #include <inttypes.h>
 
@@ -38,7 +38,7 @@ static enum step_result commit_head(struct transaction *transaction, transaction
 static enum step_result step_answer(struct transaction *transaction)
 {
     struct span stored;
-    return survey_object(transaction, &stored) ? put_acknowledge(transaction, stored) : STEP_WAIT;
+    return chunk_scan_object(transaction, &stored) ? put_acknowledge(transaction, stored) : STEP_WAIT;
 }
 
 static enum step_result step_check(struct transaction *transaction)

@@ -1,5 +1,5 @@
-/* The values of a set are read in the first reading only, so they bypass the bundle: it gets the compiled set instead.
- */
+/* The values of a set are read in the first reading only, so they bypass the snapshot: it gets the compiled set
+ * instead. */
 #include "config/directives/acl_values.h"
 
 #include "acl/values.h"
@@ -67,7 +67,7 @@ static bool is_adblock_rule(const struct acl *acl, struct span value)
 
 static void add_value(struct parser *parser, struct acl *acl, struct span value)
 {
-    if (!value.length || (is_set(acl) && parser->bundle->is_replay))
+    if (!value.length || (is_set(acl) && parser->snapshot->is_replay))
         return;
     if (!is_set(acl) && (span_equals(value, SPAN("-i")) || span_equals(value, SPAN("+i"))) && !acl->external) {
         acl->ignore_case = value.data[0] == '-';
@@ -105,7 +105,7 @@ static void add_list_line(struct parser *parser, struct acl *acl, struct span li
 
 static void add_list_file(struct parser *parser, struct acl *acl, const char *path)
 {
-    if (is_set(acl) && parser->bundle->is_replay)
+    if (is_set(acl) && parser->snapshot->is_replay)
         return;
     const char *problem = NULL;
     char *unrecorded = is_set(acl) ? typography_read_text(path, &problem) : NULL;
@@ -196,13 +196,13 @@ void acl_values_read(struct parser *parser, struct acl *acl)
 
 void acl_values_finish(struct parser *parser, struct acl *acl)
 {
-    if (parser->bundle->is_replay) {
+    if (parser->snapshot->is_replay) {
         pattern_list_finish(&acl->patterns);
         if (is_set(acl))
-            acl->set = bundle_replay(parser->bundle);
+            acl->set = snapshot_replay(parser->snapshot);
     } else if (is_set(acl)) {
         acl->type->values->compile(&acl->draft);
-        bundle_record(parser->bundle, (struct span){ acl->draft.bytes, acl->draft.length });
+        snapshot_record(parser->snapshot, (struct span){ acl->draft.bytes, acl->draft.length });
         free(acl->draft.bytes);
         acl->draft = (struct set_draft){ 0 };
     }

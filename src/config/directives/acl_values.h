@@ -6,5 +6,5 @@
 
 void acl_values_read(struct parser *parser, struct acl *acl);
 
-/* Compiles a set into the bundle or finds it there, and joins patterns. */
+/* Compiles a set into the snapshot or finds it there, and joins patterns. */
 void acl_values_finish(struct parser *parser, struct acl *acl);

@@ -56,7 +56,7 @@ static struct acl *create_acl(struct parser *parser, struct span name, const str
     entry->acl.type = type;
     entry->acl.stash = parser->stash;
     entry->acl.needs_login = type->traits & ACL_ON_LOGIN;
-    entry->acl.values_are_known_good = parser->bundle->is_replay;
+    entry->acl.values_are_known_good = parser->snapshot->is_replay;
     entry->place = parser->place;
     entry->same_bucket = parser->acl_buckets[bucket_of(name)];
     entry->older = parser->newest_acl;

@@ -192,19 +192,19 @@ char *machine_run_folder(const char *subject, const char **problem)
 /* Each answer is two records: the problem, which is empty if there was none, and the text. */
 struct span machine_ask(struct parser *parser, machine_question *question, const char *subject, const char **problem)
 {
-    if (parser->bundle->is_replay) {
-        struct span reason = bundle_replay(parser->bundle), answer = bundle_replay(parser->bundle);
+    if (parser->snapshot->is_replay) {
+        struct span reason = snapshot_replay(parser->snapshot), answer = snapshot_replay(parser->snapshot);
         *problem = reason.length ? reason.data : NULL;
         return *problem ? (struct span){ 0 } : answer;
     }
     char *text = question(subject, problem);
     struct span answer = text ? span_of(text) : (struct span){ 0 };
     if (text) {
-        stash_adopt(parser->stash, text, free);
+        stash_add_cleanup(parser->stash, text, free);
         *problem = NULL;
     }
-    bundle_record(parser->bundle, text ? SPAN_EMPTY : span_of(*problem));
-    bundle_record(parser->bundle, answer);
+    snapshot_record(parser->snapshot, text ? SPAN_EMPTY : span_of(*problem));
+    snapshot_record(parser->snapshot, answer);
     return answer;
 }
 

@@ -1,4 +1,4 @@
-/* Everything that reading a configuration asks of the machine. Answers pass through the bundle, so that a worker's
+/* Everything that reading a configuration asks of the machine. Answers pass through the snapshot, so that a worker's
  * reading gets the master's answers and blocks on nothing. */
 #pragma once
 

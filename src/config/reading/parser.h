@@ -2,8 +2,8 @@
 #pragma once
 
 #include "config/config.h"
-#include "config/reading/bundle.h"
 #include "config/reading/report.h"
+#include "config/reading/snapshot.h"
 
 enum {
     ACL_BUCKETS = 1024
@@ -12,7 +12,7 @@ enum {
 struct parser {
     struct config *config;
     struct stash *stash; /* the config's */
-    struct bundle *bundle;
+    struct config_snapshot *snapshot;
     struct report *report;
     const char *path, *service_name;
     const char *only; /* if set, the lines of directives that it does not name are passed over */

@@ -2,11 +2,11 @@
 
 #include "base/files.h"
 
-static const struct look_alike {
+static const struct confusable {
     struct span first; /* in UTF-8 */
     uint8_t last_byte; /* of the last of the range */
     const char *meant;
-} look_alikes[] = {
+} confusables[] = {
     { SPAN_CONSTANT("\u00a0"), 0xa0, " " },  { SPAN_CONSTANT("\u00ad"), 0xad, "" },
     { SPAN_CONSTANT("\u2000"), 0x8a, " " },  { SPAN_CONSTANT("\u200b"), 0x8b, "" },
     { SPAN_CONSTANT("\u200e"), 0x8f, "" },   { SPAN_CONSTANT("\u2010"), 0x95, "-" },
@@ -20,10 +20,10 @@ static bool is_ascii(char byte)
     return (uint8_t)byte < 0x80;
 }
 
-static const struct look_alike *look_alike_at(struct span text)
+static const struct confusable *confusable_at(struct span text)
 {
-    for (size_t i = 0; i < COUNT_OF(look_alikes) && text.length && !is_ascii(text.data[0]); i++) {
-        const struct look_alike *row = &look_alikes[i];
+    for (size_t i = 0; i < COUNT_OF(confusables) && text.length && !is_ascii(text.data[0]); i++) {
+        const struct confusable *row = &confusables[i];
         size_t last = row->first.length - 1;
         if (text.length > last && span_starts_with(text, span_first(row->first, last)) &&
             (uint8_t)text.data[last] >= (uint8_t)row->first.data[last] && (uint8_t)text.data[last] <= row->last_byte)
@@ -32,7 +32,7 @@ static const struct look_alike *look_alike_at(struct span text)
     return NULL;
 }
 
-static bool is_punctuation(const struct look_alike *row)
+static bool is_punctuation(const struct confusable *row)
 {
     return row->meant[0] && !ascii_is_blank(row->meant[0]);
 }
@@ -43,7 +43,7 @@ char *typography_read_text(const char *subject, const char **problem)
     if (!text)
         return NULL;
     for (struct span rest = span_of(text); rest.length;) {
-        const struct look_alike *row = look_alike_at(rest);
+        const struct confusable *row = confusable_at(rest);
         bool is_replaced = row && !is_punctuation(row);
         /* In UTF-8 this byte never follows ASCII, so there it is the no-break space of Latin-1. */
         bool is_latin_space = rest.data[0] == '\xa0' && (out == text || is_ascii(out[-1]));
@@ -59,7 +59,7 @@ char *typography_read_text(const char *subject, const char **problem)
 
 bool typography_check(struct parser *parser, struct span word)
 {
-    const struct look_alike *row = look_alike_at(word);
+    const struct confusable *row = confusable_at(word);
     return !row ||
            parser_error(parser, "'%.*s' starts with a typographic mark, as pasted from a web page; type a plain %s",
                         SHOWN(word), row->meant);

@@ -5,7 +5,7 @@
 
 #include <unistd.h>
 
-_Static_assert(1 + PORTS_MAX <= PARCEL_DESCRIPTORS_MAX, "a config and its listeners travel together");
+_Static_assert(1 + PORTS_MAX <= IPC_MESSAGE_DESCRIPTORS_MAX, "a config and its listeners travel together");
 
 struct helper_order {
     uint64_t ticket;
@@ -24,7 +24,8 @@ static struct {
 
 static bool tell(enum link_message kind, uint64_t number, uint64_t subject)
 {
-    return parcel_send(master.descriptor, &(struct parcel){ .kind = kind, .number = number, .subject = subject });
+    return ipc_message_send(master.descriptor,
+                            &(struct ipc_message){ .kind = kind, .number = number, .subject = subject });
 }
 
 static void answer_oldest_order(int descriptor, pid_t process)
@@ -37,36 +38,36 @@ static void answer_oldest_order(int descriptor, pid_t process)
 }
 
 /* Answers come in order, so an older ticket's has been lost. */
-static void take_helper(struct parcel *parcel)
+static void take_helper(struct ipc_message *message)
 {
-    while (TAILQ_FIRST(&master.orders)->ticket < parcel->number)
+    while (TAILQ_FIRST(&master.orders)->ticket < message->number)
         answer_oldest_order(-1, 0);
-    answer_oldest_order(parcel->descriptor_count ? parcel->descriptors[0] : -1, (pid_t)parcel->subject);
+    answer_oldest_order(message->descriptor_count ? message->descriptors[0] : -1, (pid_t)message->subject);
 }
 
-static void take_config(struct parcel *parcel)
+static void take_config(struct ipc_message *message)
 {
-    struct config *config = parcel->descriptor_count ? config_unpack(parcel->descriptors[0]) : NULL;
+    struct config *config = message->descriptor_count ? config_unpack(message->descriptors[0]) : NULL;
     if (config) {
-        close(parcel->descriptors[0]);
-        master.reconfigure(config, parcel->descriptors + 1);
+        close(message->descriptors[0]);
+        master.reconfigure(config, message->descriptors + 1);
     } else {
-        parcel_close_descriptors(parcel);
+        ipc_message_close_descriptors(message);
     }
-    tell(config ? LINK_CONFIG_TAKEN : LINK_CONFIG_MISSED, parcel->number, 0);
+    tell(config ? LINK_CONFIG_TAKEN : LINK_CONFIG_MISSED, message->number, 0);
 }
 
 static void receive(struct task *task)
 {
-    struct parcel parcel;
-    enum parcel_result result;
-    while ((result = parcel_receive(master.descriptor, &parcel)) == PARCEL_RECEIVED) {
-        if (parcel.kind == LINK_CONFIG)
-            take_config(&parcel);
+    struct ipc_message message;
+    enum ipc_message_result result;
+    while ((result = ipc_message_receive(master.descriptor, &message)) == IPC_MESSAGE_RECEIVED) {
+        if (message.kind == LINK_CONFIG)
+            take_config(&message);
         else
-            take_helper(&parcel);
+            take_helper(&message);
     }
-    if (result == PARCEL_CLOSED)
+    if (result == IPC_MESSAGE_CLOSED)
         event_del(&master.readable);
 }
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/config.h"
-#include "ipc/parcel.h"
+#include "ipc/message.h"
 #include "net/helper_pool.h"
 
 enum link_message {

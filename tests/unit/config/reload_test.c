@@ -47,7 +47,7 @@ START_TEST(unpacking_touches_no_file)
 }
 END_TEST
 
-START_TEST(only_a_sealed_bundle_unpacks)
+START_TEST(only_a_sealed_snapshot_unpacks)
 {
     int descriptor = try_pack("");
     ck_assert(pwrite(descriptor, "x", 1, 0) < 0 && errno == EPERM);
@@ -100,7 +100,7 @@ void unit_add_tests(TCase *tests)
 {
     loading_add_fixture(tests);
     tcase_add_test(tests, unpacking_touches_no_file);
-    tcase_add_test(tests, only_a_sealed_bundle_unpacks);
+    tcase_add_test(tests, only_a_sealed_snapshot_unpacks);
     tcase_add_test(tests, a_config_lasts_until_its_last_user_lets_go);
     tcase_add_test(tests, a_large_list_with_overlaps_loads_quietly);
     tcase_add_test(tests, changes_that_need_a_restart_are_named);

@@ -5,12 +5,12 @@
 #include "objects/exchange.h"
 
 enum {
-    SURVEY_RANGES_MAX = 128,
-    SURVEY_FIELDS_BYTES_MAX = 64 + SURVEY_RANGES_MAX * 40,
+    CHUNK_SCAN_RANGES_MAX = 128,
+    CHUNK_SCAN_FIELDS_BYTES_MAX = 64 + CHUNK_SCAN_RANGES_MAX * 40,
 };
 
 /* Moves *offset, a chunk border, up to end or to the first chunk that is not whole. */
-bool survey_run(struct transaction *transaction, uint64_t *offset, uint64_t end);
+bool chunk_scan_run(struct transaction *transaction, uint64_t *offset, uint64_t end);
 
 /* Gives the Rockpool-Stored lines. */
-bool survey_object(struct transaction *transaction, struct span *lines);
+bool chunk_scan_object(struct transaction *transaction, struct span *lines);

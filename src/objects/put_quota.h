@@ -5,17 +5,17 @@
 #include "config/config.h"
 
 /* One PUT's part. Zeroed, it has none. */
-struct intake {
+struct put_quota {
     bool has_begun;
     uint64_t bytes;
 };
 
 /* In the master. */
-void intake_prepare(const struct config *config);
-void intake_forget_worker(unsigned number);
+void put_quota_prepare(const struct config *config);
+void put_quota_forget_worker(unsigned number);
 
 /* These return false if there is no room. */
-bool intake_begin(struct intake *intake);
-bool intake_add(struct intake *intake, uint64_t bytes);
+bool put_quota_begin(struct put_quota *quota);
+bool put_quota_add(struct put_quota *quota, uint64_t bytes);
 
-void intake_end(struct intake *intake);
+void put_quota_end(struct put_quota *quota);

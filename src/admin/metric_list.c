@@ -1,17 +1,17 @@
-#include "admin/figures.h"
+#include "admin/metric_list.h"
 
 #include "base/clock.h"
 #include "proxy/runtime/worker.h"
 
 #define GAUGE(name, value, meaning)                  \
     {                                                \
-        name, FIGURE_GAUGE, meaning, (double)(value) \
+        name, METRIC_GAUGE, meaning, (double)(value) \
     }
 #define TOTAL(name, value, meaning)                    \
     {                                                  \
-        name, FIGURE_COUNTER, meaning, (double)(value) \
+        name, METRIC_COUNTER, meaning, (double)(value) \
     }
-#define FROM_WORKERS(name, kind, meaning) { #name, FIGURE_##kind, meaning, (double)counters->name },
+#define FROM_WORKERS(name, kind, meaning) { #name, METRIC_##kind, meaning, (double)counters->name },
 
 const char *const result_labels[] = {
 #define RESULT(name, label) [RESULT_##name] = (label),
@@ -24,11 +24,11 @@ double uptime_seconds(void)
     return (double)(clock_steady_ms() - worker.service->started_steady_ms) / 1000;
 }
 
-struct figures figures_of_service(const struct counters *counters)
+struct metric_list metric_list_of_service(const struct counters *counters)
 {
     const struct service_state *service = worker.service;
     struct memory_statistics memory = store_memory_statistics(worker.store.store);
-    return (struct figures){
+    return (struct metric_list){
         { GAUGE("start_time_seconds", service->started_wall_ms / 1000.0, "When the service started, since 1970."),
           GAUGE("workers", worker.store.store->worker_count, "Processes that serve requests."),
           TOTAL("worker_cpu_seconds", counters->cpu_us / 1e6, "CPU time that the workers have used."),
@@ -42,9 +42,9 @@ struct figures figures_of_service(const struct counters *counters)
     };
 }
 
-struct figures figures_of_disk(const struct disk_statistics *disk)
+struct metric_list metric_list_of_disk(const struct disk_statistics *disk)
 {
-    return (struct figures){ {
+    return (struct metric_list){ {
         GAUGE("healthy", disk->health == DISK_HEALTHY, "1 unless the store is loading, failing or offline."),
         GAUGE("size_bytes", disk->bytes, "The size of the store."),
         GAUGE("used_bytes", disk->used_bytes, "How much of it is filled."),

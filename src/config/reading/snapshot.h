@@ -4,7 +4,7 @@
 
 #include "base/span.h"
 
-struct bundle {
+struct config_snapshot {
     bool is_replay;
     int descriptor;      /* while recording */
     int error;           /* the first errno, if anything failed */
@@ -12,16 +12,16 @@ struct bundle {
     size_t offset;
 };
 
-void bundle_start_recording(struct bundle *bundle);
-void bundle_record(struct bundle *bundle, struct span data);
+void snapshot_start_recording(struct config_snapshot *snapshot);
+void snapshot_record(struct config_snapshot *snapshot, struct span data);
 
 /* Returns the descriptor, which is now the caller's, or -1 with errno set. */
-int bundle_seal(struct bundle *bundle);
+int snapshot_seal(struct config_snapshot *snapshot);
 
 /* Returns false with errno set. */
-bool bundle_start_replay(struct bundle *bundle, int descriptor);
+bool snapshot_start_replay(struct config_snapshot *snapshot, int descriptor);
 
-/* The next record. It is aligned for a compiled set, is followed by a NUL, and lasts until bundle_unmap(). */
-struct span bundle_replay(struct bundle *bundle);
+/* The next record. It is aligned for a compiled set, is followed by a NUL, and lasts until snapshot_unmap(). */
+struct span snapshot_replay(struct config_snapshot *snapshot);
 
-void bundle_unmap(struct bundle *bundle);
+void snapshot_unmap(struct config_snapshot *snapshot);

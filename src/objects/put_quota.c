@@ -1,4 +1,4 @@
-#include "objects/intake.h"
+#include "objects/put_quota.h"
 
 #include "proxy/runtime/worker.h"
 
@@ -12,28 +12,28 @@ static _Atomic uint64_t *held_bytes;
 
 static unsigned put_count;
 
-void intake_prepare(const struct config *config)
+void put_quota_prepare(const struct config *config)
 {
     held_bytes = shared_create("object-intake", STORE_WORKERS_MAX * sizeof(*held_bytes));
 }
 
-void intake_forget_worker(unsigned number)
+void put_quota_forget_worker(unsigned number)
 {
     held_bytes[number] = 0;
 }
 
-bool intake_begin(struct intake *intake)
+bool put_quota_begin(struct put_quota *quota)
 {
-    intake->has_begun = put_count < PUTS_PER_WORKER;
-    put_count += intake->has_begun;
-    return intake->has_begun;
+    quota->has_begun = put_count < PUTS_PER_WORKER;
+    put_count += quota->has_begun;
+    return quota->has_begun;
 }
 
-bool intake_add(struct intake *intake, uint64_t bytes)
+bool put_quota_add(struct put_quota *quota, uint64_t bytes)
 {
     const struct store *store = worker.store.store;
     uint64_t room = 0, held = 0;
-    intake->bytes += bytes;
+    quota->bytes += bytes;
     held_bytes[worker.number] += bytes;
     for (unsigned i = 0; i < store->disk_count; i++)
         if (!store_disk_is_faster_tier(store, i) && !store->disks[i].settings.read_only)
@@ -43,10 +43,10 @@ bool intake_add(struct intake *intake, uint64_t bytes)
     return room == 0 || held <= room / 3 * 2;
 }
 
-void intake_end(struct intake *intake)
+void put_quota_end(struct put_quota *quota)
 {
-    put_count -= intake->has_begun;
-    if (intake->bytes)
-        held_bytes[worker.number] -= intake->bytes;
-    *intake = (struct intake){ 0 };
+    put_count -= quota->has_begun;
+    if (quota->bytes)
+        held_bytes[worker.number] -= quota->bytes;
+    *quota = (struct put_quota){ 0 };
 }

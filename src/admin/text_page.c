@@ -1,11 +1,11 @@
-#include "admin/printout.h"
+#include "admin/text_page.h"
 
 #include "proxy/serve/respond.h"
 
 #include <stdarg.h>
 #include <stdio.h>
 
-void printout_add(struct buffer *page, const char *format, ...)
+void text_page_add(struct buffer *page, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
@@ -17,7 +17,7 @@ void printout_add(struct buffer *page, const char *format, ...)
     buffer_commit(page, length);
 }
 
-enum step_result printout_send(struct transaction *transaction, struct span content_type, struct buffer *page)
+enum step_result text_page_send(struct transaction *transaction, struct span content_type, struct buffer *page)
 {
     respond_with_text(transaction, 200, SPAN("X-Content-Type-Options: nosniff\r\n"), content_type, buffer_span(page));
     buffer_clear(page);

@@ -4,29 +4,29 @@
 #include "proxy/runtime/counters.h"
 #include "store/statistics.h"
 
-enum figure_kind {
-    FIGURE_GAUGE,
-    FIGURE_COUNTER,
+enum metric_kind {
+    METRIC_GAUGE,
+    METRIC_COUNTER,
 };
 
-struct figure {
+struct metric {
     const char *name;
-    enum figure_kind kind;
+    enum metric_kind kind;
     const char *meaning;
     double value;
 };
 
 enum {
-    FIGURES_MAX = 40
+    METRICS_MAX = 40
 };
 
-/* The list ends before the first figure without a name. */
-struct figures {
-    struct figure list[FIGURES_MAX];
+/* The list ends before the first metric without a name. */
+struct metric_list {
+    struct metric list[METRICS_MAX];
 };
 
-struct figures figures_of_service(const struct counters *counters);
-struct figures figures_of_disk(const struct disk_statistics *disk);
+struct metric_list metric_list_of_service(const struct counters *counters);
+struct metric_list metric_list_of_disk(const struct disk_statistics *disk);
 
 extern const char *const result_labels[RESULT_COUNT];
 
