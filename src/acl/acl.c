@@ -195,7 +195,7 @@ static enum verdict match_component(const struct acl *acl, struct acl_facts *fac
                       acl_match_number(acl, COMPONENT_LOG_ENTRY) == VERDICT_ALLOW);
 }
 
-/* rockpool starts no transactions of its own. */
+/* rockpool starts no requests of its own. */
 static enum verdict match_initiator(const struct acl *acl, struct acl_facts *facts)
 {
     return acl_match_number(acl, INITIATOR_CLIENT);

@@ -1,4 +1,4 @@
-/* One named test of a transaction, built up by `acl` lines, and the table of its types. */
+/* One named test of a request, built up by `acl` lines, and the table of its types. */
 #pragma once
 
 #include "acl/pattern_list.h"

@@ -74,19 +74,19 @@ struct acl_facts acl_facts_in_spelling(struct acl_facts *facts, unsigned spellin
         return *facts;
     const struct url_spellings *spellings = acl_facts_spellings(facts);
     assert(spelling <= spellings->count);
-    struct acl_facts view = *facts;
-    view.spelling = spelling;
-    view.url = &spellings->urls[spelling - 1];
-    view.decoded_url = facts->decoded_spellings[spelling - 1].url;
-    view.decoded_path = facts->decoded_spellings[spelling - 1].path;
+    struct acl_facts respelled = *facts;
+    respelled.spelling = spelling;
+    respelled.url = &spellings->urls[spelling - 1];
+    respelled.decoded_url = facts->decoded_spellings[spelling - 1].url;
+    respelled.decoded_path = facts->decoded_spellings[spelling - 1].path;
     if (!acl_facts_answers_depend_on_path(facts))
-        return view;
-    view.external_user = view.external_tag = SPAN_EMPTY;
+        return respelled;
+    respelled.external_user = respelled.external_tag = SPAN_EMPTY;
     for (const struct external_answer *answer = facts->answers; answer; answer = answer->next) {
-        if (holds_for(answer, spelling) && !view.external_user.length)
-            view.external_user = answer->user;
+        if (holds_for(answer, spelling) && !respelled.external_user.length)
+            respelled.external_user = answer->user;
         if (holds_for(answer, spelling) && answer->tag.length)
-            view.external_tag = answer->tag;
+            respelled.external_tag = answer->tag;
     }
-    return view;
+    return respelled;
 }

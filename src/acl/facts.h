@@ -1,5 +1,5 @@
-/* What rules and formats know about one transaction. The caller zeroes it, fills in what it has, and keeps it for the
- * whole transaction, so that nothing is looked up twice. All that it points at is borrowed.
+/* What rules and formats know about one request. The caller zeroes it, fills in what it has, and keeps it for the
+ * whole request, so that nothing is looked up twice. All that it points at is borrowed.
  * An ACL about a request, response or handshake that is not there does not match. */
 #pragma once
 

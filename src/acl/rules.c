@@ -98,11 +98,11 @@ static enum verdict decide(const struct rules *rules, struct acl_facts *facts, b
         return verdict;
     const struct url_spellings *spellings = spellings_to_check(facts);
     for (unsigned i = 1; i <= spellings->count; i++) {
-        struct acl_facts view = acl_facts_in_spelling(facts, i);
-        enum verdict other = decide_for_spelling(rules, &view, can_wait);
+        struct acl_facts respelled = acl_facts_in_spelling(facts, i);
+        enum verdict other = decide_for_spelling(rules, &respelled, can_wait);
         if (!is_lenient(rules, other)) {
-            facts->trail = view.trail;
-            facts->trail.url = view.url;
+            facts->trail = respelled.trail;
+            facts->trail.url = respelled.url;
             return other;
         }
     }
@@ -142,8 +142,8 @@ uint64_t rules_value_now(const struct rules *rules, struct acl_facts *facts, uin
     uint64_t least = value_for_spelling(rules, facts, fallback);
     const struct url_spellings *spellings = spellings_to_check(facts);
     for (unsigned i = 1; i <= spellings->count; i++) {
-        struct acl_facts view = acl_facts_in_spelling(facts, i);
-        uint64_t value = value_for_spelling(rules, &view, fallback);
+        struct acl_facts respelled = acl_facts_in_spelling(facts, i);
+        uint64_t value = value_for_spelling(rules, &respelled, fallback);
         least = MIN(least, value);
     }
     for (size_t i = 0; spellings->is_ambiguous && i < rules->count; i++)
@@ -159,8 +159,8 @@ static bool may_give(const struct rule *rule, struct acl_facts *facts, bool want
         return true;
     const struct url_spellings *spellings = spellings_to_check(facts);
     for (unsigned i = 1; i <= spellings->count; i++) {
-        struct acl_facts view = acl_facts_in_spelling(facts, i);
-        if ((match_rule(rule, &view, false) == VERDICT_ALLOW) == wanted)
+        struct acl_facts respelled = acl_facts_in_spelling(facts, i);
+        if ((match_rule(rule, &respelled, false) == VERDICT_ALLOW) == wanted)
             return true;
     }
     return spellings->is_ambiguous;

@@ -23,7 +23,7 @@ struct loaded_config {
 };
 
 /* What a reading starts from. It is the start of the snapshot. */
-struct reading {
+struct reading_inputs {
     const char *path, *extra_lines, *service_name;
     const char *only; /* the directives to read, or empty for all */
     unsigned assumed_workers;
@@ -37,40 +37,40 @@ static struct loaded_config *create(void)
 }
 
 /* Returns the number of workers that the reading should have assumed. */
-static unsigned read_all(struct loaded_config *loaded, const struct reading *reading, struct report *report)
+static unsigned read_all(struct loaded_config *loaded, const struct reading_inputs *inputs, struct report *report)
 {
     struct parser parser = {
         .config = &loaded->config,
         .stash = &loaded->stash,
         .snapshot = &loaded->snapshot,
         .report = report,
-        .path = reading->path,
-        .service_name = reading->service_name,
-        .assumed_workers = reading->assumed_workers,
+        .path = inputs->path,
+        .service_name = inputs->service_name,
+        .assumed_workers = inputs->assumed_workers,
         .stated_workers = 1,
     };
     struct span text =
         parser.path ? machine_read(&parser, "configuration file", parser.path) : span_of(rules_without_a_file);
     directives_start(&parser);
-    parser.only = reading->only[0] ? reading->only : NULL;
+    parser.only = inputs->only[0] ? inputs->only : NULL;
     lines_read(&parser, parser.path ? parser.path : "built-in", text);
     parser.only = NULL;
-    lines_read(&parser, "command line", span_of(reading->extra_lines));
+    lines_read(&parser, "command line", span_of(inputs->extra_lines));
     directives_finish(&parser);
-    return parser.saw_process_macro ? parser.stated_workers : reading->assumed_workers;
+    return parser.saw_process_macro ? parser.stated_workers : inputs->assumed_workers;
 }
 
-static int pack(struct reading *reading, struct report *report)
+static int pack(struct reading_inputs *inputs, struct report *report)
 {
     struct loaded_config *loaded = create();
     snapshot_start_recording(&loaded->snapshot);
     snapshot_record(&loaded->snapshot,
-                    reading->path ? (struct span){ reading->path, strlen(reading->path) + 1 } : SPAN_EMPTY);
-    snapshot_record(&loaded->snapshot, span_of(reading->extra_lines));
-    snapshot_record(&loaded->snapshot, span_of(reading->service_name));
-    snapshot_record(&loaded->snapshot, span_of(reading->only));
-    snapshot_record(&loaded->snapshot, (struct span){ (const char *)&reading->assumed_workers, sizeof(unsigned) });
-    reading->assumed_workers = read_all(loaded, reading, report);
+                    inputs->path ? (struct span){ inputs->path, strlen(inputs->path) + 1 } : SPAN_EMPTY);
+    snapshot_record(&loaded->snapshot, span_of(inputs->extra_lines));
+    snapshot_record(&loaded->snapshot, span_of(inputs->service_name));
+    snapshot_record(&loaded->snapshot, span_of(inputs->only));
+    snapshot_record(&loaded->snapshot, (struct span){ (const char *)&inputs->assumed_workers, sizeof(unsigned) });
+    inputs->assumed_workers = read_all(loaded, inputs, report);
     int descriptor = snapshot_seal(&loaded->snapshot);
     if (descriptor < 0) {
         char *message = heap_format("cannot hold the configuration in memory: %s", strerror(errno));
@@ -82,16 +82,16 @@ static int pack(struct reading *reading, struct report *report)
 }
 
 /* Returns -1 if there are errors. */
-static int pack_for_all_workers(struct reading reading, struct report *report)
+static int pack_for_all_workers(struct reading_inputs inputs, struct report *report)
 {
     tzset(); /* so that no worker reads the time zone from disk */
-    reading.assumed_workers = 1;
-    int descriptor = pack(&reading, report);
-    if (descriptor >= 0 && reading.assumed_workers != 1) {
+    inputs.assumed_workers = 1;
+    int descriptor = pack(&inputs, report);
+    if (descriptor >= 0 && inputs.assumed_workers != 1) {
         /* The file uses ${process_number}, and only now is it known what that ranges over. */
         close(descriptor);
         report_clear(report);
-        descriptor = pack(&reading, report);
+        descriptor = pack(&inputs, report);
     }
     if (descriptor < 0 || report->error_count == 0)
         return descriptor;
@@ -112,7 +112,7 @@ int config_pack(const char *path, const char *service_name, diag_sink *sink)
 int config_pack_with(const char *path, const char *extra_lines, const char *service_name, diag_sink *sink)
 {
     struct report report = { 0 };
-    int descriptor = pack_for_all_workers((struct reading){ path, extra_lines, service_name, "" }, &report);
+    int descriptor = pack_for_all_workers((struct reading_inputs){ path, extra_lines, service_name, "" }, &report);
     report_print(&report, sink);
     report_clear(&report);
     return descriptor;
@@ -124,15 +124,15 @@ struct config *config_unpack(int descriptor)
     if (!snapshot_start_replay(&snapshot, descriptor))
         return NULL;
     struct span path = snapshot_replay(&snapshot);
-    struct reading reading = { path.length ? path.data : NULL, snapshot_replay(&snapshot).data };
-    reading.service_name = snapshot_replay(&snapshot).data;
-    reading.only = snapshot_replay(&snapshot).data;
-    span_copy(&reading.assumed_workers, span_first(snapshot_replay(&snapshot), sizeof(unsigned)));
+    struct reading_inputs inputs = { path.length ? path.data : NULL, snapshot_replay(&snapshot).data };
+    inputs.service_name = snapshot_replay(&snapshot).data;
+    inputs.only = snapshot_replay(&snapshot).data;
+    span_copy(&inputs.assumed_workers, span_first(snapshot_replay(&snapshot), sizeof(unsigned)));
 
     struct loaded_config *loaded = create();
     loaded->snapshot = snapshot;
     struct report report = { 0 };
-    read_all(loaded, &reading, &report);
+    read_all(loaded, &inputs, &report);
     assert(report.error_count == 0 && loaded->snapshot.offset == snapshot.mapping.length);
     report_clear(&report);
     return &loaded->config;
@@ -141,12 +141,12 @@ struct config *config_unpack(int descriptor)
 struct config *config_load(const char *path, const char *service_name, const char *needed)
 {
     struct report report = { 0 };
-    int descriptor = pack_for_all_workers((struct reading){ path, "", service_name, "" }, &report);
+    int descriptor = pack_for_all_workers((struct reading_inputs){ path, "", service_name, "" }, &report);
     if (descriptor < 0)
         report_print(&report, NULL);
     report_clear(&report);
     if (descriptor < 0 && needed) {
-        descriptor = pack_for_all_workers((struct reading){ path, "", service_name, needed }, &report);
+        descriptor = pack_for_all_workers((struct reading_inputs){ path, "", service_name, needed }, &report);
         report_clear(&report);
         if (descriptor >= 0)
             diag_warning("this command does not need those lines and goes on, but a reload or a start would fail");

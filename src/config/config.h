@@ -130,7 +130,7 @@ struct config *config_unpack(int descriptor);
  * others, there is a warning, and the result has only the needed ones: never serve with it. */
 struct config *config_load(const char *path, const char *service_name, const char *needed);
 
-/* A config starts with one reference. Whatever outlives a reload, such as a transaction, takes another.
+/* A config starts with one reference. Whatever outlives a reload, such as a request, takes another.
  * config_free() drops one, and with the last all that the config points at ends. For one thread only. */
 const struct config *config_share(const struct config *config);
 void config_free(const struct config *config);

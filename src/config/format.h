@@ -1,4 +1,4 @@
-/* Text with % codes, compiled to tokens, and written out for one transaction. */
+/* Text with % codes, compiled to tokens, and written out for one request. */
 #pragma once
 
 #include "acl/facts.h"
@@ -49,7 +49,7 @@ struct format {
  * usual encoding; with ENCODE_RAW it depends on the code, and on the quotes or brackets around it. */
 struct span format_compile(struct format *format, struct stash *stash, struct span text, enum format_encoding usual);
 
-/* The one-letter codes of error pages and deny_info URLs that are the same for every transaction. */
+/* The one-letter codes of error pages and deny_info URLs that are the same for every request. */
 struct page_constants {
     struct span hostname, contact, product, stylesheet, html_text;
     bool strip_query_terms;

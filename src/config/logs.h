@@ -12,7 +12,7 @@ enum log_module {
     LOG_TO_FILE, /* stdio: and daemon: */
     LOG_TO_SYSLOG,
     LOG_TO_UDP,  /* a datagram for each line */
-    LOG_TO_NONE, /* a transaction that matches goes to no later log either */
+    LOG_TO_NONE, /* a request that matches goes to no later log either */
 };
 
 struct access_log {

@@ -65,7 +65,7 @@ static void scan(struct listing *listing, struct volume *volume, const struct se
     const struct geometry *geometry = &volume->geometry;
     uint32_t first_slot = geometry_first_slot(geometry, segment_number(volume, segment));
     uint32_t end = geometry_write_unit(geometry);
-    /* Writes may have reached the disk in any order, so a gap is not the end. */
+    /* Writes may have reached the disk in any order, so a hole is not the end. */
     for (uint32_t position = end; position < whole.length; position = MAX(position + geometry->slot_bytes, end)) {
         struct span bytes = span_skip(whole, position);
         uint32_t slot = first_slot + position / geometry->slot_bytes;

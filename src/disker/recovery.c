@@ -9,7 +9,7 @@
 #include <inttypes.h>
 
 /* Later than any serial that a crash can have lost. */
-#define SERIAL_GAP (UINT64_C(1) << 24)
+#define SERIAL_JUMP (UINT64_C(1) << 24)
 
 struct cursor {
     struct segment *segment; /* that the listing is of; NULL before the first */
@@ -230,7 +230,7 @@ static void begin_run(const struct replay *replay)
     struct checkpoint *checkpoint = &volume->checkpoint;
     struct file_header *header = header_change(volume, true);
     bool is_unchanged = replay->recovery->table && volume->appender.last_serial == replay->saved_serial;
-    volume->appender.last_serial += SERIAL_GAP;
+    volume->appender.last_serial += SERIAL_JUMP;
     checkpoint->map.serial = is_unchanged ? volume->appender.last_serial : 0;
     checkpoint->sequence = volume->last_sequence;
     checkpoint->started_ms = clock_steady_ms();

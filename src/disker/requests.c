@@ -5,15 +5,15 @@
 /* A smaller body is cheaper to write again than to read separately. */
 #define KEPT_BODY_BYTES_MIN (8 * KIB)
 
-struct job {
+struct disk_job {
     struct requests *requests;
     unsigned worker;
     struct disk_request request;
     struct disk_reply reply;
     struct volume_read read;
     uint64_t barrier;
-    TAILQ_ENTRY(job) link;
-    LIST_ENTRY(job) by_key;
+    TAILQ_ENTRY(disk_job) link;
+    LIST_ENTRY(disk_job) by_key;
 };
 
 static void push_reply(struct requests *requests, unsigned worker, const struct disk_reply *reply)
@@ -27,7 +27,7 @@ static void push_reply(struct requests *requests, unsigned worker, const struct 
     requests->must_ring[worker] = true;
 }
 
-static void answer(struct job *job, enum disk_outcome outcome)
+static void answer(struct disk_job *job, enum disk_outcome outcome)
 {
     job->reply.outcome = (uint8_t)outcome;
     push_reply(job->requests, job->worker, &job->reply);
@@ -37,7 +37,7 @@ static void answer(struct job *job, enum disk_outcome outcome)
 
 static void on_read(struct volume_read *read, const struct store_record *record)
 {
-    struct job *job = CONTAINER_OF(read, struct job, read);
+    struct disk_job *job = CONTAINER_OF(read, struct disk_job, read);
     if (record) {
         job->reply.item = record->item;
         job->reply.payload_offset = (uint16_t)(record->data - record->item.metadata_bytes - read->page);
@@ -45,12 +45,12 @@ static void on_read(struct volume_read *read, const struct store_record *record)
     answer(job, record ? DISK_DONE : read->missed_for_delay ? DISK_LATE : DISK_FAILED);
 }
 
-static char *page_of(const struct job *job, uint32_t page)
+static char *page_of(const struct disk_job *job, uint32_t page)
 {
     return page < IO_PAGES_PER_WORKER ? store_page(job->requests->store, job->worker, page) : NULL;
 }
 
-static bool is_acceptable(const struct job *job)
+static bool is_acceptable(const struct disk_job *job)
 {
     const struct disk_request *request = &job->request;
     if (request->operation == DISK_READ || request->operation == DISK_WALK)
@@ -66,7 +66,7 @@ static bool find(const struct requests *requests, const struct store_item *item,
     return requests->loaded && slot_map_get(&requests->disk->map, store_item_id(item), place);
 }
 
-static struct store_record record_of(const struct job *write)
+static struct store_record record_of(const struct disk_job *write)
 {
     const char *metadata = page_of(write, write->request.metadata_page),
                *data = page_of(write, write->request.data_page);
@@ -80,9 +80,9 @@ static struct keyed_jobs *waiting_like(struct requests *requests, const struct s
 }
 
 /* Returns false unless a write of that very item is waiting. */
-static bool read_from_waiting_write(struct job *job)
+static bool read_from_waiting_write(struct disk_job *job)
 {
-    const struct job *write;
+    const struct disk_job *write;
     LIST_FOREACH (write, waiting_like(job->requests, &job->request.item.key), by_key)
         if (write->request.operation == DISK_WRITE && store_item_is(&write->request.item, &job->request.item))
             break;
@@ -96,7 +96,7 @@ static bool read_from_waiting_write(struct job *job)
     return true;
 }
 
-static void start_read(struct job *job)
+static void start_read(struct disk_job *job)
 {
     struct requests *requests = job->requests;
     const struct disk_request *request = &job->request;
@@ -118,7 +118,7 @@ static void start_read(struct job *job)
 }
 
 /* Returns false if the job has to wait; otherwise it is answered and freed, now or later. */
-static bool carry_out(struct job *job)
+static bool carry_out(struct disk_job *job)
 {
     const struct disk_request *request = &job->request;
     if (request->operation != DISK_WRITE) {
@@ -133,13 +133,13 @@ static bool carry_out(struct job *job)
     return outcome != VOLUME_LATER;
 }
 
-static void stop_waiting(struct requests *requests, struct job *job)
+static void stop_waiting(struct requests *requests, struct disk_job *job)
 {
     TAILQ_REMOVE(&requests->waiting, job, link);
     LIST_REMOVE(job, by_key);
 }
 
-static bool writes_head(const struct job *job)
+static bool writes_head(const struct disk_job *job)
 {
     return job->request.operation == DISK_WRITE && job->request.item.slice == STORE_HEAD;
 }
@@ -148,7 +148,7 @@ static bool writes_head(const struct job *job)
 static bool cancel_heads(struct requests *requests, const struct store_key *key, uint64_t version_or_0)
 {
     bool any = false;
-    for (struct job *job = LIST_FIRST(waiting_like(requests, key)), *next; job; job = next) {
+    for (struct disk_job *job = LIST_FIRST(waiting_like(requests, key)), *next; job; job = next) {
         next = LIST_NEXT(job, by_key);
         const struct store_item *item = &job->request.item;
         if (writes_head(job) && store_key_equals(&item->key, key) && (!version_or_0 || item->version == version_or_0)) {
@@ -183,7 +183,7 @@ static bool has_body_already(const struct requests *requests, const struct store
            head->data_bytes <= head->slice_bytes && (old->has_body || find(requests, &slice, &place));
 }
 
-static void supersede(struct job *job)
+static void supersede(struct disk_job *job)
 {
     struct requests *requests = job->requests;
     struct store_item *head = &job->request.item;
@@ -198,7 +198,7 @@ static void supersede(struct job *job)
 static void take(struct requests *requests, unsigned worker)
 {
     struct disk_channel *channel = &requests->disk->channels[worker];
-    struct job *job = heap_allocate(sizeof(*job));
+    struct disk_job *job = heap_allocate(sizeof(*job));
     job->requests = requests;
     job->worker = worker;
     job->request = *QUEUE_FRONT(&channel->request_queue, channel->requests);
@@ -240,7 +240,7 @@ static void take_overflow(struct requests *requests, unsigned worker)
 
 static void answer_purges(struct requests *requests)
 {
-    for (struct job *job = TAILQ_FIRST(&requests->purges), *next;
+    for (struct disk_job *job = TAILQ_FIRST(&requests->purges), *next;
          job && requests->loaded && volume_has_passed(requests->volume, job->barrier); job = next) {
         next = TAILQ_NEXT(job, link);
         TAILQ_REMOVE(&requests->purges, job, link);
@@ -250,7 +250,7 @@ static void answer_purges(struct requests *requests)
 
 static void serve_waiting(struct requests *requests)
 {
-    for (struct job *job = TAILQ_FIRST(&requests->waiting), *next; job && requests->loaded; job = next) {
+    for (struct disk_job *job = TAILQ_FIRST(&requests->waiting), *next; job && requests->loaded; job = next) {
         next = TAILQ_NEXT(job, link);
         stop_waiting(requests, job);
         if (!carry_out(job)) {
@@ -259,7 +259,7 @@ static void serve_waiting(struct requests *requests)
             break;
         }
     }
-    for (struct job *job = TAILQ_FIRST(&requests->early_reads), *next; job && requests->loaded; job = next) {
+    for (struct disk_job *job = TAILQ_FIRST(&requests->early_reads), *next; job && requests->loaded; job = next) {
         next = TAILQ_NEXT(job, link);
         TAILQ_REMOVE(&requests->early_reads, job, link);
         start_read(job);
@@ -338,7 +338,7 @@ void requests_close(struct requests *requests)
     answer_purges(requests);
     TAILQ_CONCAT(&requests->waiting, &requests->early_reads, link);
     TAILQ_CONCAT(&requests->waiting, &requests->purges, link);
-    for (struct job *job = TAILQ_FIRST(&requests->waiting), *next; job; job = next) {
+    for (struct disk_job *job = TAILQ_FIRST(&requests->waiting), *next; job; job = next) {
         next = TAILQ_NEXT(job, link);
         answer(job, DISK_FAILED);
     }

@@ -13,10 +13,10 @@ struct requests {
     struct store *store;
     struct store_disk *disk;
     struct volume *volume;
-    bool loaded;                     /* until then, only releases are carried out */
-    TAILQ_HEAD(jobs, job) waiting;   /* writes, and the first steps of the walks that came after them */
-    struct jobs early_reads, purges; /* these wait for the load, and for their barriers */
-    LIST_HEAD(keyed_jobs, job) waiting_by_key[WAITING_KEY_BUCKETS];
+    bool loaded;                        /* until then, only releases are carried out */
+    TAILQ_HEAD(jobs, disk_job) waiting; /* writes, and the first steps of the walks that came after them */
+    struct jobs early_reads, purges;    /* these wait for the load, and for their barriers */
+    LIST_HEAD(keyed_jobs, disk_job) waiting_by_key[WAITING_KEY_BUCKETS];
     uint64_t reads, writes;
     bool *must_ring; /* for each worker */
 };

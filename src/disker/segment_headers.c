@@ -69,14 +69,14 @@ static void read_headers(struct recovery *recovery, struct finding *findings)
     }
 }
 
-/* Segments are first used in the order in which they lie, though a crash may leave a gap among the last few. */
+/* Segments are first used in the order in which they lie, though a crash may leave a hole among the last few. */
 static bool use_ends_before(const struct volume *volume, const struct finding *findings, uint32_t end)
 {
-    uint32_t gap = writes_segments_at_risk(volume) + 1;
-    for (uint32_t number = end - MIN(gap, end); number < end; number++)
+    uint32_t margin = writes_segments_at_risk(volume) + 1;
+    for (uint32_t number = end - MIN(margin, end); number < end; number++)
         if (volume->segments[number].header.sequence || findings[number].is_lost)
             return false;
-    return end >= gap;
+    return end >= margin;
 }
 
 /* What is past the cut is lost, unless it is known to have been unused, or the headers come from a clean map. */

@@ -8,7 +8,7 @@ enum argument {
 
 #define AT(member) offsetof(struct cache_control, member)
 
-static const struct directive {
+static const struct cache_directive {
     struct span name;
     size_t offset;
     enum argument argument;
@@ -51,7 +51,7 @@ static bool withhold(struct withheld_fields *withheld, struct span argument)
     return withheld->count > before;
 }
 
-static const struct directive *find_directive(struct span name)
+static const struct cache_directive *find_directive(struct span name)
 {
     for (size_t i = 0; i < COUNT_OF(directives); i++)
         if (directives[i].name.length == name.length && span_equals_nocase(directives[i].name, name))
@@ -64,7 +64,7 @@ static void apply(struct cache_control *control, struct withheld_fields *withhel
     struct span argument = text, before_argument = span_cut(&argument, '=');
     /* "no-store; x" is malformed, but its sender's wish is plain. */
     struct span name = span_cut(&before_argument, ';');
-    const struct directive *directive = find_directive(span_trim(name));
+    const struct cache_directive *directive = find_directive(span_trim(name));
     if (!directive)
         return;
     void *member = (char *)control + directive->offset;

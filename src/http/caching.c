@@ -5,49 +5,49 @@
 #include "http/vary.h"
 
 /* RFC 9110 9.3.3: the answer to a POST can stand for a GET if it says that it is the resource itself. */
-static bool post_returned_resource(const struct exchange *exchange)
+static bool post_returned_resource(const struct caching_candidate *candidate)
 {
-    const struct http_head *response = exchange->response;
-    if (!exchange->url || response->status != 200 || exchange->freshness->lifetime == HTTP_SECONDS_NONE ||
+    const struct http_head *response = candidate->response;
+    if (!candidate->url || response->status != 200 || candidate->freshness->lifetime == HTTP_SECONDS_NONE ||
         http_head_count(response, HTTP_CONTENT_LOCATION) != 1)
         return false;
     struct arena arena = { 0 };
     struct url location;
-    bool same = !url_resolve(exchange->url, http_head_value(response, HTTP_CONTENT_LOCATION), &arena, &location) &&
-                span_equals(location.text, exchange->url->text);
+    bool same = !url_resolve(candidate->url, http_head_value(response, HTTP_CONTENT_LOCATION), &arena, &location) &&
+                span_equals(location.text, candidate->url->text);
     arena_release(&arena);
     return same;
 }
 
-static bool method_allows_storing(const struct exchange *exchange)
+static bool method_allows_storing(const struct caching_candidate *candidate)
 {
-    struct span method = exchange->request->method;
+    struct span method = candidate->request->method;
     return span_equals(method, SPAN("GET")) || span_equals(method, SPAN("HEAD")) ||
-           (span_equals(method, SPAN("POST")) && post_returned_resource(exchange));
+           (span_equals(method, SPAN("POST")) && post_returned_resource(candidate));
 }
 
-static bool status_allows_storing(const struct exchange *exchange)
+static bool status_allows_storing(const struct caching_candidate *candidate)
 {
-    unsigned status = exchange->response->status;
+    unsigned status = candidate->response->status;
     if (status < 200 || status > 599 || http_status_is(status, STATUS_NEVER_STORED))
         return false;
-    if (exchange->response_control->must_understand && !http_status_is(status, STATUS_KNOWN))
+    if (candidate->response_control->must_understand && !http_status_is(status, STATUS_KNOWN))
         return false;
-    return exchange->freshness->lifetime != HTTP_SECONDS_NONE || !exchange->freshness->never_guessed ||
-           (exchange->rule->negative_ttl_seconds > 0 && http_status_is(status, STATUS_NEGATIVE));
+    return candidate->freshness->lifetime != HTTP_SECONDS_NONE || !candidate->freshness->never_guessed ||
+           (candidate->rule->negative_ttl_seconds > 0 && http_status_is(status, STATUS_NEGATIVE));
 }
 
-static bool extent_allows_storing(const struct exchange *exchange)
+static bool extent_allows_storing(const struct caching_candidate *candidate)
 {
-    const struct http_head *request = exchange->request, *response = exchange->response;
+    const struct http_head *request = candidate->request, *response = candidate->response;
     if (response->status != 206)
         return !content_range_betrays_part(response, http_head_has(request, HTTP_RANGE));
     /* RFC 9110 15.3.7: the answer to an If-Range may leave out what describes the body, even its coding. */
     if (http_head_has(request, HTTP_IF_RANGE) && !http_head_has(response, HTTP_CONTENT_TYPE))
         return false;
     struct content_range range; /* RFC 9111 3.3 and 3.4 */
-    return exchange->stores_parts && content_range_of(response, &range) && range.size != HTTP_LENGTH_UNKNOWN &&
-           exchange->freshness->has_strong_validator;
+    return candidate->stores_parts && content_range_of(response, &range) && range.size != HTTP_LENGTH_UNKNOWN &&
+           candidate->freshness->has_strong_validator;
 }
 
 static bool is_worth_storing(const struct freshness *freshness, const struct refresh_rule *rule)
@@ -62,30 +62,30 @@ static bool is_worth_storing(const struct freshness *freshness, const struct ref
     return freshness->initial_age < usable && !freshness->no_cache;
 }
 
-const char *caching_refusal(const struct exchange *exchange)
+const char *caching_refusal(const struct caching_candidate *candidate)
 {
-    const struct cache_control *control = exchange->response_control;
-    const struct refresh_rule *rule = exchange->rule;
+    const struct cache_control *control = candidate->response_control;
+    const struct refresh_rule *rule = candidate->rule;
 
-    if (!method_allows_storing(exchange))
+    if (!method_allows_storing(candidate))
         return "method";
     /* RFC 9111 5.2.2.3: beside must-understand, no-store is meant for caches that do not know the status. */
-    if (exchange->request_control->no_store ||
+    if (candidate->request_control->no_store ||
         (control->no_store && !control->must_understand && !rule->ignore_no_store))
         return "no-store";
     if (control->private && !rule->ignore_private)
         return "private";
     /* RFC 9111 3.5. */
-    if (http_head_has(exchange->request, HTTP_AUTHORIZATION) && !control->public && !control->must_revalidate &&
+    if (http_head_has(candidate->request, HTTP_AUTHORIZATION) && !control->public && !control->must_revalidate &&
         control->s_maxage == HTTP_SECONDS_NONE)
         return "authorization";
-    if (!status_allows_storing(exchange))
+    if (!status_allows_storing(candidate))
         return "status";
-    if (!extent_allows_storing(exchange))
+    if (!extent_allows_storing(candidate))
         return "partial";
-    if (vary_applies(exchange->response) && exchange->selection.length == 0)
+    if (vary_applies(candidate->response) && candidate->selection.length == 0)
         return "vary";
-    return is_worth_storing(exchange->freshness, rule) ? NULL : "no-lifetime";
+    return is_worth_storing(candidate->freshness, rule) ? NULL : "no-lifetime";
 }
 
 size_t caching_invalidated_urls(const struct http_head *request, const struct url *url,

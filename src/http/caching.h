@@ -5,7 +5,7 @@
 #include "http/url.h"
 
 /* A response and the request that it answers. After a 304 or a HEAD, the response is the updated stored head. */
-struct exchange {
+struct caching_candidate {
     const struct http_head *request, *response;
     const struct cache_control *request_control, *response_control;
     const struct freshness *freshness;
@@ -17,13 +17,13 @@ struct exchange {
 
 /* Returns NULL if the response may be stored and is worth it, or else the reason as one token:
  * method, no-store, private, authorization, status, partial, vary or no-lifetime. */
-const char *caching_refusal(const struct exchange *exchange);
+const char *caching_refusal(const struct caching_candidate *candidate);
 
 enum {
     CACHING_INVALIDATED_MAX = 3
 };
 
-/* Fills urls with the different URLs whose stored responses this exchange makes void, and returns how many. */
+/* Fills urls with the different URLs whose stored responses this response makes void, and returns how many. */
 size_t caching_invalidated_urls(const struct http_head *request, const struct url *url,
                                 const struct http_head *response, struct arena *arena,
                                 struct url urls[CACHING_INVALIDATED_MAX]);

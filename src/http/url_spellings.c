@@ -11,7 +11,7 @@ enum path_quirk {
 };
 
 /* A path's segments, as a lax server finds them. */
-struct segment {
+struct path_segment {
     struct span text;
     unsigned dots;   /* 1 for ".", 2 for "..", else 0 */
     unsigned quirks; /* of it and of the separator before it */
@@ -68,10 +68,10 @@ static unsigned separator_quirk(struct span text)
 }
 
 /* path is not empty. */
-static struct segment take_segment(struct span *path)
+static struct path_segment take_segment(struct span *path)
 {
     size_t start = separator_length(*path), end = start;
-    struct segment segment = { .quirks = start ? separator_quirk(*path) : 0 };
+    struct path_segment segment = { .quirks = start ? separator_quirk(*path) : 0 };
     while (end < path->length && !separator_length(span_skip(*path, end)))
         end++;
     segment.text = span_skip(span_first(*path, end), start);
@@ -98,7 +98,7 @@ static struct path_summary summarize_path(struct span target)
     if (!span_contains(path, '%') && !span_contains(path, '\\') && !memmem(path.data, path.length, "/.", 2))
         return summary;
     while (path.length) {
-        struct segment segment = take_segment(&path);
+        struct path_segment segment = take_segment(&path);
         summary.has_dots |= segment.dots > 0;
         summary.climbs |= segment.dots == 2;
         summary.quirks |= segment.quirks;
@@ -111,7 +111,7 @@ static struct span lax_path(struct span target, struct arena *arena)
     struct text out = text_in_arena(arena, target.length);
     struct span rest = target, path = span_cut(&rest, '?'), query = span_skip(target, path.length);
     while (path.length) {
-        struct segment segment = take_segment(&path);
+        struct path_segment segment = take_segment(&path);
         if (segment.quirks & QUIRK_EMPTY_SEGMENT)
             continue;
         text_add_byte(&out, '/');

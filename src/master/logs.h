@@ -22,7 +22,7 @@ void logs_destroy(struct logs *logs);
 /* Reports why if it returns false. Otherwise call logs_switch(). */
 bool logs_open(const struct config *config, struct opened_logs *opened);
 
-/* A log that config lacks stays open for the transactions under way, until a rotation or until its outlet is needed. */
+/* A log that config lacks stays open for the requests under way, until a rotation or until its outlet is needed. */
 void logs_switch(struct logs *logs, const struct config *config, const struct opened_logs *opened);
 
 /* A log that cannot be opened anew goes on in its old file. */

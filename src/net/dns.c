@@ -23,9 +23,9 @@ enum {
     QUERIES_MAX = 16384,
 };
 
-struct watch {
+struct socket_watch {
     struct event event;
-    LIST_ENTRY(watch) link;
+    LIST_ENTRY(socket_watch) link;
 };
 
 /* The two questions for a name's addresses. */
@@ -37,7 +37,7 @@ struct search {
 };
 
 static ares_channel channel;
-static LIST_HEAD(, watch) watches;
+static LIST_HEAD(, socket_watch) watches;
 static struct event timer;
 static unsigned query_count;
 
@@ -57,7 +57,7 @@ static void on_event(evutil_socket_t descriptor, short events, void *context)
 
 static void on_socket_state(void *context, ares_socket_t descriptor, int readable, int writable)
 {
-    struct watch *watch;
+    struct socket_watch *watch;
     LIST_FOREACH (watch, &watches, link) {
         if (event_get_fd(&watch->event) == descriptor) {
             event_del(&watch->event);

@@ -20,7 +20,7 @@ struct helper_job {
     struct arena *arena;
     struct task *owner;
     struct helper_pool *pool;
-    struct child *child; /* NULL while it is in the queue */
+    struct helper_child *child; /* NULL while it is in the queue */
     uint64_t channel;
     int64_t deadline_ms;
     unsigned tries;
@@ -35,18 +35,18 @@ struct jobs {
     unsigned count;
 };
 
-struct child {
+struct helper_child {
     struct connection *connection;
     pid_t process;
     struct jobs jobs;
     int64_t started_ms;
     bool is_out_of_step;
-    LIST_ENTRY(child) link;
+    LIST_ENTRY(helper_child) link;
 };
 
 struct helper_pool {
     struct helper_pool_settings settings;
-    LIST_HEAD(, child) children;
+    LIST_HEAD(, helper_child) children;
     unsigned child_count, starting_count;
     struct jobs queue;
     size_t request_count; /* not done, wherever they are */
@@ -62,7 +62,7 @@ static struct jobs *jobs_holding(struct helper_job *job)
     return job->child ? &job->child->jobs : &job->pool->queue;
 }
 
-static void place(struct helper_job *job, struct child *child)
+static void place(struct helper_job *job, struct helper_child *child)
 {
     job->child = child;
     job->deadline_ms = clock_steady_ms() + job->pool->settings.timeout_ms;
@@ -108,7 +108,7 @@ static void note_failure(struct helper_pool *pool, const char *problem)
     pool->next_start_ms = clock_steady_ms() + pool->backoff_ms;
 }
 
-static void remove_child(struct helper_pool *pool, struct child *child, const char *problem)
+static void remove_child(struct helper_pool *pool, struct helper_child *child, const char *problem)
 {
     for (struct helper_job *job = TAILQ_FIRST(&child->jobs.list), *next; job; job = next) {
         next = TAILQ_NEXT(job, link);
@@ -124,7 +124,7 @@ static void remove_child(struct helper_pool *pool, struct child *child, const ch
 }
 
 /* Returns the job that a reply is for, and drops the channel id from *line. */
-static struct helper_job *job_answered(const struct helper_pool *pool, struct child *child, struct span *line)
+static struct helper_job *job_answered(const struct helper_pool *pool, struct helper_child *child, struct span *line)
 {
     struct helper_job *job = TAILQ_FIRST(&child->jobs.list);
     uint64_t channel;
@@ -138,7 +138,7 @@ static struct helper_job *job_answered(const struct helper_pool *pool, struct ch
 }
 
 /* Without channels, a line that is no reply may be followed by the real one, which the next request would get. */
-static void take_reply(struct child *child, struct helper_job *job, struct span line)
+static void take_reply(struct helper_child *child, struct helper_job *job, struct span line)
 {
     struct helper_pool *pool = job->pool;
     struct arena unwanted = { 0 };
@@ -155,7 +155,7 @@ static void take_reply(struct child *child, struct helper_job *job, struct span 
 }
 
 /* Returns NULL, or why the child is of no more use. */
-static const char *read_replies(struct helper_pool *pool, struct child *child)
+static const char *read_replies(struct helper_pool *pool, struct helper_child *child)
 {
     struct buffer *input = &child->connection->input;
     while (connection_read(child->connection)) {
@@ -183,7 +183,7 @@ static const char *read_replies(struct helper_pool *pool, struct child *child)
 
 static void tend_children(struct helper_pool *pool)
 {
-    for (struct child *child = LIST_FIRST(&pool->children), *next; child; child = next) {
+    for (struct helper_child *child = LIST_FIRST(&pool->children), *next; child; child = next) {
         next = LIST_NEXT(child, link);
         const char *problem = read_replies(pool, child);
         if (!problem)
@@ -203,9 +203,9 @@ static unsigned jobs_per_child(const struct helper_pool *pool)
     return MAX(pool->settings.concurrency, 1);
 }
 
-static struct child *least_busy_child(const struct helper_pool *pool)
+static struct helper_child *least_busy_child(const struct helper_pool *pool)
 {
-    struct child *best = NULL, *child;
+    struct helper_child *best = NULL, *child;
     LIST_FOREACH (child, &pool->children, link)
         if (child->jobs.count < (best ? best->jobs.count : jobs_per_child(pool)))
             best = child;
@@ -214,7 +214,7 @@ static struct child *least_busy_child(const struct helper_pool *pool)
 
 static void hand_out(struct helper_pool *pool)
 {
-    for (struct child *child; pool->queue.count && (child = least_busy_child(pool));) {
+    for (struct helper_child *child; pool->queue.count && (child = least_busy_child(pool));) {
         struct helper_job *job = take(&pool->queue, TAILQ_FIRST(&pool->queue.list));
         place(job, child);
         job->tries++;
@@ -267,7 +267,7 @@ static int64_t earlier(int64_t deadline_ms, const struct jobs *jobs)
 static void set_alarm(struct helper_pool *pool)
 {
     int64_t deadline_ms = earlier(children_missing(pool) ? pool->next_start_ms : INT64_MAX, &pool->queue);
-    const struct child *child;
+    const struct helper_child *child;
     LIST_FOREACH (child, &pool->children, link)
         deadline_ms = earlier(deadline_ms, &child->jobs);
     if (deadline_ms == INT64_MAX)
@@ -278,7 +278,7 @@ static void set_alarm(struct helper_pool *pool)
 
 static void destroy(struct helper_pool *pool)
 {
-    for (struct child *child = LIST_FIRST(&pool->children), *next; child; child = next) {
+    for (struct helper_child *child = LIST_FIRST(&pool->children), *next; child; child = next) {
         next = LIST_NEXT(child, link);
         remove_child(pool, child, "the helper has been stopped");
     }
@@ -331,8 +331,8 @@ void helper_pool_adopt(struct helper_pool *pool, int descriptor, pid_t process)
         note_failure(pool, "the helper cannot be started");
         return;
     }
-    struct child *child = heap_allocate(sizeof(*child));
-    *child = (struct child){ .process = process, .started_ms = clock_steady_ms() };
+    struct helper_child *child = heap_allocate(sizeof(*child));
+    *child = (struct helper_child){ .process = process, .started_ms = clock_steady_ms() };
     child->connection = connection_adopt(descriptor, &(struct endpoint){ 0 }, &pool->task);
     TAILQ_INIT(&child->jobs.list);
     LIST_INSERT_HEAD(&pool->children, child, link);

@@ -70,10 +70,10 @@ bool listener_bind_beside(const struct endpoint *endpoint, int *descriptors, uns
 bool listener_bind(const struct endpoint *endpoint, int *descriptors, unsigned count)
 {
     /* SO_REUSEPORT would quietly share the port with another instance, so first see that nobody has it. */
-    int probe = open_socket(endpoint, false);
-    if (probe < 0)
+    int trial = open_socket(endpoint, false);
+    if (trial < 0)
         return false;
-    close(probe);
+    close(trial);
     return listener_bind_beside(endpoint, descriptors, count);
 }
 

@@ -55,7 +55,7 @@ static const char *decode_key(struct span encoded, struct text *key)
     return is_utf8(text_span(key)) ? NULL : "is not UTF-8";
 }
 
-static enum step_result step_route(struct transaction *transaction)
+static enum step_result step_dispatch_method(struct transaction *transaction)
 {
     const struct http_head *request = &transaction->request->head;
     transaction->request->log.code = LOG_TCP_MISS;
@@ -81,7 +81,7 @@ static enum step_result step_route(struct transaction *transaction)
 
 static enum step_result step_check_object_access(struct transaction *transaction)
 {
-    return gate_check(transaction, &transaction->request->config->access.object_access, step_route);
+    return gate_check(transaction, &transaction->request->config->access.object_access, step_dispatch_method);
 }
 
 enum step_result step_serve_objects(struct transaction *transaction)

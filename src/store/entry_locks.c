@@ -4,7 +4,7 @@ enum {
     TRIES = 64
 };
 
-struct bucket {
+struct lock_bucket {
     _Atomic uint64_t changes; /* odd while one is under way */
     _Atomic uint32_t holder;  /* worker + 1 */
 };
@@ -13,7 +13,7 @@ struct bucket {
  * A memory hit only reads a count of changes. */
 struct entry_locks {
     alignas(CACHE_LINE_BYTES) _Atomic uint64_t last_stamp;
-    alignas(CACHE_LINE_BYTES) struct bucket buckets[ENTRY_LOCK_COUNT];
+    alignas(CACHE_LINE_BYTES) struct lock_bucket buckets[ENTRY_LOCK_COUNT];
 };
 
 static size_t entry_locks_bytes(void)
@@ -81,7 +81,7 @@ bool entry_is_unchanged(const struct entry_locks *locks, const struct store_key 
 
 void entry_locks_forget_worker(struct entry_locks *locks, unsigned worker)
 {
-    for (struct bucket *bucket = locks->buckets; bucket < locks->buckets + ENTRY_LOCK_COUNT; bucket++) {
+    for (struct lock_bucket *bucket = locks->buckets; bucket < locks->buckets + ENTRY_LOCK_COUNT; bucket++) {
         if (atomic_load(&bucket->holder) != worker + 1)
             continue;
         atomic_fetch_add(&bucket->changes, atomic_load(&bucket->changes) % 2);

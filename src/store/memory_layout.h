@@ -22,7 +22,7 @@ enum {
 
 enum memory_hazard {
     HAZARD_VIEW,
-    HAZARD_PROBE,
+    HAZARD_SEARCH,
     HAZARD_APPEND,
     HAZARD_COUNT
 };

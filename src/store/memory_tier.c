@@ -127,10 +127,10 @@ bool memory_tier_view_slot(struct memory_tier *tier, uint64_t slot, struct store
 uint64_t memory_tier_version_of(struct memory_tier *tier, const struct store_item *wanted)
 {
     struct found found;
-    if (!find(tier, wanted, HAZARD_PROBE, &found))
+    if (!find(tier, wanted, HAZARD_SEARCH, &found))
         return 0;
     uint64_t version = found.record->item.version;
-    clear_hazard(tier, HAZARD_PROBE);
+    clear_hazard(tier, HAZARD_SEARCH);
     return version;
 }
 
@@ -143,7 +143,7 @@ unsigned memory_tier_remove(struct memory_tier *tier, const struct store_item *w
 {
     unsigned weight = 0;
     struct found found;
-    while (find(tier, wanted, HAZARD_PROBE, &found))
+    while (find(tier, wanted, HAZARD_SEARCH, &found))
         if (atomic_compare_exchange_strong(found.slot, &found.word, 0))
             weight = memory_word_weight(found.word);
     return weight;

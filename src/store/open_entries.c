@@ -15,15 +15,15 @@ enum {
 };
 
 /* Entries that find their bucket full go to the next ones. */
-struct bucket {
+struct entry_bucket {
     alignas(CACHE_LINE_BYTES) _Atomic uint32_t reach; /* how far on any has ever gone */
     _Atomic uint32_t ways[WAYS];                      /* an entry's number + 1 */
 };
-_Static_assert(sizeof(struct bucket) == CACHE_LINE_BYTES, "one lookup reads one cache line");
+_Static_assert(sizeof(struct entry_bucket) == CACHE_LINE_BYTES, "one lookup reads one cache line");
 
 struct open_entries {
     uint32_t count;
-    struct bucket buckets[BUCKET_COUNT];
+    struct entry_bucket buckets[BUCKET_COUNT];
     struct open_entry entries[];
 };
 

@@ -88,7 +88,7 @@ static struct position find(const struct slot_map *map, uint64_t id)
     for (unsigned choice = 0; choice < 2; choice++) {
         struct slot_bucket *bucket = bucket_of(map, id, choice);
         for (unsigned way = 0; way < WAYS; way++)
-            /* Acquire: pairs with the release in fill(), so the rest of the way is filled in. */
+            /* Acquire: pairs with the release in write_way(), so the rest of the way is filled in. */
             if (atomic_load_explicit(&bucket->high[way], memory_order_acquire) == id >> 32 &&
                 atomic_load_explicit(&bucket->low[way], memory_order_relaxed) == (uint32_t)id)
                 return (struct position){ bucket, way };
@@ -161,7 +161,7 @@ bool slot_map_get(const struct slot_map *map, uint64_t id, struct place *place)
     return true;
 }
 
-static void fill(struct position at, uint64_t id, const struct place *place)
+static void write_way(struct position at, uint64_t id, const struct place *place)
 {
     atomic_store_explicit(&at.bucket->places[at.way], place_pack(place), memory_order_relaxed);
     atomic_store_explicit(&at.bucket->low[at.way], (uint32_t)id, memory_order_relaxed);
@@ -177,7 +177,7 @@ bool slot_map_set(struct slot_map *map, uint64_t id, const struct place *place)
             return false;
         map->count++;
     }
-    fill(at, id, place);
+    write_way(at, id, place);
     return true;
 }
 
@@ -189,7 +189,7 @@ bool slot_map_restore(struct slot_map *map, uint64_t id, const struct place *pla
     if (at.way == WAYS || map->count == map->capacity)
         return slot_map_set(map, id, place);
     map->count++;
-    fill(at, id, place);
+    write_way(at, id, place);
     return true;
 }
 

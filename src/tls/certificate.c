@@ -29,7 +29,7 @@ static bool set_subject(X509 *certificate, const char *common_name)
     return done;
 }
 
-static bool fill(X509 *certificate, const char *common_name, unsigned days, EVP_PKEY *key)
+static bool set_fields(X509 *certificate, const char *common_name, unsigned days, EVP_PKEY *key)
 {
     /* Firefox refuses two certificates with one issuer and serial, and each worker signs its own. */
     return X509_set_version(certificate, X509_VERSION_3) &&
@@ -62,7 +62,8 @@ static X509 *sign_or_free(X509 *certificate, bool complete, X509 *issuer, EVP_PK
 X509 *certificate_make_root(const char *name, unsigned days, EVP_PKEY *key)
 {
     X509 *root = heap_checked(X509_new());
-    bool complete = fill(root, name, days, key) && extend(root, root, NID_basic_constraints, "critical,CA:TRUE") &&
+    bool complete = set_fields(root, name, days, key) &&
+                    extend(root, root, NID_basic_constraints, "critical,CA:TRUE") &&
                     extend(root, root, NID_key_usage, "critical,keyCertSign,cRLSign") &&
                     extend(root, root, NID_subject_key_identifier, "hash");
     return sign_or_free(root, complete, root, key);
@@ -75,7 +76,7 @@ X509 *certificate_make_leaf(const struct tls_host *host, EVP_PKEY *key, const st
     const char *common_name = strlen(host->text) <= CERTIFICATE_NAME_BYTES_MAX ? host->text : NULL;
 
     X509 *leaf = heap_checked(X509_new()), *authority = issuer->certificate;
-    bool complete = fill(leaf, common_name, CERTIFICATE_LEAF_DAYS, key) &&
+    bool complete = set_fields(leaf, common_name, CERTIFICATE_LEAF_DAYS, key) &&
                     extend(leaf, authority, NID_basic_constraints, "critical,CA:FALSE") &&
                     extend(leaf, authority, NID_key_usage, "critical,digitalSignature") &&
                     extend(leaf, authority, NID_ext_key_usage, "serverAuth") &&

@@ -19,7 +19,7 @@ void fuzz_one(struct span input, struct arena *arena)
     int64_t lifetime = freshness_lifetime(&freshness, &rule), age = freshness_age(&freshness, later_ms);
     assert(lifetime >= 0 && age >= 100);
 
-    if (!caching_refusal(&(struct exchange){ &request, &response, &asked, &given, &freshness, &rule }))
+    if (!caching_refusal(&(struct caching_candidate){ &request, &response, &asked, &given, &freshness, &rule }))
         assert(!http_head_lists(&response, HTTP_CACHE_CONTROL, SPAN("private")) &&
                !http_head_lists(&request, HTTP_CACHE_CONTROL, SPAN("no-store")));
     bool reused = caching_judge_reuse(&freshness, &request, &asked, &rule, later_ms) == REUSE_FRESH;

@@ -58,7 +58,7 @@ static void step(const struct run *run)
         device_wait(run->device);
 }
 
-static void fill(const struct run *run, uint64_t objects, uint32_t object_bytes)
+static void populate(const struct run *run, uint64_t objects, uint32_t object_bytes)
 {
     static const char zeroes[STORE_PAYLOAD_BYTES_MAX];
     for (uint64_t number = 1; number <= objects; number++) {
@@ -104,7 +104,7 @@ int main(int argument_count, char **arguments)
     }
     struct disk_settings settings = { .path = ".", .bytes = megabytes * MIB };
     if (in_child()) {
-        fill(start(&settings, "empty", false), objects, (uint32_t)object_bytes);
+        populate(start(&settings, "empty", false), objects, (uint32_t)object_bytes);
         raise(SIGKILL);
     }
     if (in_child()) {

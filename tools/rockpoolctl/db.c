@@ -14,7 +14,7 @@ enum {
     DAMAGED_OFFSETS_MAX = 1000
 };
 
-struct job {
+struct db_job {
     struct offline_store store;
     bool as_json;
     bool shares_terminal; /* the output and the progress bar */
@@ -37,14 +37,14 @@ static void set_text(json_t *object, const char *name, struct span text)
     json_object_set_new(object, name, output_text(text));
 }
 
-static json_t *new_report(const struct job *job)
+static json_t *new_report(const struct db_job *job)
 {
     json_t *report = json_object();
     set_text(report, "store", span_of(job->store.file.path));
     return report;
 }
 
-static void print_report(const struct job *job, json_t *report)
+static void print_report(const struct db_job *job, json_t *report)
 {
     if (job->as_json)
         output_json(report);
@@ -61,7 +61,7 @@ static const char *state_of(const struct offline_store *store)
     return store->file.header.is_clean ? "stopped cleanly" : "not stopped cleanly";
 }
 
-static bool inspect(struct job *job)
+static bool inspect(struct db_job *job)
 {
     const struct offline_store *store = &job->store;
     const struct file_header *header = &store->file.header;
@@ -90,7 +90,7 @@ static bool inspect(struct job *job)
 
 static void count_record(void *context, uint64_t offset, const struct store_record *record)
 {
-    struct job *job = context;
+    struct db_job *job = context;
     job->records++;
     if (record)
         job->bytes += format_record_bytes(&record->item);
@@ -98,7 +98,7 @@ static void count_record(void *context, uint64_t offset, const struct store_reco
         json_array_append_new(job->damaged_at, json_integer((json_int_t)offset));
 }
 
-static bool verify(struct job *job)
+static bool verify(struct db_job *job)
 {
     job->damaged_at = json_array();
     offline_store_visit(&job->store, false, count_record, job);
@@ -156,7 +156,7 @@ static void describe_metadata(json_t *entry, struct span metadata, uint64_t body
 
 static void list_entry(void *context, uint64_t offset, const struct store_record *record)
 {
-    struct job *job = context;
+    struct db_job *job = context;
     job->damaged += !record;
     if (!record)
         return;
@@ -184,7 +184,7 @@ static void list_entry(void *context, uint64_t offset, const struct store_record
     json_decref(entry);
 }
 
-static bool list(struct job *job)
+static bool list(struct db_job *job)
 {
     job->shares_terminal = isatty(STDOUT_FILENO);
     if (job->shares_terminal && !job->as_json)
@@ -195,22 +195,22 @@ static bool list(struct job *job)
     return job->store.is_usable;
 }
 
-static const struct action {
+static const struct db_action {
     const char *name;
-    bool (*run)(struct job *job);
+    bool (*run)(struct db_job *job);
 } actions[] = { { "inspect", inspect }, { "verify", verify }, { "list", list } };
 
-static const struct action *action_named(const char *name)
+static const struct db_action *action_named(const char *name)
 {
-    for (const struct action *action = actions; action < actions + COUNT_OF(actions); action++)
+    for (const struct db_action *action = actions; action < actions + COUNT_OF(actions); action++)
         if (strcmp(action->name, name) == 0)
             return action;
     invocation_reject("db takes inspect, verify or list, not", name);
 }
 
-static bool run_on(const struct action *action, const char *path, bool as_json)
+static bool run_on(const struct db_action *action, const char *path, bool as_json)
 {
-    struct job job = { .as_json = as_json };
+    struct db_job job = { .as_json = as_json };
     if (!offline_store_open(&job.store, path))
         return false;
     bool succeeded = action->run(&job);
@@ -218,7 +218,7 @@ static bool run_on(const struct action *action, const char *path, bool as_json)
     return succeeded;
 }
 
-static bool run_on_configured(const struct action *action, const struct invocation *invocation, bool as_json)
+static bool run_on_configured(const struct db_action *action, const struct invocation *invocation, bool as_json)
 {
     struct config *config = invocation_load_config(invocation, "cache_dir workers");
     if (!config)
@@ -234,7 +234,7 @@ static bool run_on_configured(const struct action *action, const struct invocati
 
 int command_db(const struct invocation *invocation)
 {
-    const struct action *action = NULL;
+    const struct db_action *action = NULL;
     char **paths = invocation->arguments;
     size_t path_count = 0;
     bool as_json = false, options_ended = false;

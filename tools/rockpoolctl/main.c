@@ -8,7 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-static const struct command {
+static const struct subcommand {
     const char *name;
     int (*run)(const struct invocation *invocation);
     const char *help;
@@ -39,10 +39,10 @@ static const struct command {
       "      STORE is a cache_dir's folder, file or device; without one, those of the configuration\n" },
 };
 
-static _Noreturn void print_help(FILE *out, const struct command *only, int status)
+static _Noreturn void print_help(FILE *out, const struct subcommand *only, int status)
 {
     fputs("Usage: rockpoolctl [-f FILE] COMMAND...\n\n", out);
-    for (const struct command *command = commands; command < commands + COUNT_OF(commands); command++)
+    for (const struct subcommand *command = commands; command < commands + COUNT_OF(commands); command++)
         if (!only || only == command)
             fputs(command->help, out);
     fputs("\n"
@@ -69,9 +69,9 @@ struct config *invocation_load_config(const struct invocation *invocation, const
     return config_load(invocation_config_path(invocation), "rockpool", needed);
 }
 
-static const struct command *command_named(const char *name)
+static const struct subcommand *command_named(const char *name)
 {
-    for (const struct command *command = commands; command < commands + COUNT_OF(commands); command++)
+    for (const struct subcommand *command = commands; command < commands + COUNT_OF(commands); command++)
         if (strcmp(command->name, name) == 0)
             return command;
     invocation_reject(name[0] == '-' ? "there is no option" : "there is no command", name);
@@ -83,9 +83,9 @@ static bool is_either(const char *word, const char *one, const char *other)
 }
 
 /* The shared options may stand anywhere before "--". The other words are left to the subcommand. */
-static const struct command *parse(char **words, struct invocation *invocation)
+static const struct subcommand *parse(char **words, struct invocation *invocation)
 {
-    const struct command *command = NULL;
+    const struct subcommand *command = NULL;
     bool options_ended = false;
     for (char **word = words; *word; word++) {
         options_ended |= strcmp(*word, "--") == 0;

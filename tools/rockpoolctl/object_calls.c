@@ -140,7 +140,7 @@ static void set_trust(CURL *handle, const char *authorities)
 }
 
 /* Unless it is told to, libcurl follows no redirect and reads no .netrc. */
-static void set_route(CURL *handle, const struct object_target *target, bool is_first)
+static void set_connection_options(CURL *handle, const struct object_target *target, bool is_first)
 {
     curl_easy_setopt(handle, CURLOPT_URL, url_of(target));
     curl_easy_setopt(handle, CURLOPT_PATH_AS_IS, 1L); /* a/../b is a key of its own */
@@ -274,7 +274,7 @@ enum call_result object_calls_run(const struct object_target *target, struct obj
     CURLM *multi = heap_checked(curl_multi_init());
     for (size_t i = 0; i < count; i++) {
         transfers[i] = (struct transfer){ target, &calls[i], &moved_bytes, heap_checked(curl_easy_init()) };
-        set_route(transfers[i].handle, target, i == 0);
+        set_connection_options(transfers[i].handle, target, i == 0);
         set_request(&transfers[i]);
         curl_multi_add_handle(multi, transfers[i].handle);
     }

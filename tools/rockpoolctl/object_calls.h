@@ -26,7 +26,7 @@ struct object_target {
     struct span key;
     const char *authorities; /* a PEM file, or NULL for the system's */
     struct arena *arena;     /* for the fields of requests and responses */
-    struct progress *progress;
+    struct progress_bar *progress;
 };
 
 enum call_result {

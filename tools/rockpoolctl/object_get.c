@@ -87,7 +87,7 @@ static enum call_result read_from(struct object_job *job, const struct node *nod
         diag_error("cannot write %s: %s", download->draft_path, strerror(errno));
         return CALLS_FAILED;
     }
-    struct progress progress = progress_start("Receiving", byte_range_length(all));
+    struct progress_bar progress = progress_start("Receiving", byte_range_length(all));
     struct object_target target = object_job_target(job, node);
     target.progress = job->is_quiet ? NULL : &progress;
     size_t count = set.answer == RANGE_UNSATISFIABLE ? 0 : plan_calls(job, download, all, calls);

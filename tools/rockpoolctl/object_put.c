@@ -113,7 +113,7 @@ static enum call_result send_upload(struct object_job *job, const struct upload 
         add_meta(job, &calls[0]);
 
     uint64_t bytes = byte_range_length(upload->range.bytes);
-    struct progress progress = progress_start("Sending", bytes == HTTP_LENGTH_UNKNOWN ? 0 : bytes);
+    struct progress_bar progress = progress_start("Sending", bytes == HTTP_LENGTH_UNKNOWN ? 0 : bytes);
     struct object_target target = object_job_target(job, owners->present);
     target.progress = job->is_quiet ? NULL : &progress;
     enum call_result result = object_calls_run(&target, calls, count);

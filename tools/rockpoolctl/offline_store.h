@@ -12,7 +12,7 @@ struct offline_store {
     struct device *device;
     struct slot_map map;
     struct volume *volume;
-    struct progress progress;
+    struct progress_bar progress;
 };
 
 /* Reports why if it returns false. */

@@ -12,14 +12,14 @@ enum {
     LINE_EVERY_MS = 5000,
 };
 
-struct progress progress_start(const char *activity, uint64_t total)
+struct progress_bar progress_start(const char *activity, uint64_t total)
 {
     clock_update();
-    return (struct progress){ activity, total, clock_steady_ms(), clock_steady_ms() + FIRST_AFTER_MS,
-                              isatty(STDERR_FILENO) };
+    return (struct progress_bar){ activity, total, clock_steady_ms(), clock_steady_ms() + FIRST_AFTER_MS,
+                                  isatty(STDERR_FILENO) };
 }
 
-void progress_update(struct progress *progress, uint64_t done)
+void progress_update(struct progress_bar *progress, uint64_t done)
 {
     static const char bar[] = "########################";
     clock_update();
@@ -41,7 +41,7 @@ void progress_update(struct progress *progress, uint64_t done)
         fputc('\n', stderr);
 }
 
-void progress_clear(struct progress *progress)
+void progress_clear(struct progress_bar *progress)
 {
     if (progress->is_shown)
         fputs("\r\033[K", stderr);

@@ -4,15 +4,15 @@
 
 #include "base/common.h"
 
-struct progress {
+struct progress_bar {
     const char *activity;
     uint64_t total; /* 0 if it is not known */
     int64_t started_ms, next_ms;
     bool on_terminal, is_shown;
 };
 
-struct progress progress_start(const char *activity, uint64_t total);
-void progress_update(struct progress *progress, uint64_t done);
+struct progress_bar progress_start(const char *activity, uint64_t total);
+void progress_update(struct progress_bar *progress, uint64_t done);
 
 /* Takes the bar off the terminal, for good or to make way for other output. */
-void progress_clear(struct progress *progress);
+void progress_clear(struct progress_bar *progress);

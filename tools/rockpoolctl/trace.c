@@ -9,25 +9,25 @@
 #include <time.h>
 #include <unistd.h>
 
-struct step {
+struct trace_line {
     uint64_t time_ms, elapsed_ms;
     struct span request, topic, text;
 };
 
-static void print_step(const struct step *step)
+static void print_line(const struct trace_line *line)
 {
-    time_t seconds = (time_t)(step->time_ms / 1000);
+    time_t seconds = (time_t)(line->time_ms / 1000);
     char clock[16];
     strftime(clock, sizeof(clock), "%H:%M:%S", localtime_r(&seconds, &(struct tm){ 0 }));
-    printf("%s.%03u %-7.*s %6ju ms  %-7.*s  %.*s\n", clock, (unsigned)(step->time_ms % 1000), SPAN_ARGS(step->request),
-           (uintmax_t)step->elapsed_ms, SPAN_ARGS(step->topic), SPAN_ARGS(step->text));
+    printf("%s.%03u %-7.*s %6ju ms  %-7.*s  %.*s\n", clock, (unsigned)(line->time_ms % 1000), SPAN_ARGS(line->request),
+           (uintmax_t)line->elapsed_ms, SPAN_ARGS(line->topic), SPAN_ARGS(line->text));
 }
 
-static void print_step_as_json(const struct step *step)
+static void print_line_as_json(const struct trace_line *line)
 {
-    json_t *object = json_pack("{sIss%sIss%so}", "time_ms", (json_int_t)step->time_ms, "request", step->request.data,
-                               step->request.length, "elapsed_ms", (json_int_t)step->elapsed_ms, "topic",
-                               step->topic.data, step->topic.length, "text", json_text(step->text));
+    json_t *object = json_pack("{sIss%sIss%so}", "time_ms", (json_int_t)line->time_ms, "request", line->request.data,
+                               line->request.length, "elapsed_ms", (json_int_t)line->elapsed_ms, "topic",
+                               line->topic.data, line->topic.length, "text", json_text(line->text));
     json_dumpf(object, stdout, JSON_COMPACT);
     json_decref(object);
     putchar('\n');
@@ -36,12 +36,12 @@ static void print_step_as_json(const struct step *step)
 static void print_lines(struct span lines, bool as_json)
 {
     while (lines.length) {
-        struct step step = { .text = span_cut(&lines, '\n') };
-        span_parse_number(span_cut(&step.text, '\t'), &step.time_ms);
-        step.request = span_cut(&step.text, '\t');
-        span_parse_number(span_cut(&step.text, '\t'), &step.elapsed_ms);
-        step.topic = span_cut(&step.text, '\t');
-        (as_json ? print_step_as_json : print_step)(&step);
+        struct trace_line line = { .text = span_cut(&lines, '\n') };
+        span_parse_number(span_cut(&line.text, '\t'), &line.time_ms);
+        line.request = span_cut(&line.text, '\t');
+        span_parse_number(span_cut(&line.text, '\t'), &line.elapsed_ms);
+        line.topic = span_cut(&line.text, '\t');
+        (as_json ? print_line_as_json : print_line)(&line);
     }
 }
 

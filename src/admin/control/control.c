@@ -14,7 +14,7 @@ enum {
     BACKLOG = 64,
 };
 
-struct session {
+struct control_connection {
     struct command command;
     struct event readable;
     struct alarm patience;
@@ -68,12 +68,12 @@ static void reply_and_close(int descriptor, json_t *reply)
 
 static enum step_result step_read_request(struct command *command)
 {
-    struct session *session = CONTAINER_OF(command, struct session, command);
+    struct control_connection *connection = CONTAINER_OF(command, struct control_connection, command);
     static char message[2 * URL_BYTES_MAX];
     ssize_t length = recv(command->descriptor, message, sizeof(message), 0);
     if (length < 0 && errno == EAGAIN && worker.phase == WORKER_SERVING &&
-        !alarm_times_out(&session->patience, REQUEST_TIMEOUT_MS)) {
-        event_add(&session->readable, NULL);
+        !alarm_times_out(&connection->patience, REQUEST_TIMEOUT_MS)) {
+        event_add(&connection->readable, NULL);
         return STEP_WAIT;
     }
     if (length <= 0 || (size_t)length == sizeof(message))
@@ -94,30 +94,30 @@ static enum step_result step_read_request(struct command *command)
     return STEP_FINISHED;
 }
 
-static void end_session(struct session *session)
+static void end_connection(struct control_connection *connection)
 {
-    struct command *command = &session->command;
+    struct command *command = &connection->command;
     if (command->close)
         command->close(command);
-    event_del(&session->readable);
+    event_del(&connection->readable);
     reply_and_close(command->descriptor, command->reply);
-    alarm_close(&session->patience);
+    alarm_close(&connection->patience);
     activity_end(&command->activity);
     arena_release(&command->arena);
-    free(session);
+    free(connection);
 }
 
-/* A probe ends by itself when the worker aborts, and wakes the session then. */
-static void run_session(struct task *task)
+/* A probe ends by itself when the worker aborts, and wakes the connection then. */
+static void run_connection(struct task *task)
 {
-    struct session *session = CONTAINER_OF(task, struct session, command.activity.task);
-    struct command *command = &session->command;
+    struct control_connection *connection = CONTAINER_OF(task, struct control_connection, command.activity.task);
+    struct command *command = &connection->command;
     enum step_result result = STEP_CONTINUE;
     while (result == STEP_CONTINUE && !probe_is_running(&command->probe))
         result = worker.phase == WORKER_ABORTING ? command_fail(command, json_string("rockpool is stopping"))
                                                  : command->step(command);
     if (result == STEP_FINISHED)
-        end_session(session);
+        end_connection(connection);
 }
 
 static void wake(evutil_socket_t descriptor, short events, void *task)
@@ -125,7 +125,7 @@ static void wake(evutil_socket_t descriptor, short events, void *task)
     task_wake(task);
 }
 
-static void begin_session(int descriptor)
+static void begin_connection(int descriptor)
 {
     uid_t user = control_peer(descriptor);
     if (user != 0 && user != geteuid()) {
@@ -133,14 +133,14 @@ static void begin_session(int descriptor)
                         json_pack("{ss}", "error", "only root and the user that rockpool runs as may do this"));
         return;
     }
-    struct session *session = heap_zeroed(1, sizeof(*session));
-    struct task *task = &session->command.activity.task;
-    activity_begin(&session->command.activity, run_session);
-    session->command.descriptor = descriptor;
-    session->command.step = step_read_request;
-    session->command.reply = heap_checked(json_object());
-    event_assign(&session->readable, loop_base(), descriptor, EV_READ, wake, task);
-    alarm_open(&session->patience, task);
+    struct control_connection *connection = heap_zeroed(1, sizeof(*connection));
+    struct task *task = &connection->command.activity.task;
+    activity_begin(&connection->command.activity, run_connection);
+    connection->command.descriptor = descriptor;
+    connection->command.step = step_read_request;
+    connection->command.reply = heap_checked(json_object());
+    event_assign(&connection->readable, loop_base(), descriptor, EV_READ, wake, task);
+    alarm_open(&connection->patience, task);
     task_wake(task);
 }
 
@@ -153,7 +153,7 @@ static void accept_one(struct task *task)
     }
     event_add(&acceptable, NULL);
     if (descriptor >= 0)
-        begin_session(descriptor);
+        begin_connection(descriptor);
 }
 
 void control_start(void)

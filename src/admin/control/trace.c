@@ -12,7 +12,7 @@ enum {
     MESSAGE_BYTES = 64 * KIB,
 };
 
-struct watch {
+struct trace_watch {
     int slot;
     struct alarm collect;
     uint64_t lost_lines; /* as far as the watcher has been told */
@@ -21,12 +21,12 @@ struct watch {
 
 static void close_watch(struct command *command)
 {
-    struct watch *watch = command->state;
+    struct trace_watch *watch = command->state;
     alarm_close(&watch->collect);
     watcher_close(watch->slot);
 }
 
-static void collect(struct watch *watch)
+static void collect(struct trace_watch *watch)
 {
     struct log_channel *channel = watcher_channel(watch->slot);
     uint64_t lost_lines = log_channel_dropped(channel);
@@ -40,7 +40,7 @@ static void collect(struct watch *watch)
 
 static enum step_result step_pass_lines_on(struct command *command)
 {
-    struct watch *watch = command->state;
+    struct trace_watch *watch = command->state;
     if (recv(command->descriptor, &(char){ 0 }, 1, 0) >= 0 || errno != EAGAIN)
         return STEP_FINISHED;
     for (unsigned sent = 0; sent < MESSAGES_PER_TURN; sent++) {
@@ -63,9 +63,9 @@ enum step_result trace_begin(struct command *command)
     int slot = watcher_open(command->option, command->subject, &problem);
     if (slot < 0)
         return command_fail(command, json_text_format("cannot trace: %s", problem));
-    struct watch *watch = command->state = arena_allocate(&command->arena, sizeof(*watch));
-    *watch = (struct watch){ slot, .lost_lines = log_channel_dropped(watcher_channel(slot)),
-                             .unsent = text_in_arena(&command->arena, MESSAGE_BYTES) };
+    struct trace_watch *watch = command->state = arena_allocate(&command->arena, sizeof(*watch));
+    *watch = (struct trace_watch){ slot, .lost_lines = log_channel_dropped(watcher_channel(slot)),
+                                   .unsent = text_in_arena(&command->arena, MESSAGE_BYTES) };
     command->close = close_watch;
     alarm_open(&watch->collect, &command->activity.task);
     text_add(&watch->unsent, SPAN("{}"));

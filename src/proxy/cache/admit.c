@@ -51,8 +51,8 @@ static const char *adopt(struct cache_request *cache, const struct http_head *re
     struct http_head asked = request->head;
     if (request_method_is(request, SPAN("HEAD")))
         asked.method = SPAN("GET"); /* it only updates the answer to one */
-    return caching_refusal(&(struct exchange){ &asked, response, &cache->request_control, control, freshness,
-                                               cache->rule, &request->url, selection, .stores_parts = true });
+    return caching_refusal(&(struct caching_candidate){ &asked, response, &cache->request_control, control, freshness,
+                                                        cache->rule, &request->url, selection, .stores_parts = true });
 }
 
 /* Whether a refusal says anything about what other clients would get. */
@@ -177,9 +177,9 @@ bool admit_allows_part(struct cache_request *cache)
         return false;
     struct http_head updated = validation_update(cache_head(cache), &answer->head, &cache->gap.arena);
     struct cache_control control = cache_control_of_response(&updated);
-    return !caching_refusal(&(struct exchange){ &request->head, &updated, &cache->request_control, &control,
-                                                &cache->stored.freshness, cache->rule, &request->url, cache->selection,
-                                                .stores_parts = true });
+    return !caching_refusal(&(struct caching_candidate){ &request->head, &updated, &cache->request_control, &control,
+                                                         &cache->stored.freshness, cache->rule, &request->url,
+                                                         cache->selection, .stores_parts = true });
 }
 
 void admit_into_entry(struct cache_request *cache, struct byte_range bytes)

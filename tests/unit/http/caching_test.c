@@ -10,7 +10,7 @@ static const struct {
     unsigned status;
     const char *response, *refusal;
     struct refresh_rule rule;
-} exchanges[] = {
+} candidates[] = {
     { "GET", "", 200, FRESH },
     { "GET", "", 200, "", "no-lifetime" },
     { "GET", "", 200, "", NULL, { .store_stale = true } },
@@ -71,17 +71,19 @@ static const struct {
 
 START_TEST(only_what_may_be_shared_is_stored)
 {
-    struct http_head *request = request_with(exchanges[_i].method, exchanges[_i].request);
-    struct http_head *response = response_with(exchanges[_i].status, exchanges[_i].response);
+    struct http_head *request = request_with(candidates[_i].method, candidates[_i].request);
+    struct http_head *response = response_with(candidates[_i].status, candidates[_i].response);
     struct cache_control asked = cache_control_of_request(request), given = cache_control_of_response(response);
-    struct exchange exchange = { request, response, &asked, &given, freshness_now(response), &exchanges[_i].rule };
+    struct caching_candidate candidate = {
+        request, response, &asked, &given, freshness_now(response), &candidates[_i].rule
+    };
     bool needs_more = response->status == 206 || vary_applies(response) || !span_equals(request->method, SPAN("GET"));
     if (needs_more)
-        ck_assert_ptr_nonnull(caching_refusal(&exchange));
-    exchange.url = url_of("http://h/a/b");
-    exchange.selection = vary_select(vary_names(response, &arena), request, &arena);
-    exchange.stores_parts = true;
-    ck_assert_pstr_eq(caching_refusal(&exchange), exchanges[_i].refusal);
+        ck_assert_ptr_nonnull(caching_refusal(&candidate));
+    candidate.url = url_of("http://h/a/b");
+    candidate.selection = vary_select(vary_names(response, &arena), request, &arena);
+    candidate.stores_parts = true;
+    ck_assert_pstr_eq(caching_refusal(&candidate), candidates[_i].refusal);
 }
 END_TEST
 
@@ -115,6 +117,6 @@ END_TEST
 
 void unit_add_tests(TCase *tests)
 {
-    ADD_TABLE_TEST(tests, only_what_may_be_shared_is_stored, exchanges);
+    ADD_TABLE_TEST(tests, only_what_may_be_shared_is_stored, candidates);
     ADD_TABLE_TEST(tests, unsafe_methods_invalidate_within_their_origin, invalidations);
 }
