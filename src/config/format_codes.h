@@ -35,26 +35,27 @@
     CODE(ERROR_NAME, "err_code", RAW, "The name of the error page, such as ERR_ACCESS_DENIED.")                \
     CODE(SERVER_NAME_INDICATION, "ssl::>sni", ESCAPED, "The name in the client's TLS hello.")                  \
     CODE(ACL_NAME, "ACL", RAW, "The name of the external ACL being asked about.")                              \
-    CODE(ACL_DATA, "DATA", RAW, "Its values. They are added at the end of a format that lacks this code.")
+    CODE(ACL_DATA, "DATA", RAW,                                                                                \
+         "The values of that external ACL. They are added at the end of a format that lacks this code.")
 
 /* The codes that only the caller can answer. */
 #define FORMAT_CALLER_CODES(CODE)                                                                                      \
     CODE(RESULT, "Ss", RAW, "What the cache did, such as TCP_MISS.")                                                   \
-    CODE(DURATION, "tr", NUMBER, "Milliseconds that the transaction took.")                                            \
-    CODE(START_TIME, "tS", RAW, "When it began, as seconds.milliseconds.")                                             \
+    CODE(DURATION, "tr", NUMBER, "Milliseconds that the request took.")                                                \
+    CODE(START_TIME, "tS", RAW, "When the request began, as seconds.milliseconds.")                                    \
     CODE(DNS_DURATION, "dt", NUMBER, "Milliseconds spent on name lookups.")                                            \
     CODE(SERVER_DURATION, "<tt <pt", NUMBER, "Milliseconds spent on the origin or parent.")                            \
     CODE(SEQUENCE, "sn master_xaction", NUMBER, "A number that each worker counts up.")                                \
     CODE(SERVER_ADDRESS, "<a", RAW, "The address of the origin or parent.")                                            \
-    CODE(SERVER_NAME, "<A", RAW, "Its name.")                                                                          \
-    CODE(SERVER_PORT, "<p", NUMBER, "Its port.")                                                                       \
-    CODE(OUTGOING_ADDRESS, "<la oa", RAW, "The address that the connection to it came from.")                          \
-    CODE(OUTGOING_PORT, "<lp", NUMBER, "The port that it came from.")                                                  \
-    CODE(SERVER_STATUS, "<Hs", NUMBER, "The status that it answered.")                                                 \
-    CODE(SERVER_BODY_BYTES, "<bs", NUMBER, "The bytes of body that it sent.")                                          \
+    CODE(SERVER_NAME, "<A", RAW, "The name of the origin or parent.")                                                  \
+    CODE(SERVER_PORT, "<p", NUMBER, "The port of the origin or parent.")                                               \
+    CODE(OUTGOING_ADDRESS, "<la oa", RAW, "rockpool's own address on the connection to the origin or parent.")         \
+    CODE(OUTGOING_PORT, "<lp", NUMBER, "rockpool's own port on the connection to the origin or parent.")               \
+    CODE(SERVER_STATUS, "<Hs", NUMBER, "The status that the origin or parent answered.")                               \
+    CODE(SERVER_BODY_BYTES, "<bs", NUMBER, "The bytes of body that the origin or parent sent.")                        \
     CODE(RESPONSE_BYTES, "<st", NUMBER, "Bytes sent to the client.")                                                   \
     CODE(REQUEST_BYTES, ">st", NUMBER, "Bytes received from the client.")                                              \
-    CODE(TOTAL_BYTES, "st", NUMBER, "The sum of those two.")                                                           \
+    CODE(TOTAL_BYTES, "st", NUMBER, "Bytes sent to and received from the client.")                                     \
     CODE(RESPONSE_HEAD_BYTES, "<sh", NUMBER, "The size of the response's head.")                                       \
     CODE(REQUEST_HEAD_BYTES, ">sh", NUMBER, "The size of the request's head.")                                         \
     CODE(ERROR_DETAIL, "err_detail", ESCAPED, "More about the error.")                                                 \

@@ -133,13 +133,13 @@ static void add_list_file(struct parser *parser, struct acl *acl, const char *pa
 static bool take_flag(struct parser *parser, struct acl *acl)
 {
     struct span word = parser_peek(parser);
-    int source = parser_find_name("--client-requested --server-provided --consensus", ' ', word);
+    int choice = parser_find_name("--client-requested --server-provided --consensus", ' ', word);
     if (span_equals(word, SPAN("-i")) || span_equals(word, SPAN("+i")))
         acl->ignore_case = word.data[0] == '-';
     else if (span_equals(word, SPAN("-n")))
         acl->no_lookups = true;
-    else if (source >= 0)
-        acl->server_name_choice = (enum server_name_choice)(SERVER_NAME_FROM_CLIENT + source);
+    else if (choice >= 0)
+        acl->server_name_choice = (enum server_name_choice)(SERVER_NAME_FROM_CLIENT + choice);
     else if (span_equals(word, SPAN("-m")) || span_starts_with(word, SPAN("-m=")))
         return parser_error(parser, "the ACL flag -m is not supported; match the list with a regular expression");
     else

@@ -54,14 +54,14 @@ static void parse_refresh_pattern(struct parser *parser, void *field)
 {
     struct caching_settings *caching = field;
     bool ignore_case = take_case_flag(parser);
-    struct span source = parser_pattern_word(parser);
+    struct span expression = parser_pattern_word(parser);
     struct refresh_pattern line = { .rule.max_stale_seconds = NOT_GIVEN };
     if (!read_minutes(parser, &line.rule.min_seconds) || !read_percent(parser, &line.rule.percent) ||
         !read_minutes(parser, &line.rule.max_seconds) ||
         !options_read(parser, (struct option_target){ refresh_options, &line.rule }, (struct option_target){ 0 }))
         return;
     line.place = parser->place;
-    line.pattern = span_equals(source, SPAN(".")) ? NULL : parser_pattern(parser, source, ignore_case);
+    line.pattern = span_equals(expression, SPAN(".")) ? NULL : parser_pattern(parser, source, ignore_case);
     *STASH_APPEND(parser->stash, caching->refresh_patterns, caching->refresh_pattern_count) = line;
 }
 
@@ -69,13 +69,13 @@ static void parse_refresh_pattern(struct parser *parser, void *field)
 static struct key_rule *start_key_rule(struct parser *parser, struct caching_settings *caching, const char *expected)
 {
     bool ignore_case = take_case_flag(parser);
-    struct span source = parser_pattern_word(parser);
+    struct span expression = parser_pattern_word(parser);
     if (!parser_peek(parser).length) {
         parser_reject(parser, SPAN_EMPTY, expected);
         return NULL;
     }
     struct key_rule *rule = STASH_APPEND(parser->stash, caching->key_rules, caching->key_rule_count);
-    rule->pattern = parser_pattern(parser, source, ignore_case);
+    rule->pattern = parser_pattern(parser, expression, ignore_case);
     return rule->pattern ? rule : NULL;
 }
 
