@@ -61,7 +61,7 @@ static void parse_refresh_pattern(struct parser *parser, void *field)
         !options_read(parser, (struct option_target){ refresh_options, &line.rule }, (struct option_target){ 0 }))
         return;
     line.place = parser->place;
-    line.pattern = span_equals(expression, SPAN(".")) ? NULL : parser_pattern(parser, source, ignore_case);
+    line.pattern = span_equals(expression, SPAN(".")) ? NULL : parser_pattern(parser, expression, ignore_case);
     *STASH_APPEND(parser->stash, caching->refresh_patterns, caching->refresh_pattern_count) = line;
 }
 
