@@ -149,8 +149,9 @@ def test_no_credential_is_shown(start_proxy, origin, folder, start_trace):
     assert proxy.get(urls[0], basic("SECRET", "SECRET2")).status == 407
     proxy.exchange("CONNECT SECRET:SECRET@site.test:443 HTTP/1.1\r\n\r\n")
     steps = [step for request in trace.requests(len(urls) + 2) for step in request]
-    assert_in_order(steps, rf"request: GET http://{site}/new\?\.\.\. ", "helper: asking .*basic_ncsa_auth", "helper: OK",
-                    rf"helper: the URL becomes http://{site}/new\?\.\.\.$", "helper: ERR", "rules: http_access: log in")
+    assert_in_order(steps, rf"request: GET http://{site}/new\?\.\.\. ", "helper: asking .*basic_ncsa_auth",
+                    "helper: OK", rf"helper: the URL becomes http://{site}/new\?\.\.\.$", "helper: ERR",
+                    "rules: http_access: log in")
     shown = "\n".join(steps)
     assert "secret" not in shown.lower() and base64.b64encode(b"secretname:SECRET").decode() not in shown
 

@@ -132,15 +132,16 @@ void cache_fill_consume(struct cache_fill *fill, size_t bytes)
     fill->written_ahead -= MIN(bytes, fill->written_ahead);
 }
 
-void cache_fill_close(struct cache_fill **fill)
+void cache_fill_close(struct cache_fill **holder)
 {
-    if (!*fill)
+    struct cache_fill *fill = *holder;
+    if (!fill)
         return;
-    store_writer_close((*fill)->writer);
-    source_close((*fill)->source);
-    alarm_close(&(*fill)->check);
-    free(*fill);
-    *fill = NULL;
+    store_writer_close(fill->writer);
+    source_close(fill->source);
+    alarm_close(&fill->check);
+    free(fill);
+    *holder = NULL;
 }
 
 static bool is_worth_going_on(const struct cache_fill *fill)

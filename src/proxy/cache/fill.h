@@ -50,7 +50,8 @@ bool cache_fill_holds_others_up(struct cache_fill *fill);
 /* Stores nothing more, not even what has come. Its followers learn that their leader has gone. */
 void cache_fill_stop_storing(struct cache_fill *fill);
 
-/* Both leave NULL in *fill, and do nothing if that is there. The second closes one that has not begun or has no writer.
+/* Both leave NULL in *holder, and do nothing if that is there. The second closes one that has not begun or has no
+ * writer.
  */
-void cache_fill_close(struct cache_fill **fill);
-void cache_fill_detach(struct cache_fill **fill);
+void cache_fill_close(struct cache_fill **holder);
+void cache_fill_detach(struct cache_fill **holder);

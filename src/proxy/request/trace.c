@@ -33,7 +33,8 @@ void trace_write(struct request *request, const char *topic, const char *format,
     va_end(arguments);
     char *end = line + start;
     for (; *end; end++)
-        *end = (unsigned char)*end < ' ' || *end == 0x7f ? '?' : *end;
+        if ((unsigned char)*end < ' ' || *end == 0x7f)
+            *end = '?';
     *end++ = '\n';
     watchers_tell(request->watchers, (struct span){ line, (size_t)(end - line) });
 }

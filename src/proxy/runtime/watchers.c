@@ -33,7 +33,8 @@ static struct compiled_slot {
     const struct pattern *url;
 } compiled_slots[WATCHERS_MAX];
 
-_Atomic unsigned *watched_slots = &(_Atomic unsigned){ 0 };
+static _Atomic unsigned none;
+_Atomic unsigned *watched_slots = &none;
 
 static const char *compile(struct compiled_slot *compiled, struct span client, struct span url)
 {
