@@ -65,6 +65,7 @@ static enum source_result head(struct source *source, struct response **response
     enum source_result result = run(cache);
     if (result == SOURCE_READY)
         cache->audience = AUDIENCE_HAS_HEAD;
+    cache->piece_is_current = result == SOURCE_READY;
     *response = cache->interim ? cache->interim : &cache->response;
     cache->interim = NULL;
     return *response == &cache->response ? result : SOURCE_READY;
@@ -73,7 +74,8 @@ static enum source_result head(struct source *source, struct response **response
 static enum source_result peek(struct source *source, struct body_piece *piece)
 {
     struct cache_request *cache = cache_of(source);
-    enum source_result result = run(cache);
+    enum source_result result = cache->piece_is_current ? SOURCE_READY : run(cache);
+    cache->piece_is_current = false;
     *piece = cache->piece;
     return result == SOURCE_READY && piece->data.length == 0 && !piece->last ? SOURCE_WAIT : result;
 }
@@ -96,6 +98,7 @@ static bool is_sending(const struct cache_request *cache)
 static void stall(struct source *source)
 {
     struct cache_request *cache = cache_of(source);
+    cache->piece_is_current = false;
     if (!is_sending(cache))
         run(cache);
     if (is_sending(cache))
@@ -105,6 +108,7 @@ static void stall(struct source *source)
 static void end_view(struct source *source)
 {
     struct cache_request *cache = cache_of(source);
+    cache->piece_is_current = false;
     if (cache->state == CACHE_SEND_REST && cache->entry == ENTRY_VIEWED) {
         struct response *response = &cache->response;
         struct span *views[] = { &response->reason, &response->content_type, &response->fields, &cache->piece.data };

@@ -80,6 +80,7 @@ struct cache_request {
     /* What the client gets. */
     struct response response, *interim;
     struct body_piece piece;
+    bool piece_is_current;         /* it was found with the head, and nothing has happened since */
     struct stored_source body;     /* it keeps the position, also while the bytes come from the fill */
     struct hash_stream *sent_hash; /* of a body that may have to be fetched again without a validator */
     struct cache_gap gap;

@@ -1,7 +1,7 @@
 #include "proxy/origin/fetch.h"
 
+#include "base/block_cache.h"
 #include "base/clock.h"
-#include "base/heap.h"
 #include "http/forwarding.h"
 #include "proxy/origin/hop_setup.h"
 #include "proxy/origin/http1_origin.h"
@@ -25,6 +25,8 @@ struct fetch {
     unsigned resends;
     bool may_repeat;
 };
+
+static struct block_cache spare_fetches = { .block_bytes = sizeof(struct fetch), .limit = 64 };
 
 static struct fetch *fetch_of(struct source *source)
 {
@@ -203,7 +205,7 @@ static void detach(struct source *source, struct task *owner)
 static void close_fetch(struct source *source)
 {
     dial_close(&fetch_of(source)->dial);
-    free(fetch_of(source));
+    block_cache_release(&spare_fetches, fetch_of(source), sizeof(struct fetch));
 }
 
 struct source *fetch_open(const struct handler *handler, struct request *request, const struct fetch_options *options)
@@ -211,7 +213,7 @@ struct source *fetch_open(const struct handler *handler, struct request *request
     static const struct source_operations operations = {
         .head = head, .consume = consume, .detach = detach, .close = close_fetch
     };
-    struct fetch *fetch = heap_allocate(sizeof(*fetch));
+    struct fetch *fetch = block_cache_acquire(&spare_fetches, sizeof(*fetch));
     fetch->source = (struct source){ &operations };
     fetch->request = request;
     fetch->options = *options;
