@@ -22,6 +22,16 @@ endif
 add_project_arguments(compiler.get_supported_arguments(hardening), language: 'c')
 add_project_link_arguments('-Wl,-z,relro,-z,now,-z,noexecstack', language: 'c')
 
+# A request passes through many small functions in several libraries, so the daemon is optimised as a whole. Other
+# programs link the ordinary code in the same objects: that is quick, and the linker's --wrap works only there.
+whole_program = []
+if (compiler.get_id() == 'gcc' and get_option('optimization') != '0' and get_option('b_sanitize') == 'none'
+    and not get_option('b_lto'))
+  add_project_arguments('-flto', '-ffat-lto-objects', language: 'c')
+  add_project_link_arguments('-fno-lto', language: 'c')
+  whole_program = ['-flto', '-flto=auto'] # only the first form cancels -fno-lto
+endif
+
 libevent = dependency('libevent_core', version: '>= 2.1')
 cares = dependency('libcares')
 pcre2 = dependency('libpcre2-8')

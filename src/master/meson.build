@@ -20,6 +20,7 @@ rockpool = executable('rockpool',
   'syscall_filter.c',
   'worker_link.c',
   dependencies: master_needs,
+  link_args: whole_program,
   install: true,
   install_dir: get_option('sbindir'),
 )
