@@ -154,6 +154,8 @@ void variants_close(struct cache_request *cache);
 /* miss.c: asking the next handler. */
 enum cache_result miss_start(struct cache_request *cache, const char *why); /* an entry is revalidated */
 enum cache_result miss_pass(struct cache_request *cache, const char *forwarded_because, const char *why);
+enum cache_result miss_refuse(struct cache_request *cache); /* for only-if-cached */
+void miss_note(struct cache_request *cache);                /* takes back what an earlier try has reported */
 void miss_open_fill(struct cache_request *cache, struct fetch_options options);
 /* As source_head() for the fill, but SOURCE_READY means the final head. */
 enum source_result miss_read_head(struct cache_request *cache);

@@ -5,11 +5,6 @@
 #include "base/hash.h"
 #include "proxy/policy/response_rules.h"
 
-static bool has_body(const struct cache_request *cache)
-{
-    return http_status_allows_body(cache->response.status) && !request_method_is(cache->request, SPAN("HEAD"));
-}
-
 static enum cache_result send_at_once(struct cache_request *cache, struct span body, const char *why)
 {
     cache->piece = (struct body_piece){ body, true };
@@ -117,7 +112,7 @@ enum cache_result deliver_stored(struct cache_request *cache)
     struct range_set set = ranges_asked_for(cache);
     if (set.answer == RANGE_UNSATISFIABLE)
         return send_unsatisfiable(cache);
-    if (set.answer == RANGE_WHOLE && (is_inline || !has_body(cache)))
+    if (set.answer == RANGE_WHOLE && (is_inline || !request_gets_body(cache->request, cache->response.status)))
         return send_at_once(cache, cache->inline_body, NULL);
     open_body(cache, set, cache_follows(cache));
     return cache_enter(cache, is_inline ? CACHE_SEND_STORED : CACHE_CHECK_SLICES, NULL);
@@ -192,7 +187,8 @@ static enum cache_result pass_answer_on(struct cache_request *cache)
     }
     open_body(cache, (struct range_set){ RANGE_WHOLE }, may_fall_behind(cache));
     fill->offset = 0;
-    fill->end = cache->body.whole.end = has_body(cache) ? cache->response.length : 0;
+    fill->end = cache->body.whole.end =
+        request_gets_body(cache->request, cache->response.status) ? cache->response.length : 0;
     return send_answer(cache, "the answer goes to the client as it is");
 }
 

@@ -59,7 +59,7 @@ enum cache_result lookup_collapse(struct cache_request *cache)
 static enum cache_result miss(struct cache_request *cache, const char *forwarded_because, const char *why)
 {
     if (cache->request_control.only_if_cached)
-        return cache_fail(cache, (struct failure){ FAILURE_NOT_CACHED, 504, "The request says only-if-cached." });
+        return miss_refuse(cache);
     cache->request->cache_status.forwarded_because = forwarded_because ? forwarded_because
                                                      : cache->marker   ? "vary-miss"
                                                                        : "uri-miss";
@@ -70,9 +70,7 @@ static enum cache_result miss(struct cache_request *cache, const char *forwarded
 
 enum cache_result lookup_give_up_entry(struct cache_request *cache, const char *why)
 {
-    struct cache_status *status = &cache->request->cache_status;
-    cache->request->log.code = LOG_TCP_MISS;
-    status->hit = status->collapsed = status->stored = false;
+    miss_note(cache);
     cache->skips_collapsing |= cache_follows(cache);
     cache_drop_entry(cache);
     return miss(cache, NULL, why);
@@ -170,8 +168,7 @@ enum cache_result lookup_find_head(struct cache_request *cache)
 enum cache_result lookup_check_rules(struct cache_request *cache)
 {
     struct request *request = cache->request;
-    const struct rules *rules = &request->config->caching.cache;
-    enum verdict verdict = rules->count ? checks_decide(request, rules) : VERDICT_ALLOW;
+    enum verdict verdict = checks_decide(request, &request->config->caching.cache);
     if (verdict_needs_fact(verdict))
         return CACHE_WAIT;
     if (verdict != VERDICT_ALLOW)

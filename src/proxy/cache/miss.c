@@ -37,17 +37,27 @@ static enum cache_result ask(struct cache_request *cache, enum cache_state state
     return cache_enter(cache, state, why);
 }
 
-enum cache_result miss_pass(struct cache_request *cache, const char *forwarded_because, const char *why)
+void miss_note(struct cache_request *cache)
 {
     struct cache_status *status = &cache->request->cache_status;
+    cache->request->log.code = LOG_TCP_MISS;
+    status->hit = status->collapsed = status->stored = false;
+}
+
+enum cache_result miss_refuse(struct cache_request *cache)
+{
+    return cache_fail(cache, (struct failure){ FAILURE_NOT_CACHED, 504, "The request says only-if-cached." });
+}
+
+enum cache_result miss_pass(struct cache_request *cache, const char *forwarded_because, const char *why)
+{
     if (cache->request_control.only_if_cached)
-        return cache_fail(cache, (struct failure){ FAILURE_NOT_CACHED, 504, "The request says only-if-cached." });
+        return miss_refuse(cache);
     cache_drop_entry(cache);
     cache_drop_writers(cache);
     cache->has_widened_range = false;
-    cache->request->log.code = LOG_TCP_MISS;
-    status->hit = status->collapsed = status->stored = false;
-    status->forwarded_because = forwarded_because;
+    miss_note(cache);
+    cache->request->cache_status.forwarded_because = forwarded_because;
     return ask(cache, CACHE_PASS, (struct fetch_options){ &cache->request->arena }, why);
 }
 

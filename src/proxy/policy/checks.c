@@ -248,6 +248,8 @@ void checks_trace(struct request *request, const struct rules *rules, const char
 
 enum verdict checks_decide(struct request *request, const struct rules *rules)
 {
+    if (rules->count == 0 && rules->allows_when_empty)
+        return VERDICT_ALLOW;
     enum verdict verdict;
     do
         verdict = rules_decide(rules, current_facts(request));

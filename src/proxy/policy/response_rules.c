@@ -32,7 +32,7 @@ enum policy_result response_rules_check(struct request *request, const struct ht
     facts->response = &shown;
     uint64_t limit = rules_value_now(&access->reply_body_max_size, facts, UINT64_MAX);
     length = whole_length(response, length);
-    bool too_big = length != HTTP_LENGTH_UNKNOWN && length > limit && !request_method_is(request, SPAN("HEAD"));
+    bool too_big = length != HTTP_LENGTH_UNKNOWN && length > limit && request_gets_body(request, response->status);
     enum verdict verdict = too_big ? VERDICT_DENY : checks_decide(request, &access->http_reply_access);
     facts->response = NULL;
     if (verdict_needs_fact(verdict))

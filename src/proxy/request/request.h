@@ -76,6 +76,11 @@ static inline bool request_method_is(const struct request *request, struct span 
     return span_equals(request->head.method, method);
 }
 
+static inline bool request_gets_body(const struct request *request, unsigned status)
+{
+    return http_status_allows_body(status) && !request_method_is(request, SPAN("HEAD"));
+}
+
 /* The client's login, or the user that an external ACL gave; empty if there is neither. */
 static inline struct span request_user(const struct request *request)
 {

@@ -23,7 +23,7 @@ enum step_result gate_check(struct transaction *transaction, const struct rules 
     trace_offer(transaction->request); /* a gate follows each change of the URL or the client */
     transaction->gate = rules;
     transaction->after_gate = next;
-    return transaction_go(transaction, rules->count == 0 && rules->allows_when_empty ? next : step_check);
+    return transaction_go(transaction, step_check);
 }
 
 enum step_result gate_check_http_access(struct transaction *transaction, transaction_step *next)

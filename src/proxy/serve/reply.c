@@ -111,8 +111,7 @@ enum source_result reply_await_head(struct reply *reply, struct source *source)
 static enum source_result send_piece(struct reply *reply, struct source *source, struct body_piece *piece)
 {
     bool starts = reply->state == REPLY_UNSENT;
-    if (starts &&
-        (!http_status_allows_body(reply->response->status) || request_method_is(reply->request, SPAN("HEAD")))) {
+    if (starts && !request_gets_body(reply->request, reply->response->status)) {
         *piece = (struct body_piece){ SPAN_EMPTY, true };
         send_head(reply, false, piece);
         return SOURCE_READY;
