@@ -60,6 +60,14 @@ struct access_settings {
     size_t upgrade_count;
 };
 
+enum uri_whitespace {
+    URI_WHITESPACE_STRIP,
+    URI_WHITESPACE_DENY,
+    URI_WHITESPACE_ALLOW,
+    URI_WHITESPACE_ENCODE,
+    URI_WHITESPACE_CHOP,
+};
+
 struct config {
     struct port *ports; /* of all kinds; at least one */
     size_t port_count;
@@ -105,6 +113,8 @@ struct config {
     int64_t read_timeout_ms, write_timeout_ms, request_timeout_ms, request_start_timeout_ms;
     int64_t client_idle_pconn_timeout_ms, server_idle_pconn_timeout_ms, client_lifetime_ms;
     bool client_persistent_connections, server_persistent_connections;
+    struct rules server_http2, server_pconn_for_nonretriable; /* fast; without lines, both allow */
+    enum uri_whitespace uri_whitespace;
 };
 
 #define CONFIG_DEFAULT_PATH "/etc/rockpool/rockpool.conf"

@@ -98,6 +98,12 @@ struct tls_session *tls_client_connect(struct tls_context *context, struct span 
     return session;
 }
 
+void tls_client_offer_http2(struct tls_session *session)
+{
+    static const unsigned char protocols[] = "\2h2\10http/1.1";
+    SSL_set_alpn_protos(session->ssl, protocols, sizeof(protocols) - 1);
+}
+
 size_t tls_client_faults(const struct tls_session *session, const struct tls_fault **faults)
 {
     *faults = session->faults;

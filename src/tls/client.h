@@ -14,6 +14,9 @@ struct tls_context *tls_client_open(const struct tls_client_settings *settings, 
  * It offers HTTP/1.1. If the proof has faults, the handshake ends in TLS_UNTRUSTED. */
 struct tls_session *tls_client_connect(struct tls_context *context, struct span host);
 
+/* Before the handshake: offers HTTP/2 as well, and prefers it. */
+void tls_client_offer_http2(struct tls_session *session);
+
 /* Returns how many different faults were found; a session in TLS_UNTRUSTED has at least one. */
 size_t tls_client_faults(const struct tls_session *session, const struct tls_fault **faults);
 

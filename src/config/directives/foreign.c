@@ -19,11 +19,11 @@ const struct foreign_directives directives_without_effect[] = {
       "windows_ipaddrchangemonitor",
       "rockpool manages its own memory and processes" },
     { "half_closed_clients pconn_lifetime persistent_connection_after_error detect_broken_pconn connect_retries "
-      "maximum_single_addr_tries forward_max_tries retry_on_error server_pconn_for_nonretriable balance_on_multiple_ip "
+      "maximum_single_addr_tries forward_max_tries retry_on_error balance_on_multiple_ip "
       "happy_eyeballs_connect_timeout happy_eyeballs_connect_gap happy_eyeballs_connect_limit "
       "httpd_accel_no_pmtu_disc",
       "rockpool decides itself when to keep, retry and race connections" },
-    { "relaxed_header_parser request_entities broken_posts uri_whitespace check_hostnames allow_underscore "
+    { "relaxed_header_parser request_entities broken_posts check_hostnames allow_underscore "
       "extension_methods upgrade_http0.9 server_http11 ignore_expect_100 force_request_body_continuation "
       "hostname_aliases",
       "rockpool reads HTTP in one way" },

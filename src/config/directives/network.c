@@ -2,6 +2,7 @@
 #include "config/directives/network.h"
 
 #include "base/files.h"
+#include "config/directives/acls.h"
 #include "config/reading/directives.h"
 #include "config/reading/machine.h"
 
@@ -61,6 +62,13 @@ static void parse_hosts_file(struct parser *parser, void *field)
     hosts_read(field, parser_path(parser, &path) && path ? machine_read(parser, "hosts file", path) : SPAN_EMPTY);
 }
 
+static void parse_uri_whitespace(struct parser *parser, void *field)
+{
+    unsigned choice;
+    if (parser_choice(parser, parser->directive->syntax, &choice))
+        *(enum uri_whitespace *)field = choice;
+}
+
 static const struct directive directives[] = {
     { "dns_nameservers", "ADDRESS[:PORT]...", parse_dns_nameservers, 0, NULL,
       "The name servers to ask instead of those in /etc/resolv.conf. There can be 16." },
@@ -97,6 +105,14 @@ static const struct directive directives[] = {
       "With on, a client's connection stays open for further requests." },
     { "server_persistent_connections", "on|off", parse_switch, AT(server_persistent_connections), "on",
       "With on, connections to origins and parents stay open for further requests." },
+    { "server_pconn_for_nonretriable", RULE_SYNTAX, parse_rule, AT(server_pconn_for_nonretriable), NULL,
+      "Decides which requests may use an open connection to an origin although they could not be sent a second time, "
+      "as a POST cannot. Without such lines, all may. The ACLs never wait for a lookup." },
+    { "server_http2", RULE_SYNTAX, parse_rule, AT(server_http2), NULL,
+      "Decides which requests may use HTTP/2 to an origin or a parent that offers it in the TLS handshake. Without "
+      "such lines, all may. The ACLs never wait for a lookup." },
+    { "uri_whitespace", "strip|deny|allow|encode|chop", parse_uri_whitespace, AT(uri_whitespace), "strip",
+      "Says what happens to a request whose URL has a raw space or tab." },
     { 0 },
 };
 

@@ -107,7 +107,8 @@ static enum source_result peek_and_store(struct cache_fill *fill, struct body_pi
         }
         fill->written_ahead += taken;
     }
-    if ((result != SOURCE_FAILED && !piece->last) || end_storing(fill, piece->last || fill->keeps_parts))
+    if ((result != SOURCE_FAILED && !piece->last) ||
+        end_storing(fill, piece->last ? !piece->may_be_cut : fill->keeps_parts))
         return result;
     *piece = (struct body_piece){ SPAN_EMPTY };
     return SOURCE_WAIT;

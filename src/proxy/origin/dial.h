@@ -46,7 +46,8 @@ struct dial {
     struct connector *connector;
     struct connection *connection; /* until it is handed over */
     size_t searched;
-    bool has_spoken; /* in the present stage */
+    bool has_spoken;   /* in the present stage */
+    bool offers_http2; /* to whoever reads the requests */
     bool may_keep, gives_up;
     bool certificate_error_allowed; /* its certificate has a fault that other clients may not be allowed to overlook */
     struct dial_tag tag;

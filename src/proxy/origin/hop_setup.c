@@ -78,7 +78,10 @@ static bool secure(struct dial *dial, const struct peer *configured, struct span
         struct tls_context *context = peers_tls_context(peers, configured, &problem);
         if (!context)
             return fail(failure, FAILURE_TLS, 503, failure_sentence(dial->arena, "TLS cannot be set up", problem));
-        connection_start_tls(dial->connection, tls_client_connect(context, domain ? span_of(domain) : name));
+        struct tls_session *session = tls_client_connect(context, domain ? span_of(domain) : name);
+        if (dial->offers_http2 && (dial->stage == DIAL_SECURES_ORIGIN || !dial->tunnels))
+            tls_client_offer_http2(session);
+        connection_start_tls(dial->connection, session);
         dial->has_spoken = true;
     }
     enum tls_state state = connection_handshake(dial->connection);

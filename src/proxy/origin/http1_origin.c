@@ -3,6 +3,8 @@
 #include "proxy/origin/http1_request.h"
 #include "proxy/peers/carp_handover.h"
 
+#include <errno.h>
+
 enum {
     INTERIM_RESPONSES_MAX = 100
 };
@@ -131,10 +133,14 @@ static enum source_result peek(struct source *source, struct body_piece *piece)
     do
         http1_body_decode(body, &connection->input);
     while (body->state == HTTP1_BODY_OPEN && body->ready == 0 && receive(origin));
-    if (connection->input_ended && !connection->error)
+    /* Many servers close without TLS's closing alert, and browsers take that for the end too. */
+    bool lacks_alert = connection->error == ECONNABORTED;
+    if (connection->input_ended && (!connection->error || lacks_alert) && body->state == HTTP1_BODY_OPEN) {
         http1_body_end_of_input(body);
+        origin->may_be_cut = lacks_alert;
+    }
     *piece = (struct body_piece){ http1_body_peek(body, &connection->input), body->state == HTTP1_BODY_WHOLE,
-                                  body->trailers };
+                                  body->trailers, origin->may_be_cut };
     if (piece->last || piece->data.length)
         return SOURCE_READY;
     if (source->failure.kind)

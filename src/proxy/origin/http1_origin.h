@@ -16,7 +16,7 @@ struct http1_origin {
     int64_t timeout_ms;
     size_t searched, unsent_bytes, interim_bytes;
     unsigned interim_count;
-    bool uploading, keep_alive;
+    bool uploading, keep_alive, may_be_cut;
     struct http1_body body;
     struct arena trailer_arena;
 };
