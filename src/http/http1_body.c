@@ -7,6 +7,7 @@ void http1_body_start(struct http1_body *body, const struct http1_framing *frami
     *body = (struct http1_body){
         .kind = framing->body,
         .state = framing->body == HTTP1_BODY_NONE ? HTTP1_BODY_WHOLE : HTTP1_BODY_OPEN,
+        .is_doubtful = framing->is_doubtful,
         .trailers = SPAN_EMPTY,
     };
     if (body->kind != HTTP1_BODY_CHUNKED)

@@ -40,6 +40,9 @@ enum http1_body_state {
 struct http1_body {
     enum http1_body_kind kind;
     enum http1_body_state state;
+    /* As in struct http1_framing, from which it starts; sloppy chunks of a response set it too. Look at it when the
+     * body is whole: if it is set, do not store the body or reuse the connection. */
+    bool is_doubtful;
     size_t ready; /* this many bytes at the front of the buffer are body */
     uint64_t remaining;
     size_t overhead;

@@ -223,10 +223,11 @@ static bool is_compression(struct span coding)
 
 /* rockpool asks for no coding but chunked. Like a browser, it passes over a name that stands for no known change
  * of the bytes; but to drop the name of a compression would change what they mean. */
-static const char *read_response_codings(const struct http_head *head, struct http1_framing *framing)
+static const char *read_response_codings(struct http_head *head, struct http1_framing *framing)
 {
-    if (http_head_has(head, HTTP_CONTENT_LENGTH))
-        return "Transfer-Encoding cannot be used with Content-Length.";
+    /* RFC 9112 6.3. */
+    framing->is_doubtful = http_head_has(head, HTTP_CONTENT_LENGTH);
+    http_head_remove(head, HTTP_FIELD(HTTP_CONTENT_LENGTH));
     struct http_members members = { .head = head, .id = HTTP_TRANSFER_ENCODING };
     for (struct span coding; http_members_next(&members, &coding);) {
         if (framing->body == HTTP1_BODY_CHUNKED)
@@ -312,7 +313,7 @@ bool http1_parse_response(struct span text, bool answers_head, struct arena *are
         return http1_refuse(error, 502, problem);
     }
     /* After a sloppy head, the next response is not trusted to start where this one seems to end. */
-    if (!well_formed || problem || framing->body == HTTP1_BODY_UNTIL_CLOSE)
+    if (!well_formed || problem || framing->is_doubtful || framing->body == HTTP1_BODY_UNTIL_CLOSE)
         framing->keep_alive = false;
     return true;
 }

@@ -18,6 +18,9 @@ struct http1_framing {
     enum http1_body_kind body;
     uint64_t length; /* what Content-Length says, even if no body follows; or HTTP_LENGTH_UNKNOWN */
     bool keep_alive;
+    /* Of a response: another reader could find another body in it. It may be passed on, framed anew, but not stored.
+     * keep_alive is then false. Chunks can raise the doubt later, so see is_doubtful in struct http1_body too. */
+    bool is_doubtful;
 };
 
 /* Why a head was refused. The status is the one for a request; a bad response is always a 502. */

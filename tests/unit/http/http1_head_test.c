@@ -28,6 +28,7 @@ static struct span describe(void)
     struct span fields = fields_of(&head);
     text_add_format(&out, " 1.%u [%.*s] %s %s", head.minor_version, SPAN_ARGS(fields), bodies[framing.body],
                     framing.keep_alive ? "keep" : "close");
+    text_add(&out, framing.is_doubtful ? SPAN(" doubtful") : SPAN_EMPTY);
     return text_span(&out);
 }
 
@@ -116,7 +117,7 @@ static const struct reading responses[] = {
     CASE("HTTP/1.1 204 -\r\nContent-Length: 5\r\n\r\n", "204 - 1.1 [Content-Length=5] none close"),
     CASE(OK "Content-Length: 5\r\nContent-Length: 6\r\n\r\n", "refused"),
     CASE(OK "Content-Length: -1\r\n\r\n", "refused"),
-    CASE(OK CHUNKED EMPTY, "refused"),
+    CASE(OK CHUNKED EMPTY, "200 OK 1.1 [Transfer-Encoding=chunked] chunked close doubtful"),
     CASE(OK CHUNKED CHUNKED "\r\n", "refused"),
     CASE(OK "Transfer-Encoding: gzip, chunked\r\n\r\n", "refused"),
     CASE(OK "Transfer-Encoding: \"chunked\"\r\n\r\n", "refused"),
