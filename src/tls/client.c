@@ -32,6 +32,21 @@ static int verify_with_intermediates(X509_STORE_CTX *check, void *intermediates)
     return passed;
 }
 
+static int on_certificate_request(SSL *ssl, void *unused)
+{
+    struct tls_session *session = SSL_get_app_data(ssl);
+    session->awaits_admission = true;
+    return 1;
+}
+
+/* In TLS 1.3 the client has the last word of the handshake, so its end proves nothing. */
+static void on_progress(const SSL *ssl, int where, int value)
+{
+    struct tls_session *session = SSL_get_app_data(ssl);
+    if (where == SSL_CB_HANDSHAKE_DONE && SSL_version(ssl) < TLS1_3_VERSION)
+        session->awaits_admission = false;
+}
+
 static const char *use_trust(struct tls_context *context, const struct tls_client_settings *settings)
 {
     X509_STORE *store = SSL_CTX_get_cert_store(context->ssl);
@@ -68,6 +83,8 @@ struct tls_context *tls_client_open(const struct tls_client_settings *settings, 
         return NULL;
     static const unsigned char protocols[] = "\10http/1.1";
     SSL_CTX_set_alpn_protos(context->ssl, protocols, sizeof(protocols) - 1);
+    SSL_CTX_set_cert_cb(context->ssl, on_certificate_request, NULL);
+    SSL_CTX_set_info_callback(context->ssl, on_progress);
     context->verifies_peer = !settings->dont_verify_peer;
     context->verifies_domain = !settings->dont_verify_domain;
     if (context->verifies_peer)

@@ -4,9 +4,11 @@
 
 #include <openssl/x509_vfy.h>
 
-#define FAULT(name, sentence) [X509_V_ERR_##name] = { "X509_V_ERR_" #name, sentence }
+#define FAULT(name, ...) [X509_V_ERR_##name] = { "X509_V_ERR_" #name, __VA_ARGS__ }
 #define MISMATCH "SQUID_X509_V_ERR_DOMAIN_MISMATCH"
-#define UNKNOWN_ISSUER "The server's certificate was not issued by an authority that this proxy trusts."
+#define UNKNOWN_ISSUER "The server's certificate was not issued by an authority that this proxy trusts.", TRUSTING
+#define SHORT_KEY "The server's certificate, or its issuer's, has too short a key."
+#define TRUSTING "trust its issuer"
 
 /* Where there is no sentence, OpenSSL's words serve. */
 static const struct tls_fault faults[] = {
@@ -17,23 +19,23 @@ static const struct tls_fault faults[] = {
     FAULT(CERT_REVOKED, "The server's certificate has been revoked."),
     FAULT(CERT_SIGNATURE_FAILURE, "The signature on the server's certificate is wrong."),
     FAULT(CERT_UNTRUSTED, "The server has no certificate that this proxy trusts."),
-    FAULT(DEPTH_ZERO_SELF_SIGNED_CERT, "The server's certificate is signed only by itself."),
+    FAULT(DEPTH_ZERO_SELF_SIGNED_CERT, "The server's certificate is signed only by itself.", "trust it"),
     FAULT(INVALID_CA, "The server's certificate was issued by one that may not issue certificates."),
     FAULT(INVALID_PURPOSE, "The server's certificate is not meant for a web server."),
     FAULT(SELF_SIGNED_CERT_IN_CHAIN, UNKNOWN_ISSUER),
     FAULT(UNABLE_TO_GET_ISSUER_CERT, UNKNOWN_ISSUER),
     FAULT(UNABLE_TO_GET_ISSUER_CERT_LOCALLY, UNKNOWN_ISSUER),
-    FAULT(UNABLE_TO_VERIFY_LEAF_SIGNATURE, "The server did not send the certificate of its issuer."),
+    FAULT(UNABLE_TO_VERIFY_LEAF_SIGNATURE, "The server did not send the certificate of its issuer.", TRUSTING),
     FAULT(AKID_ISSUER_SERIAL_MISMATCH, NULL),
     FAULT(AKID_SKID_MISMATCH, NULL),
-    FAULT(CA_KEY_TOO_SMALL, NULL),
-    FAULT(CA_MD_TOO_WEAK, NULL),
+    FAULT(CA_KEY_TOO_SMALL, SHORT_KEY, "accept such a key"),
+    FAULT(CA_MD_TOO_WEAK, "The server's certificate, or its issuer's, has too weak a signature.", "accept that"),
     FAULT(CERT_CHAIN_TOO_LONG, NULL),
     FAULT(CERT_REJECTED, NULL),
     FAULT(CRL_HAS_EXPIRED, NULL),
     FAULT(CRL_NOT_YET_VALID, NULL),
     FAULT(CRL_SIGNATURE_FAILURE, NULL),
-    FAULT(EE_KEY_TOO_SMALL, NULL),
+    FAULT(EE_KEY_TOO_SMALL, SHORT_KEY, "accept such a key"),
     FAULT(ERROR_IN_CERT_NOT_AFTER_FIELD, NULL),
     FAULT(ERROR_IN_CERT_NOT_BEFORE_FIELD, NULL),
     FAULT(EXCLUDED_VIOLATION, NULL),

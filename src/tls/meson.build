@@ -7,6 +7,7 @@ tls = declare_dependency(
     'client.c',
     'client_hello.c',
     'context.c',
+    'diagnosis.c',
     'fault.c',
     'host.c',
     'leaf_cache.c',

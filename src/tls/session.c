@@ -86,12 +86,17 @@ static void fail_unless_waiting(struct tls_session *session, int result)
     int error = SSL_get_error(session->ssl, result);
     if (error == SSL_ERROR_ZERO_RETURN && session->state != TLS_OPEN)
         tls_session_fail(session, "the peer broke off the handshake");
-    else if (error != SSL_ERROR_WANT_READ && error != SSL_ERROR_ZERO_RETURN)
-        tls_session_fail(session, tls_library_reason());
+    if (error == SSL_ERROR_WANT_READ || error == SSL_ERROR_ZERO_RETURN)
+        return;
+    session->failure_reason = ERR_GET_LIB(ERR_peek_error()) == ERR_LIB_SSL ? ERR_GET_REASON(ERR_peek_error()) : 0;
+    tls_session_fail(session, tls_library_reason());
 }
 
 static void shake_hands(struct tls_session *session)
 {
+    struct span received = buffer_span(&session->wire->received);
+    if (received.length && BIO_number_read(SSL_get_rbio(session->ssl)) == 0)
+        session->peer_is_not_tls = received.data[0] != SSL3_RT_HANDSHAKE && received.data[0] != SSL3_RT_ALERT;
     int result = SSL_do_handshake(session->ssl);
     if (result != 1)
         fail_unless_waiting(session, result);
@@ -136,6 +141,8 @@ bool tls_session_decrypt(struct tls_session *session, struct buffer *plain, size
             break;
         }
         total += count;
+        session->has_given_plain = true;
+        session->awaits_admission = false;
     } while (total < room && can_decrypt(session));
     buffer_commit(plain, total);
 

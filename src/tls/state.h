@@ -29,6 +29,10 @@ struct tls_session {
     bool output_ended, withholds_http2;
     size_t reply_bytes; /* sent because of what was read after the handshake */
     const char *problem;
+    int failure_reason; /* OpenSSL's number for the problem, or 0 if the problem is not OpenSSL's */
+    bool peer_is_not_tls, has_given_plain;
+    bool awaits_admission; /* the server has asked for a certificate, and nothing shows yet that it took the answer */
+    bool suggests_splicing;
     struct tls_fault *faults;
     size_t fault_count;
     struct tls_host host;

@@ -7,6 +7,7 @@
 #include "proxy/peers/parent_credentials.h"
 #include "proxy/policy/checks.h"
 #include "tls/client.h"
+#include "tls/diagnosis.h"
 
 static bool is_about_the_server(const struct acl *acl)
 {
@@ -81,14 +82,16 @@ static bool secure(struct dial *dial, const struct peer *configured, struct span
         struct tls_session *session = tls_client_connect(context, domain ? span_of(domain) : name);
         if (dial->offers_http2 && (dial->stage == DIAL_SECURES_ORIGIN || !dial->tunnels))
             tls_client_offer_http2(session);
+        if (dial->stage == DIAL_SECURES_ORIGIN &&
+            (request->client.bumped || request_method_is(request, SPAN("CONNECT"))))
+            tls_diagnosis_suggest_splicing(session);
         connection_start_tls(dial->connection, session);
         dial->has_spoken = true;
     }
     enum tls_state state = connection_handshake(dial->connection);
     struct tls_session *session = connection_tls(dial->connection);
     if (state == TLS_FAILED)
-        return fail(failure, FAILURE_TLS, 503,
-                    failure_sentence(dial->arena, "The TLS handshake failed", tls_session_problem(session)));
+        return fail(failure, FAILURE_TLS, 503, tls_diagnose_failure(session, dial->arena));
     if (state != TLS_UNTRUSTED)
         return state == TLS_OPEN;
 
@@ -96,7 +99,7 @@ static bool secure(struct dial *dial, const struct peer *configured, struct span
     if (fault) {
         request->log.error_detail = span_of(fault->name);
         dial->gives_up = dial->stage == DIAL_SECURES_ORIGIN; /* it has the same certificate by any way */
-        return fail(failure, FAILURE_TLS, 503, fault->sentence);
+        return fail(failure, FAILURE_TLS, 503, tls_diagnose_fault(session, fault, NULL, dial->arena));
     }
     tls_client_excuse_faults(session);
     dial->may_keep = false; /* the rules may not excuse them for the next request */
@@ -114,6 +117,16 @@ bool hop_setup_secure_parent(struct dial *dial, struct failure *failure)
 bool hop_setup_secure_origin(struct dial *dial, struct failure *failure)
 {
     return !dial->wants_tls || dial_proxy(dial) || secure(dial, NULL, dial->server_name, failure);
+}
+
+bool hop_setup_explain_loss(const struct connection *connection, struct arena *arena, struct failure *failure)
+{
+    const struct tls_session *session = connection_tls(connection);
+    bool has_ended = connection->input_ended || connection->error;
+    const char *cause = session && has_ended ? tls_diagnose_loss(session, arena) : NULL;
+    if (cause)
+        fail(failure, FAILURE_TLS, 503, cause);
+    return cause;
 }
 
 static bool take_refusal(struct dial *dial, const struct http_head *response, struct failure *failure)
@@ -150,7 +163,7 @@ bool hop_setup_ask_for_tunnel(struct dial *dial, struct failure *failure)
         if (input.length > HTTP_HEAD_BYTES_MAX || !http1_may_start_response(input))
             return fail(failure, FAILURE_CANNOT_FORWARD, 502, "The parent proxy's answer to CONNECT is not HTTP.");
         if (!connection_read(connection))
-            return connection->input_ended &&
+            return connection->input_ended && !hop_setup_explain_loss(connection, dial->arena, failure) &&
                    fail(failure, FAILURE_CANNOT_FORWARD, 502, "The parent proxy did not answer CONNECT.");
     }
     struct span text = arena_copy(dial->arena, span_first(buffer_span(&connection->input), head_bytes));

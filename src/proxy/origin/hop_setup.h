@@ -8,6 +8,10 @@ bool hop_setup_secure_parent(struct dial *dial, struct failure *failure);
 bool hop_setup_ask_for_tunnel(struct dial *dial, struct failure *failure);
 bool hop_setup_secure_origin(struct dial *dial, struct failure *failure);
 
+/* For a connection that has ended before a response came. Some failures of TLS show only then, such as a TLS 1.3
+ * server's demand for a client certificate. If it was one of those, sets a FAILURE_TLS and returns true. */
+bool hop_setup_explain_loss(const struct connection *connection, struct arena *arena, struct failure *failure);
+
 /* For a 407 that is not the client's to answer. */
 extern const struct failure parent_refuses_login;
 

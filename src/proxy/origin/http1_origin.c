@@ -1,5 +1,6 @@
 #include "proxy/origin/http1_origin.h"
 
+#include "proxy/origin/hop_setup.h"
 #include "proxy/origin/http1_request.h"
 #include "proxy/peers/carp_handover.h"
 
@@ -119,6 +120,8 @@ static enum source_result head(struct source *source, struct response **response
     } while (receive(origin));
     if (!connection->input_ended)
         return wait_for_bytes(origin);
+    if (hop_setup_explain_loss(connection, origin->dial->arena, &source->failure))
+        return SOURCE_FAILED;
     return buffer_length(&connection->input)
                ? refuse(origin, "It ends in the middle of its head.")
                : source_fail(source, FAILURE_NO_RESPONSE, 502, "No response came before the close.");

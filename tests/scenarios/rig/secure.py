@@ -60,3 +60,9 @@ def ask(wire, host, path, fields=""):
     """A request as it is sent to an origin."""
     wire.send(f"GET {path} HTTP/1.1\r\nHost: {host}\r\n{fields}\r\n")
     return wire.read_message()
+
+
+def fetch(proxy, trusted, origin, path, name="site.test", fields="", connect_fields=None):
+    """One request on a connection of its own, by a client that trusts that authority."""
+    with secure(connect_through(proxy, f"{name}:{origin.port}", connect_fields), trusted.client(), name) as wire:
+        return ask(wire, f"{name}:{origin.port}", path, fields)
