@@ -7,6 +7,7 @@ void http1_body_start(struct http1_body *body, const struct http1_framing *frami
     *body = (struct http1_body){
         .kind = framing->body,
         .state = framing->body == HTTP1_BODY_NONE ? HTTP1_BODY_WHOLE : HTTP1_BODY_OPEN,
+        .is_response = framing->is_response,
         .is_doubtful = framing->is_doubtful,
         .trailers = SPAN_EMPTY,
     };
@@ -77,6 +78,43 @@ static enum http1_chunk_step next_step(struct http1_body *body, char byte)
     }
 }
 
+/* For a byte of a response that next_step() refuses. Browsers and curl end a line at any line feed, and do not look
+ * into extensions and trailers. */
+static enum http1_chunk_step forgiving_step(const struct http1_body *body, char byte)
+{
+    enum http1_chunk_step after_size_line = body->remaining ? CHUNK_DATA : CHUNK_TRAILER_START;
+    switch (body->step) {
+    case CHUNK_SIZE:
+    case CHUNK_AFTER_SIZE:
+        return expect(byte, '\n', after_size_line);
+    case CHUNK_EXTENSION:
+    case CHUNK_QUOTED:
+    case CHUNK_ESCAPED:
+        return byte == '\n' ? after_size_line : CHUNK_EXTENSION;
+    case CHUNK_SIZE_LF:
+        return expect(byte, '\r', CHUNK_SIZE_LF);
+    case CHUNK_DATA_CR:
+        return expect(byte, '\n', CHUNK_SIZE_START);
+    case CHUNK_TRAILER_START:
+        return byte == '\n' ? CHUNK_END : CHUNK_TRAILER;
+    case CHUNK_TRAILER:
+        return byte == '\n' ? CHUNK_TRAILER_START : CHUNK_TRAILER;
+    default:
+        return CHUNK_INVALID;
+    }
+}
+
+static enum http1_chunk_step take_framing_byte(struct http1_body *body, char byte)
+{
+    if (++body->overhead > HTTP1_CHUNK_OVERHEAD_MAX)
+        return CHUNK_INVALID;
+    enum http1_chunk_step step = next_step(body, byte);
+    if (step != CHUNK_INVALID || !body->is_response)
+        return step;
+    body->is_doubtful = true;
+    return forgiving_step(body, byte);
+}
+
 static void gather_trailers(struct http1_body *body, char byte)
 {
     if (!body->raw_trailers.data && body->step == CHUNK_TRAILER && body->trailer_arena)
@@ -111,7 +149,7 @@ static void decode_chunks(struct http1_body *body, struct buffer *input, struct 
             body->step = body->remaining ? CHUNK_DATA : CHUNK_DATA_CR;
             fresh = span_skip(fresh, data.length);
         } else {
-            body->step = ++body->overhead > HTTP1_CHUNK_OVERHEAD_MAX ? CHUNK_INVALID : next_step(body, fresh.data[0]);
+            body->step = take_framing_byte(body, fresh.data[0]);
             gather_trailers(body, fresh.data[0]);
             fresh = span_skip(fresh, 1);
         }
@@ -143,8 +181,13 @@ void http1_body_decode(struct http1_body *body, struct buffer *input)
 
 void http1_body_end_of_input(struct http1_body *body)
 {
-    if (body->state == HTTP1_BODY_OPEN)
-        body->state = body->kind == HTTP1_BODY_UNTIL_CLOSE ? HTTP1_BODY_WHOLE : HTTP1_BODY_BROKEN;
+    if (body->state != HTTP1_BODY_OPEN)
+        return;
+    /* The last chunk has said that all of the data is there, and some servers close without the line after it. */
+    bool lacks_only_a_line = body->is_response && !body->raw_trailers.data &&
+                             (body->step == CHUNK_TRAILER_START || body->step == CHUNK_FINAL_LF);
+    body->is_doubtful |= lacks_only_a_line;
+    body->state = body->kind == HTTP1_BODY_UNTIL_CLOSE || lacks_only_a_line ? HTTP1_BODY_WHOLE : HTTP1_BODY_BROKEN;
 }
 
 void http1_body_consume(struct http1_body *body, struct buffer *input, size_t bytes)

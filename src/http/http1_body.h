@@ -40,6 +40,7 @@ enum http1_body_state {
 struct http1_body {
     enum http1_body_kind kind;
     enum http1_body_state state;
+    bool is_response; /* whose chunks may be as sloppy as browsers allow; those of a request may not */
     /* As in struct http1_framing, from which it starts; sloppy chunks of a response set it too. Look at it when the
      * body is whole: if it is set, do not store the body or reuse the connection. */
     bool is_doubtful;

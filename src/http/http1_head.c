@@ -1,6 +1,7 @@
 #include "http/http1_head.h"
 
 #include "http/http1_lenient.h"
+#include "http/url.h"
 
 #include <llhttp.h>
 
@@ -63,7 +64,10 @@ static bool may_start_with(struct span input, struct span start)
 bool http1_may_start_response(struct span input)
 {
     input = skip_empty_lines(input);
-    return may_start_with(input, SPAN("HTTP/1.")) || may_start_with(input, SPAN("ICY "));
+    if (input.length < HTTP1_BYTE_ORDER_MARK.length && may_start_with(input, HTTP1_BYTE_ORDER_MARK))
+        return true;
+    input = http1_skip_response_preamble(input);
+    return may_start_with(input, SPAN("HTTP")) || may_start_with(input, SPAN("ICY "));
 }
 
 /* The head is parsed in one piece, so each of these comes whole. */
@@ -198,8 +202,8 @@ bool http1_parse_request(struct span text, struct arena *arena, struct http_head
         return false;
     size_t hosts = http_head_count(head, HTTP_HOST);
     bool tunnel = span_equals(head->method, SPAN("CONNECT"));
-    /* Some clients send CONNECT without a Host, and its target leaves no doubt. */
-    if (hosts > 1 || (hosts == 0 && head->minor_version > 0 && !tunnel))
+    /* Some clients send no Host with a CONNECT or a whole URL, which leave no doubt. */
+    if (hosts > 1 || (hosts == 0 && head->minor_version > 0 && !tunnel && !url_is_absolute(head->target)))
         return http1_refuse(error, 400, "An HTTP/1.1 request needs exactly one Host field.");
     if (tunnel && framing->body != HTTP1_BODY_NONE)
         return http1_refuse(error, 400, "A CONNECT request cannot have a body.");
@@ -222,44 +226,74 @@ static bool is_compression(struct span coding)
 }
 
 /* rockpool asks for no coding but chunked. Like a browser, it passes over a name that stands for no known change
- * of the bytes; but to drop the name of a compression would change what they mean. */
-static const char *read_response_codings(struct http_head *head, struct http1_framing *framing)
+ * of the bytes, and undoes chunks once wherever they are named. But to drop the name of a compression would change
+ * what the bytes mean, unless Content-Encoding says the same. */
+static const char *read_response_codings(const struct http_head *head, struct http1_framing *framing)
 {
-    /* RFC 9112 6.3. */
-    framing->is_doubtful = http_head_has(head, HTTP_CONTENT_LENGTH);
-    http_head_remove(head, HTTP_FIELD(HTTP_CONTENT_LENGTH));
     struct http_members members = { .head = head, .id = HTTP_TRANSFER_ENCODING };
     for (struct span coding; http_members_next(&members, &coding);) {
-        if (framing->body == HTTP1_BODY_CHUNKED)
-            return "In Transfer-Encoding, chunked must come last and only once.";
-        if (is_compression(coding))
-            return "The body has a transfer coding that was not asked for.";
-        if (span_equals_nocase(coding, SPAN("chunked")))
+        framing->is_doubtful |= framing->body == HTTP1_BODY_CHUNKED;
+        if (span_equals_nocase(coding, SPAN("chunked"))) {
             framing->body = HTTP1_BODY_CHUNKED;
-        else if (!http_is_token(coding))
-            return "Transfer-Encoding is malformed.";
+            framing->is_doubtful |= head->minor_version == 0;
+        } else if (is_compression(coding)) {
+            if (!http_head_lists(head, HTTP_CONTENT_ENCODING, coding))
+                return "The body has a transfer coding that was not asked for.";
+            framing->is_doubtful = true;
+        } else if (!http_is_token(coding)) {
+            if (memmem(coding.data, coding.length, "chunked", strlen("chunked")))
+                return "Transfer-Encoding is malformed.";
+            framing->is_doubtful = true;
+        }
     }
-    return framing->body == HTTP1_BODY_CHUNKED && head->minor_version == 0 ? "HTTP/1.0 has no chunks." : NULL;
+    return NULL;
 }
 
-/* RFC 9112 6.3: a length that is repeated is still clear. The head is left with one. */
+/* The number in "+5", "5;" or "5 bytes". */
+static bool parse_sloppy_length(struct span text, uint64_t *length)
+{
+    span_take_prefix(&text, SPAN("+"));
+    text = span_cut(&text, ';');
+    return parse_length(span_next_word(&text), length);
+}
+
+/* RFC 9112 6.3: a length that is repeated is still clear. One that is no number is ignored, as browsers do.
+ * The head is left with one plain number, or none. */
 static const char *read_response_length(struct http_head *head, struct arena *arena, struct http1_framing *framing)
 {
     struct http_members members = { .head = head, .id = HTTP_CONTENT_LENGTH };
-    struct span first, other;
+    struct span first = SPAN_EMPTY, other;
     uint64_t length, repeated;
-    if (!http_members_next(&members, &first) || !parse_length(first, &length))
-        return "Content-Length is not a valid number.";
+    bool is_plain = http_members_next(&members, &first) && parse_length(first, &length);
     while (http_members_next(&members, &other))
-        if (!parse_length(other, &repeated) || repeated != length)
+        if (!span_equals(other, first) && !(is_plain && parse_length(other, &repeated) && repeated == length))
             return "Content-Length has different values.";
-    if (http_head_count(head, HTTP_CONTENT_LENGTH) > 1 ||
-        first.length != http_head_value(head, HTTP_CONTENT_LENGTH).length) {
-        http_head_remove(head, HTTP_FIELD(HTTP_CONTENT_LENGTH));
-        http_head_add(head, arena, SPAN("Content-Length"), first);
+    framing->is_doubtful |= !is_plain;
+    if (is_plain || parse_sloppy_length(first, &length)) {
+        framing->length = length;
+        framing->body = length ? HTTP1_BODY_SIZED : HTTP1_BODY_NONE;
     }
-    framing->length = length;
-    framing->body = length ? HTTP1_BODY_SIZED : HTTP1_BODY_NONE;
+    if (is_plain && http_head_count(head, HTTP_CONTENT_LENGTH) == 1 &&
+        first.length == http_head_value(head, HTTP_CONTENT_LENGTH).length)
+        return NULL;
+    http_head_remove(head, HTTP_FIELD(HTTP_CONTENT_LENGTH));
+    if (framing->length != HTTP_LENGTH_UNKNOWN)
+        http_head_add(head, arena, SPAN("Content-Length"), arena_format(arena, "%ju", (uintmax_t)framing->length));
+    return NULL;
+}
+
+/* RFC 9112 6.3: chunks overrule a length. No other coding does, or an origin that keeps the connection open would
+ * never be seen to finish. */
+static const char *read_response_body(struct http_head *head, struct arena *arena, struct http1_framing *framing)
+{
+    bool coded = http_head_has(head, HTTP_TRANSFER_ENCODING);
+    const char *problem = coded ? read_response_codings(head, framing) : NULL;
+    if (problem || !http_head_has(head, HTTP_CONTENT_LENGTH))
+        return problem;
+    framing->is_doubtful |= coded;
+    if (framing->body != HTTP1_BODY_CHUNKED)
+        return read_response_length(head, arena, framing);
+    http_head_remove(head, HTTP_FIELD(HTTP_CONTENT_LENGTH));
     return NULL;
 }
 
@@ -285,10 +319,11 @@ bool http1_parse_response(struct span text, bool answers_head, struct arena *are
                           struct http1_framing *framing, struct http1_error *error)
 {
     text = skip_empty_lines(text);
-    *framing = (struct http1_framing){ .body = HTTP1_BODY_UNTIL_CLOSE, .length = HTTP_LENGTH_UNKNOWN };
+    *framing =
+        (struct http1_framing){ .body = HTTP1_BODY_UNTIL_CLOSE, .length = HTTP_LENGTH_UNKNOWN, .is_response = true };
     *error = (struct http1_error){ 0 };
     bool well_formed = has_plain_outline(text) && parse_strictly(HTTP_RESPONSE, text, arena, head);
-    if (!well_formed && !http1_read_response_leniently(text, arena, head, error))
+    if (!well_formed && !http1_read_response_leniently(text, arena, head, &framing->is_doubtful, error))
         return false;
     if (head->status < 100 || head->status > 999)
         return http1_refuse(error, 502, "The status code is not from 100 to 999.");
@@ -296,12 +331,7 @@ bool http1_parse_response(struct span text, bool answers_head, struct arena *are
     if (!read_connection(head, &framing->keep_alive, error))
         return false;
 
-    const char *problem = NULL;
-    if (http_head_has(head, HTTP_TRANSFER_ENCODING))
-        problem = read_response_codings(head, framing);
-    else if (http_head_has(head, HTTP_CONTENT_LENGTH))
-        problem = read_response_length(head, arena, framing);
-
+    const char *problem = read_response_body(head, arena, framing);
     if (answers_head || !http_status_allows_body(head->status)) {
         /* An origin that announces a body where none belongs may go on to send it. */
         if (head->status == 204 && (framing->body == HTTP1_BODY_SIZED || framing->body == HTTP1_BODY_CHUNKED))

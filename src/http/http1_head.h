@@ -18,6 +18,7 @@ struct http1_framing {
     enum http1_body_kind body;
     uint64_t length; /* what Content-Length says, even if no body follows; or HTTP_LENGTH_UNKNOWN */
     bool keep_alive;
+    bool is_response;
     /* Of a response: another reader could find another body in it. It may be passed on, framed anew, but not stored.
      * keep_alive is then false. Chunks can raise the doubt later, so see is_doubtful in struct http1_body too. */
     bool is_doubtful;
@@ -47,7 +48,9 @@ size_t http1_head_length(struct span input, size_t *searched);
 bool http1_may_start_request(struct span input);
 bool http1_may_start_response(struct span input);
 
-/* Parse one whole head. The result borrows from text and the arena; on failure it has what could be read. */
+/* Parse one whole head. The result borrows from text and the arena; on failure it has what could be read.
+ * A request's target may hold spaces and tabs. A response's head may lack its empty line, if the connection has ended
+ * there. */
 bool http1_parse_request(struct span text, struct arena *arena, struct http_head *head, struct http1_framing *framing,
                          struct http1_error *error);
 bool http1_parse_response(struct span text, bool answers_head, struct arena *arena, struct http_head *head,

@@ -75,7 +75,7 @@ static bool read_fields(struct span rest, bool of_request, struct arena *arena, 
             return http1_refuse(error, 431, "There are more than 1024 header fields.");
         http_head_add(head, arena, span_trim(name), clean_value(value, arena));
     }
-    return http1_refuse(error, 400, "The head is incomplete.");
+    return (!of_request && rest.length == 0) || http1_refuse(error, 400, "The head is incomplete.");
 }
 
 bool http1_read_fields_leniently(struct span lines, struct arena *arena, struct http_head *head,
@@ -85,7 +85,7 @@ bool http1_read_fields_leniently(struct span lines, struct arena *arena, struct 
 }
 
 /* RFC 9110 2.5: a later minor version is read as the latest one known. */
-static bool read_version(struct span word, struct http_head *head, struct http1_error *error)
+static bool read_request_version(struct span word, struct http_head *head, struct http1_error *error)
 {
     if (!span_take_prefix(&word, SPAN("HTTP/")) || word.length != strlen("1.1") || !ascii_is_digit(word.data[0]) ||
         word.data[1] != '.' || !ascii_is_digit(word.data[2]))
@@ -97,7 +97,17 @@ static bool read_version(struct span word, struct http_head *head, struct http1_
 static bool has_control_byte(struct span text)
 {
     for (size_t i = 0; i < text.length; i++)
-        if ((unsigned char)text.data[i] < ' ' || text.data[i] == 0x7f)
+        if (((unsigned char)text.data[i] < ' ' && text.data[i] != '\t') || text.data[i] == 0x7f)
+            return true;
+    return false;
+}
+
+/* A server that ends the URL at its first space would take such a word for the version. */
+static bool holds_a_version(struct span target)
+{
+    span_next_word(&target);
+    for (struct span word; (word = span_next_word(&target)).length;)
+        if (span_take_prefix(&word, SPAN("HTTP/")))
             return true;
     return false;
 }
@@ -112,27 +122,83 @@ bool http1_read_request_leniently(struct span text, struct arena *arena, struct 
     if (method.length > HTTP1_METHOD_BYTES_MAX)
         return http1_refuse(error, 501, "The request method is longer than 32 bytes.");
     head->method = method;
-    head->target = span_next_word(&line);
-    struct span version = span_next_word(&line);
-    if (line.length || has_control_byte(head->target))
-        return http1_refuse(error, 400, "The URL holds a space or a control character.");
-    return read_version(version, head, error) && read_fields(text, true, arena, head, error);
+    line = span_trim(line);
+    size_t version_start = line.length;
+    while (version_start && !ascii_is_blank(line.data[version_start - 1]))
+        version_start--;
+    head->target = span_trim(span_first(line, version_start));
+    if (!head->target.length || has_control_byte(head->target) || holds_a_version(head->target))
+        return http1_refuse(error, 400, "The URL is missing, or holds a control character or an HTTP version.");
+    return read_request_version(span_skip(line, version_start), head, error) &&
+           read_fields(text, true, arena, head, error);
 }
 
-bool http1_read_response_leniently(struct span text, struct arena *arena, struct http_head *head,
+struct span http1_skip_response_preamble(struct span text)
+{
+    span_take_prefix(&text, HTTP1_BYTE_ORDER_MARK);
+    while (text.length && ascii_is_blank(text.data[0]))
+        text = span_skip(text, 1);
+    return text;
+}
+
+/* Browsers take any version, or none. Scripts that relay a response write "HTTP/2", and internet radio says "ICY". */
+static bool read_response_version(struct span word, struct http_head *head)
+{
+    if (!span_take_prefix(&word, SPAN("HTTP")))
+        return span_equals(word, SPAN("ICY"));
+    if (word.length && !span_take_prefix(&word, SPAN("/")))
+        return false;
+    uint64_t major, minor;
+    head->minor_version = span_parse_number(span_cut(&word, '.'), &major) &&
+                          (major > 1 || (major == 1 && span_parse_number(word, &minor) && minor > 0));
+    return true;
+}
+
+static size_t count_digits(struct span text)
+{
+    size_t count = 0;
+    while (count < text.length && ascii_is_digit(text.data[count]))
+        count++;
+    return count;
+}
+
+/* Readers differ on whether a lone CR ends a line, and on whether a framing field counts if it is oddly spaced. */
+static bool has_doubtful_lines(struct span lines)
+{
+    if (has_stray_byte(lines))
+        return true;
+    while (lines.length) {
+        struct span line = take_line(&lines), name = span_cut(&line, ':');
+        enum http_field_id id = http_field_identify(span_trim(name));
+        bool is_folded = lines.length && ascii_is_blank(lines.data[0]);
+        if ((id == HTTP_CONTENT_LENGTH || id == HTTP_TRANSFER_ENCODING) && (is_folded || !http_is_token(name)))
+            return true;
+    }
+    return false;
+}
+
+static bool ends_with(struct span text, struct span end)
+{
+    return text.length >= end.length && span_equals(span_skip(text, text.length - end.length), end);
+}
+
+bool http1_read_response_leniently(struct span text, struct arena *arena, struct http_head *head, bool *is_doubtful,
                                    struct http1_error *error)
 {
     *head = (struct http_head){ .method = SPAN_EMPTY, .target = SPAN_EMPTY, .reason = SPAN_EMPTY };
-    struct span line = take_line(&text), version = span_next_word(&line);
-    /* Internet radio servers say ICY for HTTP/1.0. */
-    if (!span_equals(version, SPAN("ICY")) && !read_version(version, head, error))
-        return false;
+    struct span rest = http1_skip_response_preamble(text), line = take_line(&rest);
+    if (!read_response_version(span_next_word(&line), head))
+        return http1_refuse(error, 502, "It is not an HTTP/1 response.");
+    if (!ends_with(text, SPAN("\n")))
+        return http1_refuse(error, 502, "It ends in the middle of its head.");
     line = span_trim(line);
-    uint64_t status;
-    head->reason = span_skip(line, 3);
-    if (line.length < 3 || !span_parse_number(span_first(line, 3), &status) ||
-        (head->reason.length && ascii_is_digit(head->reason.data[0])))
+    size_t digits = count_digits(line);
+    uint64_t status = 200; /* which is what browsers make of a line without one */
+    if (digits && (digits != 3 || !span_parse_number(span_first(line, digits), &status)))
         return http1_refuse(error, 502, "The status code is not three digits.");
     head->status = (unsigned)status;
-    return read_fields(text, false, arena, head, error);
+    head->reason = span_skip(line, digits);
+    bool is_whole = ends_with(text, SPAN("\n\n")) || ends_with(text, SPAN("\n\r\n"));
+    *is_doubtful = !digits || !is_whole || has_doubtful_lines(text);
+    return read_fields(rest, false, arena, head, error);
 }

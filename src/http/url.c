@@ -70,12 +70,12 @@ static uint16_t default_port_of(struct span scheme)
     return span_equals(scheme, SPAN("ftp")) ? 21 : 0;
 }
 
-static bool is_visible(struct span text)
+static bool has_control_byte(struct span text)
 {
-    bool hidden = false;
+    bool found = false;
     for (size_t i = 0; i < text.length; i++)
-        hidden |= ((unsigned char)text.data[i] <= ' ') | (text.data[i] == 0x7f);
-    return !hidden;
+        found |= (((unsigned char)text.data[i] < ' ') & (text.data[i] != '\t')) | (text.data[i] == 0x7f);
+    return found;
 }
 
 static struct text start_url(size_t given_bytes, struct arena *arena, struct url *url)
@@ -108,8 +108,8 @@ bool url_is_absolute(struct span text)
 static const char *assemble(struct text *out, struct span scheme, struct span authority, struct span path,
                             struct url *url)
 {
-    if (!is_visible(path))
-        return "The URL holds a space or a control character.";
+    if (has_control_byte(path))
+        return "The URL holds a control character.";
     text_add_lower_case(out, scheme);
     url->scheme = text_span(out);
     text_add(out, SPAN("://"));
@@ -143,7 +143,7 @@ const char *url_parse_absolute(struct span target, struct arena *arena, struct u
     if (host_start) {
         url->userinfo = arena_copy(arena, span_first(rest, host_start - 1));
         /* To a browser a backslash ends the authority, so it would see another host. */
-        if (!is_visible(url->userinfo) || span_contains(url->userinfo, '\\'))
+        if (has_control_byte(url->userinfo) || url_has_blanks(url->userinfo) || span_contains(url->userinfo, '\\'))
             return "The URL's user name or password holds a backslash, a space or a control character.";
     }
     return assemble(&out, scheme, span_skip(span_first(rest, end), host_start), span_skip(rest, end), url);
@@ -213,6 +213,18 @@ const char *url_parse_authority(struct span target, struct arena *arena, struct 
     if (!problem)
         url->text = text_span(&out);
     return problem;
+}
+
+struct span url_replace_blanks(struct span text, bool encodes, struct arena *arena)
+{
+    struct text out = text_in_arena(arena, 3 * text.length);
+    for (size_t i = 0; i < text.length; i++) {
+        if (!ascii_is_blank(text.data[i]))
+            text_add_byte(&out, text.data[i]);
+        else if (encodes)
+            text_add(&out, text.data[i] == ' ' ? SPAN("%20") : SPAN("%09"));
+    }
+    return text_span(&out);
 }
 
 struct span url_decode(struct span text, struct arena *arena)

@@ -20,7 +20,8 @@ struct url {
     struct ip_address address;
 };
 
-/* These return NULL, or a sentence on what is wrong with target. The result lies in the arena. */
+/* These return NULL, or a sentence on what is wrong with target. The result lies in the arena.
+ * Spaces and tabs in a path or query stay as they are, so see to those of a client's URL first. */
 const char *url_parse_absolute(struct span target, struct arena *arena, struct url *url);
 const char *url_parse_authority(struct span target, struct arena *arena, struct url *url);
 
@@ -41,6 +42,14 @@ static inline bool url_same_origin(const struct url *a, const struct url *b)
 {
     return span_equals(a->scheme, b->scheme) && span_equals(a->authority, b->authority);
 }
+
+static inline bool url_has_blanks(struct span text)
+{
+    return span_contains(text, ' ') || span_contains(text, '\t');
+}
+
+/* text without its spaces and tabs, or with them percent-encoded. */
+struct span url_replace_blanks(struct span text, bool encodes, struct arena *arena);
 
 /* Undoes percent-encoding, except of NUL and line ends. Returns text itself if it has none. */
 struct span url_decode(struct span text, struct arena *arena);

@@ -8,11 +8,11 @@ struct decoded {
     size_t left;
 };
 
-static struct decoded decode(struct span wire, size_t step, struct arena *arena)
+static struct decoded decode(struct span wire, size_t step, bool is_response, struct arena *arena)
 {
     struct decoded result = { .data = text_in_arena(arena, wire.length) };
     struct buffer input = { 0 };
-    http1_body_start(&result.body, &(struct http1_framing){ .body = HTTP1_BODY_CHUNKED });
+    http1_body_start(&result.body, &(struct http1_framing){ .body = HTTP1_BODY_CHUNKED, .is_response = is_response });
     http1_body_keep_trailers(&result.body, arena);
     for (; wire.length && result.body.state == HTTP1_BODY_OPEN; wire = span_skip(wire, step)) {
         buffer_append(&input, span_first(wire, step));
@@ -24,9 +24,10 @@ static struct decoded decode(struct span wire, size_t step, struct arena *arena)
     return result;
 }
 
-void fuzz_one(struct span input, struct arena *arena)
+static struct decoded check(struct span input, bool is_response, struct arena *arena)
 {
-    struct decoded whole = decode(input, input.length, arena), cut = decode(input, 1 + input.length % 7, arena);
+    struct decoded whole = decode(input, input.length, is_response, arena);
+    struct decoded cut = decode(input, 1 + input.length % 7, is_response, arena);
     assert(whole.body.state == cut.body.state && whole.left == cut.left);
     assert(span_equals(text_span(&whole.data), text_span(&cut.data)));
     assert(span_equals(whole.body.trailers, cut.body.trailers));
@@ -35,4 +36,16 @@ void fuzz_one(struct span input, struct arena *arena)
     http_head_add_lines(&trailers, arena, whole.body.trailers);
     fuzz_check_fields(&trailers);
     assert(!(trailers.present & ~(HTTP_FIELD(HTTP_OTHER_FIELD) | HTTP_FIELD(HTTP_ETAG))));
+    return whole;
+}
+
+void fuzz_one(struct span input, struct arena *arena)
+{
+    struct decoded request = check(input, false, arena), response = check(input, true, arena);
+    /* A response is in doubt exactly where a request is refused. */
+    assert(!request.body.is_doubtful);
+    if (response.body.is_doubtful)
+        assert(request.body.state == HTTP1_BODY_BROKEN);
+    else
+        assert(request.body.state == response.body.state && request.left == response.left);
 }

@@ -47,6 +47,7 @@ static void check(struct span text, bool is_request, struct arena *arena)
     if (!parse(text, is_request, arena, &head, &framing))
         return;
     fuzz_check_fields(&head);
+    assert(!framing.is_doubtful || (!is_request && !framing.keep_alive));
     check_rewritten(&head, &framing, is_request, arena);
     if (is_request) {
         /* Whichever reading took the request, the second must see the same in it. */
@@ -70,6 +71,6 @@ void fuzz_one(struct span input, struct arena *arena)
     assert(in_halves == length);
     if (length && http1_may_start_request(input))
         check(fuzz_isolate(span_first(input, length)), true, arena);
-    if (length && http1_may_start_response(input))
-        check(fuzz_isolate(span_first(input, length)), false, arena);
+    if (http1_may_start_response(input)) /* whose head may end with the connection */
+        check(fuzz_isolate(length ? span_first(input, length) : input), false, arena);
 }

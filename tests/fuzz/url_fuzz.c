@@ -11,7 +11,8 @@ static void check_canonical(const struct url *url, struct arena *arena)
     assert(!problem && span_equals(again.text, url->text) && span_equals(again.host, url->host));
     assert(again.port == url->port && again.host_is_address == url->host_is_address && !again.userinfo.length);
     for (size_t i = 0; i < url->text.length; i++)
-        assert((unsigned char)url->text.data[i] > ' ');
+        assert((unsigned char)url->text.data[i] > ' ' ||
+               (ascii_is_blank(url->text.data[i]) && i > url->text.length - url->path.length));
 }
 
 static bool has_dot_segment(struct span target)
@@ -41,6 +42,7 @@ void fuzz_one(struct span input, struct arena *arena)
     struct span target = fuzz_isolate(span_cut(&input, '\n'));
     struct url url, resolved;
     assert(url_decode(target, arena).length <= target.length);
+    assert(!url_has_blanks(url_replace_blanks(target, target.length % 2, arena)));
     if (!url_parse_authority(target, arena, &url))
         check_canonical(&url, arena);
     if (span_starts_with(input, SPAN("/")) && !url_parse_origin(SPAN("https"), target, input, arena, &url))

@@ -112,7 +112,10 @@ static const struct directive directives[] = {
       "Decides which requests may use HTTP/2 to an origin or a parent that offers it in the TLS handshake. Without "
       "such lines, all may. The ACLs never wait for a lookup." },
     { "uri_whitespace", "strip|deny|allow|encode|chop", parse_uri_whitespace, AT(uri_whitespace), "strip",
-      "Says what happens to a request whose URL has a raw space or tab." },
+      "Says what happens to raw spaces and tabs in the URL of an HTTP/1 request. The value strip removes them, encode "
+      "writes them as %20 and %09, chop ends the URL at the first, deny answers with a 400, and allow sends them on as "
+      "they are. The rules, the cache and the logs see the URL that is sent on. With allow, an origin may read that "
+      "URL differently from the rules." },
     { 0 },
 };
 

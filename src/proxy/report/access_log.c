@@ -62,6 +62,18 @@ static struct acl_facts *facts_at_end(struct request *request)
     return facts;
 }
 
+/* "uri_whitespace allow" leaves spaces in a URL, which must stay one word of the line. */
+static struct span value_with_blanks_encoded(void *context, const struct format_token *token, struct text *scratch)
+{
+    struct request *request = context;
+    struct span value = format_values_for_log(request).value(request, token, scratch);
+    if (token->code != FORMAT_URL && token->code != FORMAT_CLIENT_URL && token->code != FORMAT_PATH)
+        return value;
+    if (!value.data)
+        value = token->code == FORMAT_PATH ? request->url.path : request->url.text;
+    return url_has_blanks(value) ? url_replace_blanks(value, true, &request->arena) : value;
+}
+
 static void write_line(struct request *request, size_t index)
 {
     const struct access_log *log = &request->config->logs.access[index];
@@ -71,6 +83,8 @@ static void write_line(struct request *request, size_t index)
         write_native(&line, request);
     } else {
         struct format_values values = format_values_for_log(request);
+        if (request->config->uri_whitespace == URI_WHITESPACE_ALLOW)
+            values.value = value_with_blanks_encoded;
         format_write(log->format, facts_at_end(request), &values, &line);
     }
     storage[line.length++] = '\n';

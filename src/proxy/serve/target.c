@@ -19,6 +19,27 @@ static enum step_result go_on_with_url(struct transaction *transaction, transact
     return transaction_go(transaction, step);
 }
 
+/* Everything later works from the URL, so rules, keys, logs and the origin agree on what became of its spaces.
+ * The head keeps the target as it was sent, because a Digest login signs that. */
+static const char *read_url(struct request *request, struct span scheme, struct span default_authority)
+{
+    struct arena *arena = &request->arena;
+    if (!url_has_blanks(request->head.target))
+        return forwarding_url(&request->head, scheme, default_authority, arena, &request->url);
+    enum uri_whitespace treatment = request->config->uri_whitespace;
+    struct http_head head = request->head;
+    struct span sent = head.target;
+    if (treatment == URI_WHITESPACE_DENY)
+        return "The URL holds a space or a tab. Write them as %20 and %09.";
+    if (treatment == URI_WHITESPACE_CHOP)
+        head.target = span_next_word(&sent);
+    else if (treatment != URI_WHITESPACE_ALLOW)
+        head.target = url_replace_blanks(sent, treatment == URI_WHITESPACE_ENCODE, arena);
+    if (head.target.length > URL_BYTES_MAX)
+        return "With its spaces encoded, the URL is longer than 32 KB.";
+    return forwarding_url(&head, scheme, default_authority, arena, &request->url);
+}
+
 static enum step_result refuse_loop(struct transaction *transaction)
 {
     transaction->request->log.code = LOG_TCP_DENIED;
@@ -70,7 +91,7 @@ static enum step_result read_target_for_origin(struct transaction *transaction)
         fallback = !bumped ? client_destination_url(client, arena)->host
                            : (bumped->server_name.length ? bumped->server_name : bumped->host);
 
-    const char *problem = forwarding_url(&request->head, scheme, fallback, arena, url);
+    const char *problem = read_url(request, scheme, fallback);
     if (bumped && bumped->refusal_status)
         return repeat_refusal(transaction, bumped);
     if (problem)
@@ -148,6 +169,8 @@ enum step_result step_read_target(struct transaction *transaction)
     if (!request->port)
         return respond_with_error(transaction, FAILURE_DENIED, 503,
                                   "The port has been taken out of the configuration.");
+    if (request->port->kind == PORT_OBJECT && url_has_blanks(target)) /* no guess may choose an object */
+        return respond_with_error(transaction, FAILURE_BAD_URL, 400, "The key holds a raw space or tab.");
     if (request->port->kind == PORT_OBJECT)
         return transaction_go(transaction, upper_layers.serve_objects);
     if ((client->bumped || client->intercepted) && !transaction->bump)
@@ -161,9 +184,7 @@ enum step_result step_read_target(struct transaction *transaction)
     bool is_whole = form == TARGET_ABSOLUTE || scheme.length;
     if (!scheme.length)
         scheme = client->uses_tls ? SPAN("https") : SPAN("http");
-    const char *problem =
-        forwarding_url(&request->head, scheme, is_whole ? SPAN_EMPTY : span_of(request->config->visible_hostname),
-                       &request->arena, &request->url);
+    const char *problem = read_url(request, scheme, is_whole ? SPAN_EMPTY : span_of(request->config->visible_hostname));
     if (problem)
         return respond_with_error(transaction, FAILURE_BAD_URL, 400, problem);
     if (!is_whole || names_this_proxy(transaction))

@@ -4,13 +4,14 @@
 
 static struct http1_body body;
 static struct span leftover;
+static bool is_response;
 
 /* Feeds wire in pieces of step bytes, then closes. Returns the body. */
 static struct span decode(enum http1_body_kind kind, uint64_t length, struct span wire, size_t step)
 {
     struct buffer input = { 0 };
     struct text out = text_in_arena(&arena, wire.length);
-    http1_body_start(&body, &(struct http1_framing){ .body = kind, .length = length });
+    http1_body_start(&body, &(struct http1_framing){ .body = kind, .length = length, .is_response = is_response });
     http1_body_keep_trailers(&body, &arena);
     for (; wire.length; wire = span_skip(wire, step)) {
         buffer_append(&input, span_first(wire, step));
@@ -44,6 +45,10 @@ START_TEST(chunks_decode_however_they_arrive)
         ck_assert_span_eq(body.trailers, whole_bodies[_i][2]);
         ck_assert_span_eq(leftover, "NEXT");
     }
+    is_response = true;
+    decode(HTTP1_BODY_CHUNKED, 0, text_span(&wire), 7);
+    is_response = false;
+    ck_assert(body.state == HTTP1_BODY_WHOLE && !body.is_doubtful);
     for (size_t cut = 0; cut < strlen(whole_bodies[_i][0]); cut++) {
         decode(HTTP1_BODY_CHUNKED, 0, span_first(text_span(&wire), cut), 7);
         ck_assert_int_eq(body.state, HTTP1_BODY_BROKEN);
@@ -72,6 +77,45 @@ START_TEST(ambiguous_chunks_break_the_body)
 {
     decode(HTTP1_BODY_CHUNKED, 0, span_of(broken_bodies[_i]), 100);
     ck_assert_int_eq(body.state, HTTP1_BODY_BROKEN);
+}
+END_TEST
+
+static const char *const sloppy_bodies[][3] = {
+    { "1\na\n1 \nb\n0\n\n", "ab", "" },
+    { "1\r\r\na\r\n0\r\n\r\n", "a", "" },
+    { "1;x\na\r\n0\r\n\r\n", "a", "" },
+    { "1;x=\"y\r\na\r\n0\r\n\r\n", "a", "" },
+    { "1;\x01\r\na\r\n0\r\n\r\n", "a", "" },
+    { "1\r\na\r\n0\r\nB: \x01\nC: d\n\n", "a", "B: \x01\r\nC: d\r\n" },
+    { "1\r\na\r\n0\r\n", "a", "" },
+    { "1\r\na\r\n0\r\n\r", "a", "" },
+    { "1\r\na\r\n" },
+    { "1\r\na\r\n0" },
+    { "1\r\na\r\n0\r\nB: c\r\n" },
+    { "1\r\nab\r\n0\r\n\r\n" },
+    { "1\r\na0\r\n\r\n" },
+    { "1\r\na\r\n\r\n0\r\n\r\n" },
+    { "1 x\r\na\r\n0\r\n\r\n" },
+    { "0x1\r\na\r\n0\r\n\r\n" },
+    { "10000000000000000\n\n" },
+};
+
+START_TEST(only_a_response_may_have_sloppy_chunks)
+{
+    struct span wire = span_of(sloppy_bodies[_i][0]);
+    for (size_t step = 1; step <= wire.length; step++) {
+        is_response = true;
+        struct span data = decode(HTTP1_BODY_CHUNKED, 0, wire, step);
+        is_response = false;
+        ck_assert_int_eq(body.state, sloppy_bodies[_i][1] ? HTTP1_BODY_WHOLE : HTTP1_BODY_BROKEN);
+        if (sloppy_bodies[_i][1]) {
+            ck_assert(body.is_doubtful);
+            ck_assert_span_eq(data, sloppy_bodies[_i][1]);
+            ck_assert_span_eq(body.trailers, sloppy_bodies[_i][2]);
+        }
+        decode(HTTP1_BODY_CHUNKED, 0, wire, step);
+        ck_assert_int_eq(body.state, HTTP1_BODY_BROKEN);
+    }
 }
 END_TEST
 
@@ -145,6 +189,7 @@ void unit_add_tests(TCase *tests)
 {
     ADD_TABLE_TEST(tests, chunks_decode_however_they_arrive, whole_bodies);
     ADD_TABLE_TEST(tests, ambiguous_chunks_break_the_body, broken_bodies);
+    ADD_TABLE_TEST(tests, only_a_response_may_have_sloppy_chunks, sloppy_bodies);
     tcase_add_test(tests, extensions_and_trailers_are_limited);
     tcase_add_test(tests, other_bodies_end_at_their_length_or_at_the_close);
     tcase_add_test(tests, random_bodies_survive_framing);
