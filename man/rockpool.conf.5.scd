@@ -193,7 +193,10 @@ The types of ACL follow.
 
 *has*, *transaction\_initiator*
 	*has* tests whether there is a request or a response. *transaction\_initiator*
-	tests who began the request, which in rockpool is always a client.
+	tests who began the request: *client*, or *certificate-fetching* for rockpool's
+	fetch of an intermediate certificate that a server has left out. Such a fetch has
+	the address and the user of the client that needs it. *internal* means the same
+	as *certificate-fetching*, and *all* matches both. Squid's other values never match.
 
 ## TLS
 
@@ -315,7 +318,8 @@ configuration is.
 
 *cipher=*, *options=*, *min-version=*
 	A list of ciphers in OpenSSL's syntax; options such as NO\_TLSv1; and the oldest
-	version of TLS to accept, from 1.0 to 1.3.
+	version of TLS to accept, from 1.0 to 1.3. A ! before an option turns it off.
+	Towards servers, LEGACY\_SERVER\_CONNECT is on by default.
 
 *cafile=*, *capath=*, *crlfile=*, *default-ca=off*, *domain=*
 	These apply only to connections to servers. *cafile=* and *capath=* add
@@ -325,6 +329,7 @@ configuration is.
 
 *flags=*
 	DONT\_VERIFY\_PEER, DONT\_VERIFY\_DOMAIN, NO\_DEFAULT\_CA and NO\_SESSION\_REUSE.
+	The last turns off the resumption of TLS sessions.
 
 # PARENTS
 

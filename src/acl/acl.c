@@ -195,10 +195,9 @@ static enum verdict match_component(const struct acl *acl, struct acl_facts *fac
                       acl_match_number(acl, COMPONENT_LOG_ENTRY) == VERDICT_ALLOW);
 }
 
-/* rockpool starts no requests of its own. */
 static enum verdict match_initiator(const struct acl *acl, struct acl_facts *facts)
 {
-    return acl_match_number(acl, INITIATOR_CLIENT);
+    return acl_match_number(acl, facts->fetches_certificate ? INITIATOR_CERTIFICATE_FETCHING : INITIATOR_CLIENT);
 }
 
 static enum verdict match_peer(const struct acl *acl, struct acl_facts *facts)

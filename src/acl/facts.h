@@ -61,7 +61,8 @@ struct acl_facts {
     struct span method;
     const struct url *url;
     const struct http_head *request, *response;
-    bool is_own_page; /* the proxy's own /, /metrics or /status.json, which match the manager ACL */
+    bool is_own_page;         /* the proxy's own /, /metrics or /status.json, which match the manager ACL */
+    bool fetches_certificate; /* the proxy asks on the client's behalf, for a certificate that a server left out */
 
     struct span peer_name;      /* of the cache_peer being considered or used */
     struct span hierarchy_code; /* such as HIER_DIRECT */

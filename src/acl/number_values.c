@@ -145,18 +145,21 @@ static const char *add_initiator(struct acl *acl, struct span value)
 {
     static const struct named_number initiators[] = {
         { "client", INITIATOR_CLIENT },
-        { "all", INITIATOR_CLIENT },
-        { "internal", INITIATOR_PROXY },
-        { "certificate-fetching", INITIATOR_PROXY },
-        { "cache-digest", INITIATOR_PROXY },
-        { "esi", INITIATOR_PROXY },
-        { "htcp", INITIATOR_PROXY },
-        { "icp", INITIATOR_PROXY },
-        { "icmp", INITIATOR_PROXY },
-        { "asn", INITIATOR_PROXY },
+        { "internal", INITIATOR_CERTIFICATE_FETCHING },
+        { "certificate-fetching", INITIATOR_CERTIFICATE_FETCHING },
+        { "cache-digest", INITIATOR_OTHER },
+        { "esi", INITIATOR_OTHER },
+        { "htcp", INITIATOR_OTHER },
+        { "icp", INITIATOR_OTHER },
+        { "icmp", INITIATOR_OTHER },
+        { "asn", INITIATOR_OTHER },
         { 0 },
     };
-    return add_named(acl, value, initiators, "write client, internal or all");
+    if (span_equals_nocase(value, SPAN("all"))) {
+        add_initiator(acl, SPAN("client"));
+        value = SPAN("internal");
+    }
+    return add_named(acl, value, initiators, "write client, certificate-fetching, internal or all");
 }
 
 const struct acl_values initiator_values = { add_initiator };

@@ -24,7 +24,8 @@ enum transaction_component {
 
 enum transaction_initiator {
     INITIATOR_CLIENT,
-    INITIATOR_PROXY,
+    INITIATOR_CERTIFICATE_FETCHING,
+    INITIATOR_OTHER, /* Squid's, which start nothing here */
 };
 
 enum verdict acl_match_patterns(const struct acl *acl, struct span subject);

@@ -60,6 +60,8 @@ static enum transport_result read_layer(struct connection *connection, struct tl
     for (unsigned reads = 0; reads < READS_PER_TURN; reads++) {
         bool came = tls_session_decrypt(layer->session, into, transport_room(into));
         settle(connection);
+        if (came && !connection_is_congested(connection))
+            tls_session_forget_replies(layer->session);
         if (came)
             return TRANSPORT_BYTES;
         enum tls_state state = tls_session_state(layer->session);

@@ -7,7 +7,9 @@
 #include "net/pool.h"
 #include "net/resolver.h"
 #include "proxy/client/accept.h"
+#include "proxy/origin/hop_setup.h"
 #include "proxy/runtime/master_link.h"
+#include "proxy/serve/missing_issuers.h"
 #include "proxy/serve/transaction.h"
 
 #include <errno.h>
@@ -138,6 +140,7 @@ int worker_run(const struct worker_setup *setup)
     worker.number = setup->number;
     worker.service = setup->service;
     upper_layers = (struct upper_layers){ setup->serve_admin, setup->serve_objects, accept_bumped };
+    hop_setup_fetch_issuers = missing_issuers_fetch;
     loop_open();
     store_client_open(&worker.store, setup->store, setup->number);
     pool_open(worker.config->server_idle_pconn_timeout_ms);

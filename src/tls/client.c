@@ -1,50 +1,53 @@
 #include "tls/client.h"
 
 #include "base/heap.h"
-#include "tls/state.h"
+#include "tls/resumption.h"
 #include "tls/trust.h"
+#include "tls/verification.h"
 
 #include <openssl/x509v3.h>
 
-/* Lets the handshake go on, so that the caller learns of every fault and can excuse some. */
-static int note_fault(int passed, X509_STORE_CTX *check)
+/* Lets the handshake go on whatever the faults are, so that the caller can mend or excuse them. */
+static int verify(X509_STORE_CTX *check, void *unused)
 {
-    if (passed)
-        return 1;
     struct tls_session *session =
         SSL_get_app_data(X509_STORE_CTX_get_ex_data(check, SSL_get_ex_data_X509_STORE_CTX_idx()));
-    struct tls_fault fault = tls_fault_of(X509_STORE_CTX_get_error(check));
-    for (size_t i = 0; i < session->fault_count; i++)
-        if (strcmp(session->faults[i].name, fault.name) == 0)
-            return 1;
-    *ARRAY_APPEND(session->faults, session->fault_count) = fault;
-    return 1;
-}
-
-static int verify_with_intermediates(X509_STORE_CTX *check, void *intermediates)
-{
-    certificate_list *sent = X509_STORE_CTX_get0_untrusted(check), *all = heap_checked(sk_X509_dup(sent));
-    X509_add_certs(all, intermediates, X509_ADD_FLAG_DEFAULT);
-    X509_STORE_CTX_set0_untrusted(check, all);
-    int passed = X509_verify_cert(check) > 0;
-    X509_STORE_CTX_set0_untrusted(check, sent);
-    sk_X509_free(all);
-    return passed;
+    X509 *leaf = X509_STORE_CTX_get0_cert(check);
+    if (!session->context->verifies_peer) {
+        session->trusted_until = time(NULL) + TRUST_SECONDS;
+        return 1;
+    }
+    if (!session->certificate) {
+        verification_run(session, leaf, X509_STORE_CTX_get0_untrusted(check));
+        return 1;
+    }
+    /* The rules have judged the first certificate, and a renegotiation does not ask them again. */
+    if (X509_cmp(leaf, session->certificate) == 0)
+        return 1;
+    session->problem = "the server changed its certificate in a renegotiation";
+    X509_STORE_CTX_set_error(check, X509_V_ERR_CERT_REJECTED);
+    return 0;
 }
 
 static int on_certificate_request(SSL *ssl, void *unused)
 {
     struct tls_session *session = SSL_get_app_data(ssl);
     session->awaits_admission = true;
-    return 1;
+    /* With RSA key exchange the server has signed nothing yet, so the certificate may be anybody's. */
+    int signature;
+    bool has_enough = session->wants_only_certificate && SSL_get_peer_signature_type_nid(ssl, &signature);
+    return has_enough ? -1 : 1; /* which halts the handshake */
 }
 
-/* In TLS 1.3 the client has the last word of the handshake, so its end proves nothing. */
 static void on_progress(const SSL *ssl, int where, int value)
 {
     struct tls_session *session = SSL_get_app_data(ssl);
-    if (where == SSL_CB_HANDSHAKE_DONE && SSL_version(ssl) < TLS1_3_VERSION)
-        session->awaits_admission = false;
+    /* In TLS 1.3 the client has the last word of the handshake, and there is no renegotiation. */
+    if (where != SSL_CB_HANDSHAKE_DONE || SSL_version(ssl) >= TLS1_3_VERSION)
+        return;
+    session->awaits_admission = false;
+    if (tls_session_is_http2(session)) /* RFC 9113 9.2.1 */
+        SSL_set_options(session->ssl, SSL_OP_NO_RENEGOTIATION);
 }
 
 static const char *use_trust(struct tls_context *context, const struct tls_client_settings *settings)
@@ -54,8 +57,8 @@ static const char *use_trust(struct tls_context *context, const struct tls_clien
         context->intermediates = pem_read_certificates(settings->intermediates);
         if (!context->intermediates)
             return "sslproxy_foreign_intermediate_certs names a file whose certificates are missing or damaged";
-        SSL_CTX_set_cert_verify_callback(context->ssl, verify_with_intermediates, context->intermediates);
     }
+    X509_STORE_set_flags(store, X509_V_FLAG_PARTIAL_CHAIN); /* what is trusted need not be a root */
     if (!settings->without_default_ca)
         trust_add_system(store);
     if (settings->revocations.length) {
@@ -78,7 +81,9 @@ static const char *use_identity(struct tls_context *context, const struct tls_id
 
 struct tls_context *tls_client_open(const struct tls_client_settings *settings, const char **problem)
 {
-    struct tls_context *context = context_open(TLS_client_method(), &settings->protocol, problem);
+    /* Like a browser, it takes servers without RFC 5746, and pads a hello of a size at which some of them hang. */
+    uint64_t options = SSL_OP_LEGACY_SERVER_CONNECT | SSL_OP_TLSEXT_PADDING;
+    struct tls_context *context = context_open(TLS_client_method(), options, &settings->protocol, problem);
     if (!context)
         return NULL;
     static const unsigned char protocols[] = "\10http/1.1";
@@ -87,21 +92,16 @@ struct tls_context *tls_client_open(const struct tls_client_settings *settings, 
     SSL_CTX_set_info_callback(context->ssl, on_progress);
     context->verifies_peer = !settings->dont_verify_peer;
     context->verifies_domain = !settings->dont_verify_domain;
-    if (context->verifies_peer)
-        SSL_CTX_set_verify(context->ssl, SSL_VERIFY_PEER, note_fault);
+    SSL_CTX_set_verify(context->ssl, SSL_VERIFY_PEER, NULL);
+    SSL_CTX_set_cert_verify_callback(context->ssl, verify, NULL);
+    context->resumes = !settings->without_resumption;
+    SSL_CTX_set_session_cache_mode(context->ssl, SSL_SESS_CACHE_CLIENT | SSL_SESS_CACHE_NO_INTERNAL);
+    SSL_CTX_sess_set_new_cb(context->ssl, resumption_keep);
 
     *problem = use_trust(context, settings);
     if (!*problem && settings->identity.certificates.length)
         *problem = use_identity(context, &settings->identity);
     return context_unless(*problem, context);
-}
-
-static bool expect_host(SSL *ssl, const struct tls_host *host)
-{
-    X509_VERIFY_PARAM *expected = SSL_get0_param(ssl);
-    X509_VERIFY_PARAM_set_hostflags(expected, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
-    return host->is_address ? X509_VERIFY_PARAM_set1_ip_asc(expected, host->text)
-                            : X509_VERIFY_PARAM_set1_host(expected, host->text, 0);
 }
 
 struct tls_session *tls_client_connect(struct tls_context *context, struct span host)
@@ -110,7 +110,7 @@ struct tls_session *tls_client_connect(struct tls_context *context, struct span 
     SSL_set_connect_state(session->ssl);
     if (!tls_host_parse(host, &session->host) ||
         (!session->host.is_address && !SSL_set_tlsext_host_name(session->ssl, session->host.text)) ||
-        (context->verifies_domain && !expect_host(session->ssl, &session->host)))
+        (context->verifies_domain && !verification_expect_host(session->ssl, &session->host)))
         tls_session_fail(session, "the host name is not one that a certificate can have");
     return session;
 }
@@ -119,6 +119,11 @@ void tls_client_offer_http2(struct tls_session *session)
 {
     static const unsigned char protocols[] = "\2h2\10http/1.1";
     SSL_set_alpn_protos(session->ssl, protocols, sizeof(protocols) - 1);
+}
+
+void tls_client_want_only_certificate(struct tls_session *session)
+{
+    session->wants_only_certificate = true;
 }
 
 size_t tls_client_faults(const struct tls_session *session, const struct tls_fault **faults)

@@ -1,5 +1,6 @@
 #include "base/heap.h"
 #include "tls/problem.h"
+#include "tls/resumption.h"
 #include "tls/state.h"
 
 /* AES-128 comes first because it is the fastest, and SHA-256 with it. */
@@ -96,15 +97,15 @@ static const char *apply_settings(SSL_CTX *ssl, const struct tls_protocol_settin
     return problem || !settings->options ? problem : apply_options(ssl, settings->options);
 }
 
-struct tls_context *context_open(const SSL_METHOD *method, const struct tls_protocol_settings *settings,
-                                 const char **problem)
+struct tls_context *context_open(const SSL_METHOD *method, uint64_t usual_options,
+                                 const struct tls_protocol_settings *settings, const char **problem)
 {
     SSL_CTX *ssl = SSL_CTX_new(method);
     if (!ssl) {
         *problem = tls_problem("OpenSSL cannot start: %s", tls_library_reason());
         return NULL;
     }
-    SSL_CTX_set_options(ssl, SSL_OP_NO_RENEGOTIATION | SSL_OP_CIPHER_SERVER_PREFERENCE | SSL_OP_PRIORITIZE_CHACHA);
+    SSL_CTX_set_options(ssl, usual_options);
     SSL_CTX_set_mode(ssl, SSL_MODE_RELEASE_BUFFERS | SSL_MODE_NO_AUTO_CHAIN);
     SSL_CTX_set_session_cache_mode(ssl, SSL_SESS_CACHE_OFF);
     SSL_CTX_set_ciphersuites(ssl, TLS13_CIPHERS);
@@ -129,6 +130,8 @@ void tls_context_release(struct tls_context *context)
         return;
     SSL_CTX_free(context->ssl);
     certificate_list_free(context->intermediates);
+    certificate_list_free(context->learned_issuers);
+    resumption_forget_all(context->servers);
     leaf_cache_close(context->leaves);
     EVP_MD_CTX_free(context->identity);
     free(context);

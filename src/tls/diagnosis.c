@@ -74,7 +74,9 @@ const char *tls_diagnose_failure(const struct tls_session *session, struct arena
 const char *tls_diagnose_loss(const struct tls_session *session, struct arena *arena)
 {
     bool was_never_usable = session->failure_reason && !session->has_given_plain && !tls_session_is_resumed(session);
-    return was_never_usable ? tls_diagnose_failure(session, arena) : diagnose_demand(session, arena);
+    bool changed_certificate = session->failure_reason == SSL_R_CERTIFICATE_VERIFY_FAILED;
+    return was_never_usable || changed_certificate ? tls_diagnose_failure(session, arena)
+                                                   : diagnose_demand(session, arena);
 }
 
 const char *tls_diagnose_fault(const struct tls_session *session, const struct tls_fault *fault, const char *detail,

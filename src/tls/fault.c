@@ -8,7 +8,7 @@
 #define MISMATCH "SQUID_X509_V_ERR_DOMAIN_MISMATCH"
 #define UNKNOWN_ISSUER "The server's certificate was not issued by an authority that this proxy trusts.", TRUSTING
 #define SHORT_KEY "The server's certificate, or its issuer's, has too short a key."
-#define TRUSTING "trust its issuer"
+#define TRUSTING "know and trust its issuer"
 
 /* Where there is no sentence, OpenSSL's words serve. */
 static const struct tls_fault faults[] = {
@@ -24,7 +24,10 @@ static const struct tls_fault faults[] = {
     FAULT(INVALID_PURPOSE, "The server's certificate is not meant for a web server."),
     FAULT(SELF_SIGNED_CERT_IN_CHAIN, UNKNOWN_ISSUER),
     FAULT(UNABLE_TO_GET_ISSUER_CERT, UNKNOWN_ISSUER),
-    FAULT(UNABLE_TO_GET_ISSUER_CERT_LOCALLY, UNKNOWN_ISSUER),
+    FAULT(UNABLE_TO_GET_ISSUER_CERT_LOCALLY,
+          "The server's certificate was not issued by an authority that this proxy trusts, or the server has left out "
+          "an intermediate certificate.",
+          TRUSTING),
     FAULT(UNABLE_TO_VERIFY_LEAF_SIGNATURE, "The server did not send the certificate of its issuer.", TRUSTING),
     FAULT(AKID_ISSUER_SERIAL_MISMATCH, NULL),
     FAULT(AKID_SKID_MISMATCH, NULL),

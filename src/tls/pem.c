@@ -45,6 +45,14 @@ EVP_PKEY *pem_read_key(struct span text)
     return key;
 }
 
+PKCS7 *pem_read_bundle(struct span text)
+{
+    BIO *bio = open_text(text);
+    PKCS7 *bundle = PEM_read_bio_PKCS7(bio, NULL, no_passphrase, NULL);
+    close_text(bio);
+    return bundle;
+}
+
 bool pem_read_revocations(struct span text, X509_STORE *store)
 {
     BIO *bio = open_text(text);
@@ -52,6 +60,13 @@ bool pem_read_revocations(struct span text, X509_STORE *store)
     for (X509_CRL *list; (list = PEM_read_bio_X509_CRL(bio, NULL, no_passphrase, NULL)); X509_CRL_free(list))
         count += X509_STORE_add_crl(store, list) == 1;
     return close_text(bio) && count > 0;
+}
+
+void certificate_list_add(certificate_list **list, X509 *certificate)
+{
+    if (!*list)
+        *list = heap_checked(sk_X509_new_null());
+    X509_add_cert(*list, certificate, X509_ADD_FLAG_UP_REF | X509_ADD_FLAG_NO_DUP);
 }
 
 void certificate_list_free(certificate_list *list)

@@ -10,10 +10,13 @@ typedef STACK_OF(X509) certificate_list;
 /* Each skips blocks of other kinds, and returns NULL if there is none of its own or one is damaged. */
 certificate_list *pem_read_certificates(struct span text);
 EVP_PKEY *pem_read_key(struct span text);
+PKCS7 *pem_read_bundle(struct span text);
 
 /* Returns false likewise. */
 bool pem_read_revocations(struct span text, X509_STORE *store);
 
+/* Takes a reference of its own, unless the list has that certificate already. A NULL list is created. */
+void certificate_list_add(certificate_list **list, X509 *certificate);
 void certificate_list_free(certificate_list *list);
 
 /* A certificate with its key, and the rest of what a peer needs to reach a root. */

@@ -139,7 +139,8 @@ static const char *use_identity(struct tls_context *context, const struct tls_se
 struct tls_context *tls_server_open(const struct tls_server_settings *settings, const struct tls_secrets *secrets,
                                     const char **problem)
 {
-    struct tls_context *context = context_open(TLS_server_method(), &settings->protocol, problem);
+    uint64_t options = SSL_OP_NO_RENEGOTIATION | SSL_OP_CIPHER_SERVER_PREFERENCE | SSL_OP_PRIORITIZE_CHACHA;
+    struct tls_context *context = context_open(TLS_server_method(), options, &settings->protocol, problem);
     if (!context)
         return NULL;
     context->http2 = settings->http2;

@@ -1,12 +1,14 @@
 #include "base/heap.h"
 #include "tls/problem.h"
+#include "tls/resumption.h"
 #include "tls/state.h"
 
 #include <openssl/err.h>
 
 enum {
     RECORD_BYTES = SSL3_RT_MAX_PLAIN_LENGTH,
-    REPLY_BYTES_MAX = 64 * KIB /* replies are sent whether or not the peer reads them, so they need a bound */
+    REPLY_BYTES_MAX = 64 * KIB, /* replies are sent whether or not the peer reads them, so they need a bound */
+    HELD_BYTES_MAX = MIB,
 };
 
 static int read_wire(BIO *bio, char *out, size_t capacity, size_t *count)
@@ -67,7 +69,12 @@ void tls_session_attach(struct tls_session *session, struct tls_wire *wire)
 
 void tls_session_free(struct tls_session *session)
 {
+    resumption_end(session);
     SSL_free(session->ssl);
+    X509_free(session->certificate);
+    certificate_list_free(session->dead_ends);
+    certificate_list_free(session->fetched_issuers);
+    buffer_clear(&session->held);
     tls_context_release(session->context);
     free(session->faults);
     free(session);
@@ -92,20 +99,29 @@ static void fail_unless_waiting(struct tls_session *session, int result)
     tls_session_fail(session, tls_library_reason());
 }
 
+void session_conclude_handshake(struct tls_session *session)
+{
+    if (session->context->verifies_peer && !session->certificate)
+        tls_session_fail(session, "the server showed no certificate");
+    else if (session->is_unverifiable)
+        tls_session_fail(session, "the server's certificate cannot be checked");
+    else
+        session->state = session->fault_count ? TLS_UNTRUSTED : TLS_OPEN;
+}
+
 static void shake_hands(struct tls_session *session)
 {
     struct span received = buffer_span(&session->wire->received);
     if (received.length && BIO_number_read(SSL_get_rbio(session->ssl)) == 0)
         session->peer_is_not_tls = received.data[0] != SSL3_RT_HANDSHAKE && received.data[0] != SSL3_RT_ALERT;
     int result = SSL_do_handshake(session->ssl);
-    if (result != 1)
+    if (result != 1 && !SSL_want_x509_lookup(session->ssl)) { /* see tls_client_want_only_certificate() */
         fail_unless_waiting(session, result);
-    else if (session->context->verifies_peer && !SSL_get0_peer_certificate(session->ssl))
-        tls_session_fail(session, "the server showed no certificate");
-    else
-        session->state = session->fault_count ? TLS_UNTRUSTED : TLS_OPEN;
-    if (result == 1)
-        ERR_clear_error(); /* an excused fault leaves some */
+        return;
+    }
+    session->certificate = SSL_get1_peer_certificate(session->ssl);
+    session_conclude_handshake(session);
+    ERR_clear_error();
 }
 
 bool tls_session_input_ended(const struct tls_session *session)
@@ -120,7 +136,21 @@ bool tls_session_has_input(const struct tls_session *session)
 
 static bool can_decrypt(const struct tls_session *session)
 {
-    return session->state == TLS_OPEN && tls_session_has_input(session) && !tls_session_input_ended(session);
+    return session->state == TLS_OPEN && tls_session_has_input(session) && !tls_session_input_ended(session) &&
+           !session->wants_only_certificate;
+}
+
+static void write_records(struct tls_session *session, struct span plain)
+{
+    if (plain.length == 0 || session->state != TLS_OPEN)
+        return;
+    size_t count;
+    if (SSL_in_init(session->ssl) && buffer_length(&session->held) + plain.length > HELD_BYTES_MAX)
+        tls_session_fail(session, "a renegotiation held up too much data");
+    else if (SSL_in_init(session->ssl))
+        buffer_append(&session->held, plain);
+    else if (!SSL_write_ex(session->ssl, plain.data, plain.length, &count))
+        tls_session_fail(session, tls_library_reason());
 }
 
 bool tls_session_decrypt(struct tls_session *session, struct buffer *plain, size_t room)
@@ -149,14 +179,16 @@ bool tls_session_decrypt(struct tls_session *session, struct buffer *plain, size
     session->reply_bytes += BIO_number_written(bio) - written_before;
     if (session->reply_bytes > REPLY_BYTES_MAX)
         tls_session_fail(session, "the peer keeps asking for new handshakes");
+    if (buffer_length(&session->held) && !SSL_in_init(session->ssl)) {
+        write_records(session, buffer_span(&session->held));
+        buffer_clear(&session->held);
+    }
     return total > 0;
 }
 
-static void write_records(struct tls_session *session, struct span plain)
+void tls_session_forget_replies(struct tls_session *session)
 {
-    size_t count;
-    if (plain.length && session->state == TLS_OPEN && !SSL_write_ex(session->ssl, plain.data, plain.length, &count))
-        tls_session_fail(session, tls_library_reason());
+    session->reply_bytes = 0;
 }
 
 void tls_session_encrypt(struct tls_session *session, const struct span *pieces, size_t count)

@@ -41,6 +41,10 @@ void tls_session_free(struct tls_session *session);
 /* Advances the handshake, then adds up to room plain bytes to plain. Returns whether it added any. */
 bool tls_session_decrypt(struct tls_session *session, struct buffer *plain, size_t room);
 
+/* What is sent in reply to key updates and renegotiations is limited. Call when the peer has both taken all that was
+ * sent and given plain bytes: the count starts anew, so that a long connection may have any number of them. */
+void tls_session_forget_replies(struct tls_session *session);
+
 /* Whether the peer's close_notify has been read. */
 bool tls_session_input_ended(const struct tls_session *session);
 

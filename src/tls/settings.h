@@ -32,5 +32,6 @@ struct tls_client_settings {
     struct span revocations;      /* crlfile=: if given, a server's certificate needs a list from its issuer */
     struct span intermediates;    /* complete the chains of servers that send too few; not trusted themselves */
     bool without_default_ca;      /* default-ca=off */
+    bool without_resumption;      /* flags=NO_SESSION_REUSE */
     bool dont_verify_peer, dont_verify_domain;
 };

@@ -194,7 +194,8 @@ static const struct directive directives[] = {
       "wait for a lookup. If there are no such lines, no fault is tolerated." },
     { "sslproxy_foreign_intermediate_certs", "FILE", parse_intermediates, AT(tls.intermediates_pem), NULL,
       "A PEM file of intermediate certificates, which complete the chain of a server that sends too few. These "
-      "certificates are not themselves trusted." },
+      "certificates are not themselves trusted. If they are not enough, rockpool fetches the missing one from the URL "
+      "in the server's certificate, where http_access allows that." },
     { "tls_outgoing_options", "OPTION...", parse_outgoing_options, AT(tls.outgoing), NULL,
       "Sets the options for TLS connections to origins; see TLS OPTIONS. The options of several lines are combined." },
     { "sslproxy_cafile", "FILE", parse_outgoing_option, AT(tls.outgoing), NULL,

@@ -1,6 +1,7 @@
 #include "proxy/origin/hop_setup.h"
 
 #include "acl/acl.h"
+#include "base/clock.h"
 #include "http/http1_head.h"
 #include "net/connection_tls.h"
 #include "proxy/origin/http1_request.h"
@@ -8,6 +9,7 @@
 #include "proxy/policy/checks.h"
 #include "tls/client.h"
 #include "tls/diagnosis.h"
+#include "tls/resumption.h"
 
 static bool is_about_the_server(const struct acl *acl)
 {
@@ -29,8 +31,12 @@ static bool look_only_at_the_server(const struct rules *rules)
 }
 
 enum {
-    VERIFY_CODES_MAX = 256
+    VERIFY_CODES_MAX = 256,
+    RESUMPTION_PATIENCE_MS = 5000,
 };
+
+bool (*hop_setup_fetch_issuers)(struct request *request, struct connection *connection, struct arena *arena,
+                                const char **outcome);
 
 const struct failure parent_refuses_login = { FAILURE_CANNOT_FORWARD, 502,
                                               "The parent proxy wants another login; see login= of cache_peer." };
@@ -55,56 +61,115 @@ static int code_of(const struct tls_fault *fault)
     return 1;
 }
 
-/* The first fault in the certificate that the rules do not excuse, or NULL. */
+/* A fault that the rules do not excuse, or NULL. One that no other issuer could mend comes first. */
 static const struct tls_fault *find_fault(struct request *request, const struct tls_session *session)
 {
     struct acl_facts *facts = checks_facts(request);
     const struct tls_fault *faults, *found = NULL;
-    for (size_t i = 0, count = tls_client_faults(session, &faults); i < count && !found; i++) {
+    for (size_t i = 0, count = tls_client_faults(session, &faults); i < count; i++) {
         facts->certificate_error = code_of(&faults[i]);
-        if (!checks_allow_now(request, &request->config->tls.sslproxy_cert_error))
+        bool would_count = !found || (found->is_in_path && !faults[i].is_in_path);
+        if (would_count && !checks_allow_now(request, &request->config->tls.sslproxy_cert_error))
             found = &faults[i];
     }
     facts->certificate_error = 0;
     return found;
 }
 
-/* configured is the parent whose TLS options apply, or NULL for tls_outgoing_options. */
-static bool secure(struct dial *dial, const struct peer *configured, struct span name, struct failure *failure)
+/* Has the dial connect to the same hop once more, if there is time. */
+static bool start_over(struct dial *dial, const char *why)
+{
+    if (clock_steady_ms() >= dial->deadline_ms)
+        return false;
+    TRACE(dial->request, "origin", "connecting again, since %s", why);
+    dial_close(dial);
+    dial->stage = DIAL_RESOLVES;
+    dial->stage_started_ms = clock_steady_ms();
+    task_wake(request_task(dial->request));
+    return true;
+}
+
+/* A server could tell by a session that two connections have one client, so they must come by the same way. */
+static struct span destination_of(const struct dial *dial, struct span name)
+{
+    const struct peer *peer = dial->hop->peer;
+    uint16_t port = peer && dial->stage == DIAL_SECURES_PARENT ? peer->port : dial->request->url.port;
+    char outgoing[ADDRESS_TEXT_BYTES];
+    return arena_format(dial->arena, "%.*s:%u %s %s", SPAN_ARGS(name), port,
+                        endpoint_name(&(struct endpoint){ dial->tag.outgoing }, outgoing), peer ? peer->name : "");
+}
+
+static void start_handshake(struct dial *dial, struct tls_session *session, struct span name)
+{
+    const struct request *request = dial->request;
+    bool is_origin = dial->stage == DIAL_SECURES_ORIGIN;
+    bool is_for_bump_rules = is_origin && request_method_is(request, SPAN("CONNECT"));
+    if (dial->offers_http2 && (is_origin || !dial->tunnels))
+        tls_client_offer_http2(session);
+    if (is_for_bump_rules)
+        tls_client_want_only_certificate(session);
+    if (is_for_bump_rules || (is_origin && request->client.bumped))
+        tls_diagnosis_suggest_splicing(session);
+    if (tls_resumption_start(session, destination_of(dial, name))) /* in place of the stage's own time limit */
+        alarm_set(&dial->alarm, MIN(RESUMPTION_PATIENCE_MS, request->config->connect_timeout_ms));
+    connection_start_tls(dial->connection, session);
+}
+
+static bool judge_faults(struct dial *dial, struct failure *failure)
 {
     struct request *request = dial->request;
-    struct peers *peers = request->route->peers;
-    if (!dial->has_spoken) {
-        const char *problem, *domain = configured ? configured->tls.domain : peers->config->tls.outgoing.domain;
-        struct tls_context *context = peers_tls_context(peers, configured, &problem);
-        if (!context)
-            return fail(failure, FAILURE_TLS, 503, failure_sentence(dial->arena, "TLS cannot be set up", problem));
-        struct tls_session *session = tls_client_connect(context, domain ? span_of(domain) : name);
-        if (dial->offers_http2 && (dial->stage == DIAL_SECURES_ORIGIN || !dial->tunnels))
-            tls_client_offer_http2(session);
-        if (dial->stage == DIAL_SECURES_ORIGIN &&
-            (request->client.bumped || request_method_is(request, SPAN("CONNECT"))))
-            tls_diagnosis_suggest_splicing(session);
-        connection_start_tls(dial->connection, session);
-        dial->has_spoken = true;
-    }
-    enum tls_state state = connection_handshake(dial->connection);
-    struct tls_session *session = connection_tls(dial->connection);
-    if (state == TLS_FAILED)
-        return fail(failure, FAILURE_TLS, 503, tls_diagnose_failure(session, dial->arena));
-    if (state != TLS_UNTRUSTED)
-        return state == TLS_OPEN;
-
+    struct connection *connection = dial->connection;
+    struct tls_session *session = connection_tls(connection);
     const struct tls_fault *fault = find_fault(request, session);
+    const char *fetch_outcome = NULL;
+    bool is_fetching = connection->companion;
+    if (hop_setup_fetch_issuers && (is_fetching || (fault && fault->is_in_path))) {
+        if (!hop_setup_fetch_issuers(request, connection, dial->arena, &fetch_outcome))
+            return false;
+        if (tls_session_state(session) == TLS_FAILED)
+            return fail(failure, FAILURE_TLS, 503, tls_diagnose_failure(session, dial->arena));
+        if (tls_session_state(session) == TLS_OPEN)
+            return !connection->peer_closing || !start_over(dial, "the server did not wait for its issuer's fetch");
+        fault = find_fault(request, session);
+    }
     if (fault) {
         request->log.error_detail = span_of(fault->name);
         dial->gives_up = dial->stage == DIAL_SECURES_ORIGIN; /* it has the same certificate by any way */
-        return fail(failure, FAILURE_TLS, 503, tls_diagnose_fault(session, fault, NULL, dial->arena));
+        return fail(failure, FAILURE_TLS, 503,
+                    tls_diagnose_fault(session, fault, fault->is_in_path ? fetch_outcome : NULL, dial->arena));
     }
     tls_client_excuse_faults(session);
     dial->may_keep = false; /* the rules may not excuse them for the next request */
     dial->certificate_error_allowed |= !look_only_at_the_server(&request->config->tls.sslproxy_cert_error);
     return true;
+}
+
+/* configured is the parent whose TLS options apply, or NULL for tls_outgoing_options. */
+static bool secure(struct dial *dial, const struct peer *configured, struct span name, struct failure *failure)
+{
+    struct peers *peers = dial->request->route->peers;
+    if (!dial->has_spoken) {
+        const char *problem, *domain = configured ? configured->tls.domain : peers->config->tls.outgoing.domain;
+        struct tls_context *context = peers_tls_context(peers, configured, &problem);
+        if (!context)
+            return fail(failure, FAILURE_TLS, 503, failure_sentence(dial->arena, "TLS cannot be set up", problem));
+        start_handshake(dial, tls_client_connect(context, domain ? span_of(domain) : name), name);
+        dial->has_spoken = true;
+    }
+    struct tls_session *session = connection_tls(dial->connection);
+    bool was_shaking = tls_session_state(session) == TLS_HANDSHAKING;
+    enum tls_state state = connection_handshake(dial->connection);
+    bool has_stalled = state == TLS_HANDSHAKING && alarm_has_rung(&dial->alarm);
+    if ((state == TLS_FAILED || has_stalled) && tls_resumption_fall_back(session) &&
+        start_over(dial, "a plainer handshake may work"))
+        return false;
+    if (state == TLS_FAILED)
+        return fail(failure, FAILURE_TLS, 503, tls_diagnose_failure(session, dial->arena));
+    if (state != TLS_UNTRUSTED)
+        return state == TLS_OPEN;
+    if (was_shaking) /* a fetch of issuers has a time limit of its own */
+        alarm_clear(&dial->alarm);
+    return judge_faults(dial, failure);
 }
 
 bool hop_setup_secure_parent(struct dial *dial, struct failure *failure)

@@ -20,6 +20,7 @@ static struct tls_context *open_context(const struct tls_options *options, struc
         .revocations = options->revocations_pem,
         .intermediates = intermediates,
         .without_default_ca = options->no_default_authorities,
+        .without_resumption = options->no_session_reuse,
         .dont_verify_peer = options->dont_verify_peer,
         .dont_verify_domain = options->dont_verify_domain,
     };

@@ -56,15 +56,24 @@ static struct looked_up copy_looked_up(struct arena *arena, struct looked_up ori
     return (struct looked_up){ original.known, arena_copy(arena, original.value) };
 }
 
-/* The answers of external ACLs are left out, since they belong to a configuration. */
-static void copy_facts(struct acl_facts *facts, const struct acl_facts *original)
+static void copy_person(struct request *request, const struct request *parent)
 {
+    struct acl_facts *facts = &request->facts;
+    const struct acl_facts *original = &parent->facts;
+    request->client.session = NULL;
+    request->indirect_client = parent->indirect_client;
     facts->client = original->client;
     facts->client_name = copy_looked_up(facts->arena, original->client_name);
     facts->client_mac = copy_looked_up(facts->arena, original->client_mac);
-    facts->destination_name = copy_looked_up(facts->arena, original->destination_name);
     facts->login = original->login;
     facts->user = arena_copy(facts->arena, original->user);
+}
+
+/* The answers of external ACLs are left out, since they belong to a configuration. */
+static void copy_facts(struct acl_facts *facts, const struct acl_facts *original)
+{
+    facts->fetches_certificate = original->fetches_certificate;
+    facts->destination_name = copy_looked_up(facts->arena, original->destination_name);
     facts->external_user = arena_copy(facts->arena, original->external_user);
     facts->external_tag = arena_copy(facts->arena, original->external_tag);
 }
@@ -73,17 +82,32 @@ struct request *request_derive(const struct request *parent, http_field_set left
 {
     struct request *request = request_create(&parent->client);
     struct arena *arena = &request->arena;
-    request->client.session = NULL;
+    copy_person(request, parent);
     url_parse_absolute(parent->url.text, arena, &request->url);
     request->head = (struct http_head){ SPAN("GET"), request->url.text, .minor_version = parent->head.minor_version };
     http_head_add_lines(&request->head, arena, http_head_lines(&parent->head, left_out, arena));
-    request->indirect_client = parent->indirect_client;
     request->proxy_authorization = arena_copy(arena, parent->proxy_authorization);
     request->client_url = arena_copy(arena, parent->client_url);
     request->kept_host = arena_copy(arena, parent->kept_host);
     copy_facts(&request->facts, &parent->facts);
     request_set_destination(request, request_known_destination(parent));
     trace_offer(request);
+    return request;
+}
+
+struct request *request_create_beside(const struct request *other)
+{
+    struct client_info client = other->client;
+    client.intercepted = client.host_unverified = false;
+    struct bumped bumped;
+    if (client.bumped) {
+        bumped = *client.bumped;
+        bumped.credentials = bumped.server_name = SPAN_EMPTY;
+        client.bumped = &bumped;
+    }
+    struct request *request = request_create(&client);
+    copy_person(request, other);
+    request->facts.cannot_challenge = true;
     return request;
 }
 

@@ -58,6 +58,10 @@ struct request *request_create(const struct client_info *client);
 /* A GET of the same URL, for the same person and with the same fields but those in left_out. It has no client. */
 struct request *request_derive(const struct request *parent, http_field_set left_out);
 
+/* A request that the rules take for the same person's, but that has nothing of what was sent: no URL, fields or
+ * credentials. It has no client. The caller fills in the head and the URL. */
+struct request *request_create_beside(const struct request *other);
+
 /* From now on each wake calls this driver in place of the one before. The request ends once every driver that it has
  * had has released it. */
 void request_drive(struct request *request, void (*drive)(void *driver), void *driver);

@@ -4,7 +4,7 @@
 #include "proxy/policy/checks.h"
 
 enum {
-    URL_SHOWN_BYTES_MAX = 512,
+    PARAGRAPH_BYTES_MAX = 768,
     PAGE_BYTES_MAX = 16384,
     TEMPLATE_VALUES_BYTES_MAX = 65536, /* what does not fit is left out */
 };
@@ -20,7 +20,7 @@ static const struct {
 static void add_paragraph(struct text *page, const char *start, struct span content)
 {
     text_add(page, span_of(start));
-    text_add_html(page, span_first(content, URL_SHOWN_BYTES_MAX));
+    text_add_html(page, span_first(content, PARAGRAPH_BYTES_MAX));
 }
 
 static struct span built_in_page(struct request *request, enum failure_kind kind, unsigned status)

@@ -74,6 +74,32 @@ START_TEST(a_wildcard_stands_only_for_a_whole_label)
 }
 END_TEST
 
+START_TEST(names_match_as_in_browsers_and_curl)
+{
+    fixture_issue("origin", "ca",
+                  "-addext basicConstraints=CA:FALSE "
+                  "-addext 'subjectAltName=DNS:*.origin.test,DNS:*.a_b.test,DNS:*.test,DNS:Dotted.example.'");
+    struct tls_context *server = fixed_server("origin"), *client = fixture_trusting_client("ca.pem");
+    const char *const matching[] = { "a_b.origin.test", "xn--bcher-kva.origin.test", "www.a_b.test", "dotted.example" };
+    const char *const others[] = { "a_b.test", "a_b.c.origin.test", "a_b.other.test", "a_b" };
+    for (size_t i = 0; i < COUNT_OF(matching); i++)
+        ck_assert_str_eq(outcome(server, client, matching[i]), "");
+    for (size_t i = 0; i < COUNT_OF(others); i++)
+        ck_assert_str_eq(outcome(server, client, others[i]), MISMATCH);
+}
+END_TEST
+
+START_TEST(a_common_name_may_be_an_address_where_there_is_no_other_name)
+{
+    struct tls_context *client = fixture_trusting_client("ca.pem");
+    fixture_issue("192.0.2.1", "ca", "-addext basicConstraints=CA:FALSE");
+    ck_assert_str_eq(outcome(fixed_server("192.0.2.1"), client, "192.0.2.1"), "");
+    ck_assert_str_eq(outcome(fixed_server("192.0.2.1"), client, "192.0.2.2"), MISMATCH);
+    fixture_issue("192.0.2.1", "ca", LEAF);
+    ck_assert_str_eq(outcome(fixed_server("192.0.2.1"), client, "192.0.2.1"), MISMATCH);
+}
+END_TEST
+
 START_TEST(an_anonymous_cipher_does_not_spare_a_server_the_check)
 {
     struct tls_server_settings server = { { .options = "NO_TLSv1_3", .cipher = "aNULL:@SECLEVEL=0" },
@@ -110,9 +136,9 @@ START_TEST(every_fault_is_listed)
     struct tls_context *client = fixture_trusting_client("ca.pem");
     ck_assert_str_eq(outcome(fixed_server("old"), client, "other.test"),
                      "X509_V_ERR_DEPTH_ZERO_SELF_SIGNED_CERT " MISMATCH " X509_V_ERR_CERT_HAS_EXPIRED");
-    ck_assert_str_eq(outcome(fixed_server("origin"), client, "other.test"),
-                     "X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY " MISMATCH
-                     " X509_V_ERR_UNABLE_TO_VERIFY_LEAF_SIGNATURE");
+    ck_assert_str_eq(
+        outcome(fixed_server("origin"), client, "other.test"),
+        "X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY X509_V_ERR_UNABLE_TO_VERIFY_LEAF_SIGNATURE " MISMATCH);
     client = fixture_client((struct tls_client_settings){ .without_default_ca = true, .dont_verify_peer = true });
     ck_assert_str_eq(outcome(fixed_server("old"), client, "other.test"), "");
 }
@@ -269,6 +295,8 @@ void unit_add_tests(TCase *tests)
     fixture_add(tests);
     tcase_add_test(tests, the_name_or_address_must_match);
     tcase_add_test(tests, a_wildcard_stands_only_for_a_whole_label);
+    tcase_add_test(tests, names_match_as_in_browsers_and_curl);
+    tcase_add_test(tests, a_common_name_may_be_an_address_where_there_is_no_other_name);
     tcase_add_test(tests, an_anonymous_cipher_does_not_spare_a_server_the_check);
     tcase_add_test(tests, every_fault_is_listed);
     tcase_add_test(tests, a_revoked_certificate_is_a_fault);

@@ -4,6 +4,6 @@ tls_fixtures = declare_dependency(
   link_with: static_library('tls_fixtures', 'fixtures.c', dependencies: [tls, unit]),
 )
 
-foreach name : ['authority', 'client_hello', 'handshake']
+foreach name : ['authority', 'client_hello', 'conversation', 'handshake']
   test(name, executable(name + '_test', name + '_test.c', dependencies: tls_fixtures), suite: 'tls', timeout: 600)
 endforeach
