@@ -18,6 +18,7 @@ http = declare_dependency(
     'url_spellings.c',
     'validation.c',
     'vary.c',
+    'websocket.c',
     dependencies: http_needs,
   ),
 )

@@ -41,6 +41,26 @@ enum http_field_id http_field_identify(struct span name)
     return HTTP_OTHER_FIELD;
 }
 
+struct span http_field_usual_name(struct span name)
+{
+    static const struct span others[] = {
+        SPAN_CONSTANT("Accept"),
+        SPAN_CONSTANT("Origin"),
+        SPAN_CONSTANT("SOAPAction"),
+        SPAN_CONSTANT("X-Requested-With"),
+        SPAN_CONSTANT("Sec-WebSocket-Extensions"),
+        SPAN_CONSTANT("Sec-WebSocket-Protocol"),
+        SPAN_CONSTANT("Sec-WebSocket-Version"),
+    };
+    enum http_field_id id = http_field_identify(name);
+    if (id != HTTP_OTHER_FIELD)
+        return known_names[id];
+    for (size_t i = 0; i < COUNT_OF(others); i++)
+        if (others[i].length == name.length && span_equals_nocase(others[i], name))
+            return others[i];
+    return SPAN_EMPTY;
+}
+
 void http_head_add(struct http_head *head, struct arena *arena, struct span name, struct span value)
 {
     if (head->field_count == head->field_capacity) {

@@ -92,6 +92,9 @@ struct http_head {
 /* HTTP_OTHER_FIELD if name, in any letter case, is not a known field. */
 enum http_field_id http_field_identify(struct span name);
 
+/* How clients spell a field's name in HTTP/1.1, where some servers take no other spelling. Empty if it is not known. */
+struct span http_field_usual_name(struct span name);
+
 /* Borrows name and value. */
 void http_head_add(struct http_head *head, struct arena *arena, struct span name, struct span value);
 

@@ -97,6 +97,16 @@ def test_a_request_is_translated(connect, origin):
     assert ("x-mixed-case", "Kept") in answer.head.fields and answer.head["keep-alive"] is None
 
 
+def test_fields_that_work_in_http_1_work_both_ways(connect, origin):
+    url = origin.serve_bytes("/", b"HTTP/1.1 200 OK\r\nX-Colour: \x1b[0m\x7f\xe9\x0b\r\nX[1]: a\r\nUpgrade: h2\r\n"
+                             b"Transfer-Encoding: chunked\r\n\r\n0\r\nX-Sum: 1\x012\r\n\r\n")
+    with connect() as client:
+        answer = client.get(url, [("user-agent", " old "), ("soapaction", "a\x01b"), ("x-own", "c")])
+    assert [field for head in answer.heads for field in head.fields if field[0][0] in "xu"] == \
+        [("x-colour", "[0m \xe9"), ("x-sum", "1 2")]
+    assert origin.log[0].fields[1:4] == [("User-Agent", "old"), ("SOAPAction", "a\x01b"), ("x-own", "c")]
+
+
 def test_interim_responses_and_trailers_pass(connect, origin):
     url = origin.serve_bytes("/", b"HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\nHTTP/1.1 200 OK\r\n"
                              b"Transfer-Encoding: chunked\r\n\r\n" + chunk(b"body") + b"0\r\nX-Sum: 7\r\n\r\n")
@@ -115,6 +125,9 @@ def test_nothing_ambiguous_reaches_the_origin(connect, origin):
         {":authority": "user@" + origin.authority}, {":authority": origin.authority + "/x"}, {"host": "other.test"},
         {"x": "a\r\nb: c"}, {"x": "a\0"}, {"x y": "z"}, {"x:y": "z"}, {"Upper": "case"}, {"connection": "close"},
         {"transfer-encoding": "chunked"}, {"te": "gzip"}, {"content-length": "5"}, {"content-length": "+0"},
+        {"content-length": "0 "}, {"transfer-encoding": " chunked"}, {"host": origin.authority + " "}, {"x": " a\rb"},
+        {":protocol": "websocket"}, {":method": "CONNECT", ":protocol": "h2c, websocket"},
+        {":method": "CONNECT", ":protocol": "websocket", ":path": None},
     ]
     for change in changes:
         with connect() as client:

@@ -135,6 +135,7 @@ static int64_t serve(struct http2_client *client)
     bool has_tunnel = false;
     for (struct http2_stream *stream = TAILQ_FIRST(&client->streams); stream; stream = TAILQ_NEXT(stream, link)) {
         deadline_ms = MIN(deadline_ms, deadline_of(stream));
+        deadline_ms = MIN(deadline_ms, stream->tunnel ? stream->passes_end_ms : INT64_MAX);
         has_tunnel |= stream->tunnel && stream->is_closed;
         client->wants_another_turn |= needs_tending(stream);
     }

@@ -37,11 +37,18 @@ static int on_field(nghttp2_session *session, const nghttp2_frame *frame, const 
     return taken ? 0 : NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
 }
 
-/* Left out, such a field would change what the request means. */
+/* Left out, such a field would change what the request means. But a value with spaces around it or with control bytes
+ * is one that HTTP/1.1 takes, unless it could end a line. nghttp2 has not acted on the field, so it must not be one
+ * that frames or routes the request. */
 static int on_invalid_field(nghttp2_session *session, const nghttp2_frame *frame, const uint8_t *name,
                             size_t name_bytes, const uint8_t *value, size_t value_bytes, uint8_t flags, void *context)
 {
-    return NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
+    struct span name_text = { (const char *)name, name_bytes }, text = { (const char *)value, value_bytes };
+    http_field_set checked = HTTP2_CONNECTION_FIELDS | HTTP_FIELD(HTTP_CONTENT_LENGTH) | HTTP_FIELD(HTTP_HOST);
+    if (!http_is_token(name_text) || checked & HTTP_FIELD(http_field_identify(name_text)) ||
+        span_contains(text, '\0') || span_contains(text, '\r') || span_contains(text, '\n'))
+        return NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
+    return on_field(session, frame, name, name_bytes, value, value_bytes, flags, context);
 }
 
 static int on_data(nghttp2_session *session, uint8_t flags, int32_t id, const uint8_t *data, size_t length,
@@ -62,6 +69,9 @@ static struct http2_stream *stream_of_message(nghttp2_session *session, const ng
 
 static int on_frame_received(nghttp2_session *session, const nghttp2_frame *frame, void *context)
 {
+    struct http2_client *client = context;
+    /* Without an error, GOAWAY only says that no more streams will come. */
+    client->has_failed |= frame->hd.type == NGHTTP2_GOAWAY && frame->goaway.error_code != NGHTTP2_NO_ERROR;
     struct http2_stream *stream = stream_of_message(session, frame);
     if (!stream)
         return 0;
@@ -139,6 +149,7 @@ nghttp2_session *http2_session_create(struct http2_client *client)
         { NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS, HTTP2_STREAMS_MAX },
         { NGHTTP2_SETTINGS_INITIAL_WINDOW_SIZE, HTTP2_STREAM_WINDOW_BYTES },
         { NGHTTP2_SETTINGS_MAX_HEADER_LIST_SIZE, HTTP_HEAD_BYTES_MAX },
+        { NGHTTP2_SETTINGS_ENABLE_CONNECT_PROTOCOL, 1 },
     };
     nghttp2_submit_settings(heap_checked(session), NGHTTP2_FLAG_NONE, settings, COUNT_OF(settings));
     nghttp2_session_set_local_window_size(session, NGHTTP2_FLAG_NONE, 0, HTTP2_CONNECTION_WINDOW_BYTES);

@@ -2,6 +2,9 @@
  * this refuses what is well formed there and yet would be unclear in HTTP/1.1. */
 #include "proxy/client/http2_state.h"
 
+#include "base/hash.h"
+#include "http/websocket.h"
+
 enum {
     FIELD_LINE_BYTES = 4, /* the colon, the space and the line end */
     /* Compression lets a few bytes stand for many fields. Far past the limit, they are not even looked at. */
@@ -24,6 +27,8 @@ bool http2_request_add_field(struct http2_stream *stream, struct span name, stru
         head->scheme = value;
     else if (span_equals(name, SPAN(":authority")))
         head->authority = value;
+    else if (span_equals(name, SPAN(":protocol")))
+        head->protocol = value;
     else if (http_is_token(name))
         http_head_add(&head->request, &head->arena, arena_copy(&head->arena, name), value);
     else
@@ -59,9 +64,34 @@ static struct span joined_cookies(const struct http_head *request, struct arena 
     return text_span(&cookies);
 }
 
+static bool is_plain_connect(const struct http2_stream *stream)
+{
+    return stream->is_tunnel && !stream->head.protocol.length;
+}
+
 static struct span authority_of(const struct http2_head *head)
 {
     return head->authority.length ? head->authority : http_head_value(&head->request, HTTP_HOST);
+}
+
+static void copy_field(const struct http_field *field, struct http_head *request, struct arena *arena)
+{
+    struct span name = http_field_usual_name(field->name);
+    http_head_add(request, arena, name.length ? name : arena_copy(arena, field->name), arena_copy(arena, field->value));
+}
+
+/* RFC 8441 5. From here on the request is what an HTTP/1.1 client would have sent, and meets the same rules. */
+static void make_upgrade(struct http2_stream *stream, struct http_head *request, struct arena *arena)
+{
+    stream->stream.is_extended_connect = true;
+    request->method = SPAN("GET");
+    http_head_add(request, arena, SPAN("Upgrade"), arena_copy(arena, stream->head.protocol));
+    http_head_add(request, arena, SPAN("Connection"), SPAN("Upgrade"));
+    if (!span_equals_nocase(stream->head.protocol, SPAN("websocket")))
+        return;
+    uint64_t nonce[WEBSOCKET_NONCE_BYTES / sizeof(uint64_t)] = { random64(), random64() };
+    stream->stream.websocket_key = websocket_key(nonce, arena);
+    http_head_add(request, arena, WEBSOCKET_KEY_FIELD, stream->stream.websocket_key);
 }
 
 static void copy_request(struct http2_stream *stream, struct transaction *transaction)
@@ -72,13 +102,18 @@ static void copy_request(struct http2_stream *stream, struct transaction *transa
     struct span authority = arena_copy(arena, authority_of(head));
     request->minor_version = 1;
     request->method = arena_copy(arena, head->request.method);
-    request->target = stream->is_tunnel ? authority : arena_copy(arena, head->request.target);
+    request->target = is_plain_connect(stream) ? authority : arena_copy(arena, head->request.target);
     http_head_add(request, arena, SPAN("Host"), authority);
-    HTTP_EACH_FIELD (field, &head->request)
-        if (field->id != HTTP_HOST && field->id != HTTP_COOKIE)
-            http_head_add(request, arena, arena_copy(arena, field->name), arena_copy(arena, field->value));
+    if (head->protocol.length)
+        make_upgrade(stream, request, arena);
+    HTTP_EACH_FIELD (field, &head->request) {
+        bool is_second_key =
+            stream->stream.websocket_key.length && span_equals_nocase(field->name, WEBSOCKET_KEY_FIELD);
+        if (field->id != HTTP_HOST && field->id != HTTP_COOKIE && !is_second_key)
+            copy_field(field, request, arena);
+    }
     if (http_head_has(&head->request, HTTP_COOKIE))
-        http_head_add(request, arena, SPAN("cookie"), joined_cookies(&head->request, arena));
+        http_head_add(request, arena, SPAN("Cookie"), joined_cookies(&head->request, arena));
     struct text scheme = text_in_arena(arena, head->scheme.length);
     text_add_lower_case(&scheme, head->scheme);
     stream->stream.scheme = text_span(&scheme);
@@ -98,7 +133,9 @@ static const char *find_problem(struct http2_stream *stream)
     struct span authority = authority_of(&stream->head);
     if (!http_is_token(request->method))
         return "The method is not a token.";
-    if (!stream->is_tunnel && !is_path(request->target))
+    if (stream->head.protocol.length && !(stream->is_tunnel && http_is_token(stream->head.protocol)))
+        return ":protocol must name one protocol, in a CONNECT.";
+    if (!is_plain_connect(stream) && !is_path(request->target))
         return ":path must start with a slash, and have no spaces or control characters.";
     if (authority.length == 0 || span_contains(authority, '@'))
         return ":authority must name a host, and no user.";

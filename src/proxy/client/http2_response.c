@@ -10,15 +10,30 @@ enum {
     COPIED_BYTES_MAX = 32 * KIB,
 };
 
-/* RFC 9113 8.2.2. */
-static const http_field_set connection_fields = HTTP_FIELD(HTTP_CONNECTION) | HTTP_FIELD(HTTP_KEEP_ALIVE) |
-                                                HTTP_FIELD(HTTP_PROXY_CONNECTION) | HTTP_FIELD(HTTP_TE) |
-                                                HTTP_FIELD(HTTP_TRANSFER_ENCODING) | HTTP_FIELD(HTTP_UPGRADE);
-
 /* nghttp2 copies the fields when they are submitted, and puts their names in lower case. */
 static nghttp2_nv fields[FIELDS_MAX];
 static size_t field_count;
+static struct arena cleaned_values;
 static bool lends_data;
+
+static void start_fields(void)
+{
+    field_count = 0;
+    arena_release(&cleaned_values);
+}
+
+/* Clients take control bytes from an HTTP/1 origin, but in HTTP/2 they fail the whole response for one. */
+static struct span without_control_bytes(struct span value)
+{
+    if (nghttp2_check_header_value((const uint8_t *)value.data, value.length))
+        return value;
+    struct text out = text_in_arena(&cleaned_values, value.length);
+    for (size_t i = 0; i < value.length; i++)
+        text_add(&out, nghttp2_check_header_value((const uint8_t *)value.data + i, 1)
+                           ? span_first(span_skip(value, i), 1)
+                           : SPAN(" "));
+    return text_span(&out);
+}
 
 static void add_field(struct span name, struct span value)
 {
@@ -31,14 +46,14 @@ static void add_lines(struct span lines)
 {
     while (lines.length) {
         struct span line = span_cut(&lines, '\n'), name = span_cut(&line, ':');
-        if (!(connection_fields & HTTP_FIELD(http_field_identify(name))))
-            add_field(name, span_trim(span_cut(&line, '\r')));
+        if (!(HTTP2_CONNECTION_FIELDS & HTTP_FIELD(http_field_identify(name))))
+            add_field(name, span_trim(without_control_bytes(span_cut(&line, '\r'))));
     }
 }
 
 static bool submit_trailers(nghttp2_session *session, struct http2_stream *stream)
 {
-    field_count = 0;
+    start_fields();
     add_lines(buffer_span(&stream->response_trailers));
     return field_count && field_count <= FIELDS_MAX &&
            nghttp2_submit_trailer(session, stream->id, fields, field_count) == 0;
@@ -79,7 +94,7 @@ static bool submit_head(struct http2_stream *stream, const struct stream_head *h
 {
     char status_storage[16], length_storage[24];
     struct text status = TEXT_IN(status_storage), length = TEXT_IN(length_storage);
-    field_count = 0;
+    start_fields();
     text_add_number(&status, head->status);
     add_field(SPAN(":status"), text_span(&status));
     add_lines(head->fields);

@@ -14,6 +14,11 @@ enum {
     HTTP2_QUEUED_FRAMES_MAX = 4 * HTTP2_STREAMS_MAX,
 };
 
+/* RFC 9113 8.2.2. */
+#define HTTP2_CONNECTION_FIELDS                                                                      \
+    (HTTP_FIELD(HTTP_CONNECTION) | HTTP_FIELD(HTTP_KEEP_ALIVE) | HTTP_FIELD(HTTP_PROXY_CONNECTION) | \
+     HTTP_FIELD(HTTP_TE) | HTTP_FIELD(HTTP_TRANSFER_ENCODING) | HTTP_FIELD(HTTP_UPGRADE))
+
 enum http2_phase {
     HTTP2_SERVING,
     HTTP2_LEAVING, /* has sent GOAWAY, and finishes the streams that it has */
@@ -44,7 +49,7 @@ struct http2_client {
 struct http2_head {
     struct arena arena;
     struct http_head request;
-    struct span scheme, authority;
+    struct span scheme, authority, protocol;
     size_t bytes; /* of the head or the trailers, whichever is arriving */
     bool is_whole, is_too_large;
 };
@@ -68,8 +73,9 @@ struct http2_stream {
     struct buffer unsent;
     struct span offered; /* follows unsent, and is the sender's for the length of its call */
     struct buffer response_trailers;
-    bool response_ended, has_sent_all, is_tunnel, is_taken_over;
+    bool response_ended, has_sent_all, is_tunnel, is_taken_over, carries_websocket;
     struct connection *tunnel; /* this side of the pair */
+    int64_t passes_end_ms;     /* of a tunnel: when it stops holding back the client's end, or INT64_MAX */
 };
 
 static inline struct http2_stream *http2_stream_of(struct stream *stream)
@@ -106,6 +112,6 @@ void http2_output_lend(struct http2_client *client, struct span bytes);
 void http2_output_gather(struct http2_client *client); /* the frames that are due, until the connection is congested */
 void http2_output_flush(void);
 
-/* http2_tunnel.c: CONNECT. */
+/* http2_tunnel.c: CONNECT, plain or extended. */
 struct connection *http2_tunnel_open(struct stream *base, const struct stream_head *head, struct task *owner);
 void http2_tunnel_advance(struct http2_stream *stream);

@@ -1,11 +1,18 @@
 /* Joins a CONNECT stream to a pair of connections, so that whoever takes it over has a connection like any other.
- * END_STREAM stands for a FIN, and RST_STREAM for a reset (RFC 9113 8.5). */
+ * END_STREAM stands for a FIN, and RST_STREAM for a reset (RFC 9113 8.5). But a WebSocket's own frames show whether
+ * it was cut, and RST_STREAM would drop the last of them, so there a server's reset becomes END_STREAM too. */
 #include "proxy/client/http2_state.h"
+
+#include "base/clock.h"
+#include "http/websocket.h"
 
 #include <errno.h>
 
 enum {
-    READS_PER_TURN = 4
+    READS_PER_TURN = 4,
+    /* Browsers end the stream with their Close frame, but over TCP they let the server close first (RFC 6455 7.1.1).
+     * A server that sees the end early may never answer that frame. */
+    WEBSOCKET_END_DELAY_MS = 2000,
 };
 
 static struct connection *broken_connection(const struct endpoint *peer, struct task *owner)
@@ -15,6 +22,25 @@ static struct connection *broken_connection(const struct endpoint *peer, struct 
     connection->input_ended = true;
     task_wake(owner);
     return connection;
+}
+
+/* RFC 8441 5: a 200 stands for the 101, and the client has sent no key to be answered. */
+static void send_switch(struct stream *base, const struct stream_head *switching)
+{
+    struct arena arena = { 0 };
+    struct text fields = text_in_arena(&arena, switching->fields.length);
+    for (struct span rest = switching->fields; rest.length;) {
+        struct span line = span_cut(&rest, '\n'), value = line;
+        if (!span_equals_nocase(span_cut(&value, ':'), WEBSOCKET_ACCEPT_FIELD)) {
+            text_add(&fields, line);
+            text_add_byte(&fields, '\n');
+        }
+    }
+    struct stream_head head = *switching;
+    head.status = 200;
+    head.fields = text_span(&fields);
+    http2_response_send(base, &head, SPAN_EMPTY, false);
+    arena_release(&arena);
 }
 
 struct connection *http2_tunnel_open(struct stream *base, const struct stream_head *head, struct task *owner)
@@ -29,7 +55,12 @@ struct connection *http2_tunnel_open(struct stream *base, const struct stream_he
     ends[0]->owner = &stream->client->activity.task;
     ends[1]->owner = owner;
     stream->tunnel = ends[0];
-    http2_response_send(base, head, SPAN_EMPTY, false);
+    stream->carries_websocket = base->websocket_key.length;
+    stream->passes_end_ms = INT64_MAX;
+    if (base->is_extended_connect)
+        send_switch(base, head);
+    else
+        http2_response_send(base, head, SPAN_EMPTY, false);
     return ends[1];
 }
 
@@ -43,10 +74,21 @@ static void carry_from_client(struct http2_stream *stream)
             connection_send(tunnel, &data, 1);
         source_consume(&stream->stream.body, data.length);
     }
-    if (stream->request_ended && stream->block_count == 0 && !stream->has_passed_end) {
-        stream->has_passed_end = true;
-        connection_end_output(tunnel);
+}
+
+static void pass_end_from_client(struct http2_stream *stream)
+{
+    if (!stream->request_ended || stream->block_count || stream->has_passed_end)
+        return;
+    if (stream->carries_websocket && !stream->response_ended) {
+        if (stream->passes_end_ms == INT64_MAX)
+            stream->passes_end_ms = clock_steady_ms() + WEBSOCKET_END_DELAY_MS;
+        if (clock_steady_ms() < stream->passes_end_ms)
+            return;
     }
+    stream->passes_end_ms = INT64_MAX;
+    stream->has_passed_end = true;
+    connection_end_output(stream->tunnel);
 }
 
 static void carry_to_client(struct http2_stream *stream)
@@ -63,7 +105,7 @@ static void carry_to_client(struct http2_stream *stream)
         if (connection_read(tunnel)) {
             http2_response_send(&stream->stream, NULL, buffer_span(&tunnel->input), false);
             buffer_clear(&tunnel->input);
-        } else if (tunnel->error) {
+        } else if (tunnel->error && !stream->carries_websocket) {
             http2_stream_reset(stream, NGHTTP2_CONNECT_ERROR);
             return;
         } else if (tunnel->input_ended) {
@@ -81,6 +123,7 @@ void http2_tunnel_advance(struct http2_stream *stream)
     if (!is_cut) {
         carry_from_client(stream);
         carry_to_client(stream);
+        pass_end_from_client(stream);
         bool has_passed_all = stream->has_passed_end && !connection_is_congested(tunnel);
         if (!stream->is_reset && !(stream->response_ended && (has_passed_all || !tunnel->twin)))
             return;

@@ -57,6 +57,11 @@ static enum step_result step_send_on(struct transaction *transaction)
     request->log.code = LOG_TCP_MISS;
     if (http_head_has(&request->head, HTTP_UPGRADE))
         request->upgrade = allowed_upgrades(request);
+    if (transaction->reply.stream->is_extended_connect && !request->upgrade.length) {
+        request->log.code = LOG_TCP_DENIED; /* its client has no use for the answer to a plain GET */
+        return respond_with_error(transaction, FAILURE_DENIED, 403,
+                                  "This proxy's rules do not allow a switch to that protocol.");
+    }
     request->proxy_authorization = http_head_value(&request->head, HTTP_PROXY_AUTHORIZATION);
     if (!transaction->bump) /* which may yet turn to another name */
         checks_look_ahead(request);

@@ -94,6 +94,9 @@ static void send_head(struct reply *reply, bool has_body, const struct body_piec
     cache_status_write(&own_fields, &request->cache_status, request->config->visible_hostname, response->status);
     struct stream_head head = head_of(request, response, &own_fields);
     head.has_body = has_body;
+    /* A page of the proxy's own, such as one that deny_info gives a 200, must not pass for a switch either. */
+    if (reply->stream->is_extended_connect && head.status / 100 == 2)
+        request->log.status = head.status = 403;
     begin(reply, &head);
     stream_send(reply->stream, &head, piece->data, piece->last);
 }

@@ -1,5 +1,6 @@
 #include "proxy/serve/respond.h"
 
+#include "http/websocket.h"
 #include "proxy/serve/error_page.h"
 #include "proxy/serve/tunnel.h"
 
@@ -37,11 +38,31 @@ enum step_result respond_with_failure(struct transaction *transaction, const str
     return send_page(transaction, error_page_open(&page, transaction->request, failure));
 }
 
+/* In HTTP/1.1 a client makes these checks itself. */
+static const char *extended_connect_problem(const struct reply *reply)
+{
+    const struct response *response = reply->response;
+    if (response->status / 100 == 2)
+        return "It does not switch to the protocol that was asked for.";
+    struct span key = reply->stream->websocket_key;
+    if (!response->upgraded || !key.length)
+        return NULL;
+    struct arena *arena = &reply->request->arena;
+    struct http_head head = { 0 };
+    http_head_add_lines(&head, arena, response->fields);
+    return websocket_accepts(&head, key, arena) ? NULL : "Its Sec-WebSocket-Accept is missing or wrong.";
+}
+
 static enum step_result step_send(struct transaction *transaction)
 {
     struct reply *reply = &transaction->reply;
     struct source *source = transaction->source;
     enum source_result result = reply->state == REPLY_UNSENT ? reply_await_head(reply, source) : SOURCE_READY;
+    if (result == SOURCE_READY && reply->stream->is_extended_connect && reply->state == REPLY_UNSENT) {
+        const char *problem = extended_connect_problem(reply);
+        if (problem)
+            return respond_with_error(transaction, FAILURE_BAD_RESPONSE, 502, problem);
+    }
     if (result == SOURCE_READY && reply->response->upgraded) {
         struct connection *server = *reply->response->upgraded;
         *reply->response->upgraded = NULL;

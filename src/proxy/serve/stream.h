@@ -28,6 +28,9 @@ struct stream {
     uint64_t sent_bytes;           /* heads included */
     struct source body;            /* of the request; it needs no closing */
     struct span response_trailers; /* field lines; set before the last send */
+    /* RFC 8441: the codec has made an upgrade of a CONNECT, and its client takes any 2xx for the switch. */
+    bool is_extended_connect;
+    struct span websocket_key; /* if the codec has made one, which the origin's 101 must answer */
 };
 
 struct stream_operations {

@@ -54,6 +54,7 @@ class Answer:
 
     def __init__(self):
         self.heads, self.body, self.ended, self.reset, self.granted = [], bytearray(), False, None, 0
+        self.frames = []  # the kinds of those that carry the message
 
     @property
     def head(self):
@@ -65,11 +66,13 @@ class Answer:
 
 
 class Frames:
-    """A client's connection. window is what each stream may be sent before a WINDOW_UPDATE."""
+    """A client's connection. window is what each stream may be sent before a WINDOW_UPDATE.
 
-    def __init__(self, port, tls=None, window=LARGEST_WINDOW):
-        connected = socket.create_connection(("127.0.0.1", port))
-        self.wire = Wire(tls.wrap_socket(connected, server_hostname="localhost") if tls else connected)
+    In place of a port it takes a connected socket too, such as that of a tunnel to server_name."""
+
+    def __init__(self, port, tls=None, window=LARGEST_WINDOW, server_name="localhost"):
+        connected = socket.create_connection(("127.0.0.1", port)) if isinstance(port, int) else port
+        self.wire = Wire(tls.wrap_socket(connected, server_hostname=server_name) if tls else connected)
         self.answers, self.goaway, self.settings = collections.defaultdict(Answer), None, {}
         self.next_stream, self.pongs = 1, 0
         self.inflater = ctypes.c_void_p()
@@ -147,6 +150,7 @@ class Frames:
         kind, flags, stream, payload = self._read_raw()
         answer = self.answers[stream]
         answer.ended |= kind in (DATA, HEADERS) and bool(flags & END_STREAM)
+        answer.frames += [kind] * (kind in (DATA, HEADERS))
         if kind == DATA:
             answer.body += payload
         elif kind == HEADERS:

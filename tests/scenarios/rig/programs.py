@@ -7,6 +7,7 @@ import pathlib
 import subprocess
 import tarfile
 import tempfile
+import threading
 
 from .origin import FRESH
 from .wire import noise
@@ -92,8 +93,35 @@ class Chromium(Program):
         self.url = self.serve("/page", page.encode(), "text/html")
 
     def run_in(self, home):
-        page = self.run(home, "chromium", "--headless", "--disable-gpu", "--disable-quic", "--no-first-run",
-                        "--disable-background-networking", "--disable-component-update", "--disable-sync",
-                        *(["--no-sandbox"] if os.geteuid() == 0 else []), f"--user-data-dir={home}",
-                        f"--proxy-server={self.proxy.url}", "--proxy-bypass-list=<-loopback>", "--dump-dom", self.url)
-        assert b"%d scripts ran" % self.SCRIPTS in page
+        assert b"%d scripts ran" % self.SCRIPTS in self.run(home, *chromium(home, self.proxy.url), self.url)
+
+
+def chromium(home, proxy_url):
+    """The start of a command that prints a page once it has loaded."""
+    return ["chromium", "--headless", "--disable-gpu", "--disable-quic", "--no-first-run",
+            "--disable-background-networking", "--disable-component-update", "--disable-sync",
+            *(["--no-sandbox"] if os.geteuid() == 0 else []), f"--user-data-dir={home}",
+            f"--proxy-server={proxy_url}", "--proxy-bypass-list=<-loopback>", "--dump-dom"]
+
+
+def run_in_chromium(folder, proxy_url, origin, script):
+    """Runs the body of an async function on a page of the origin, and returns what that returns or throws."""
+    results, reported = [], threading.Event()
+
+    def take_report(request, wire):
+        results.append(json.loads(wire.read_body(request).body))
+        reported.set()
+        wire.respond(204)
+
+    def hold_the_page(request, wire):
+        reported.wait(60)
+        wire.respond(204)
+    origin.handle("/report", take_report)
+    origin.handle("/hold", hold_the_page)
+    page = f"""<img src=/hold><script>(async () => {{ {script} }})().catch(String).then(result =>
+               fetch("/report", {{ method: "POST", body: JSON.stringify(result) }}))</script>"""
+    url = origin.serve("/script", page.encode(), {"Content-Type": "text/html"})
+    home = tempfile.mkdtemp(dir=folder)
+    Program.run(home, *chromium(home, proxy_url), "--ignore-certificate-errors", url)
+    assert results, "the script did not finish"
+    return results[0]

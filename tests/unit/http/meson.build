@@ -1,6 +1,6 @@
 http_tests = [
   'caching', 'date', 'forwarding', 'freshness', 'http1_body', 'http1_head', 'message', 'range', 'stored_response',
-  'url', 'validation', 'vary',
+  'url', 'validation', 'vary', 'websocket',
 ]
 # The tests share no state, and a process for each of the many table rows would cost more than the rows.
 foreach name : http_tests
