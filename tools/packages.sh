@@ -12,7 +12,8 @@ daemon_packages=(gcc libc6-dev meson ninja-build pkgconf libevent-dev "$llhttp_p
     libpcre2-dev libxxhash-dev liburing-dev libnghttp2-dev libjansson-dev libseccomp-dev)
 build_packages=("${daemon_packages[@]}" libcurl4-openssl-dev check scdoc)
 test_packages=(clang libclang-rt-dev python3-pytest python3-pytest-xdist curl git iproute2 nftables procps openssl
-    chromium squid-openssl squidguard haproxy nghttp2-client libnss3-tools strace util-linux-extra)
+    chromium squid-openssl squidguard haproxy nghttp2-client libnss3-tools strace util-linux-extra nginx nghttp2-server
+    python3-grpcio)
 # An npm from elsewhere serves as well, and Debian's may conflict with it.
 command -v npm >/dev/null || test_packages+=(npm)
 lint_packages=(clang-format clang-tidy flake8 mypy shellcheck)
@@ -28,7 +29,8 @@ declare -A package_contents=(
     [gcc]='program cc' [iproute2]='program ip' [libclang-rt-dev]='program clang' [libnss3-tools]='program certutil'
     [nftables]='program nft' [nghttp2-client]='program nghttp' [ninja-build]='program ninja'
     [pkgconf]='program pkg-config' [procps]='program ps' [squid-openssl]='program squid'
-    [squidguard]='program squidGuard' [util-linux-extra]='program fincore'
+    [squidguard]='program squidGuard' [util-linux-extra]='program fincore' [nghttp2-server]='program nghttpd'
+    [python3-grpcio]='module grpc'
 )
 
 # Those made from Debian count too, since they have its packages' names.
@@ -68,7 +70,7 @@ install_packages() {
     done
     ((${#missing[@]})) || return 0
     ((EUID == 0)) || as_root=(sudo)
-    for service in squid haproxy; do
+    for service in squid haproxy nginx; do
         [[ -e /etc/init.d/$service ]] || unwanted+=("$service")
     done
     echo "Installing ${missing[*]}" >&2

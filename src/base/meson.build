@@ -6,6 +6,7 @@ base = declare_dependency(
     'address.c',
     'arena.c',
     'buffer.c',
+    'byte_queue.c',
     'clock.c',
     'diag.c',
     'files.c',

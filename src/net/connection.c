@@ -35,7 +35,9 @@ static size_t transmit(struct connection *connection, const struct span *pieces,
     if (sent < 0 && errno != EAGAIN)
         transport_fail(connection, errno);
     connection->writable = sent == (ssize_t)total;
-    return sent > 0 ? (size_t)sent : 0;
+    size_t taken = sent > 0 ? (size_t)sent : 0;
+    connection->written_bytes += taken;
+    return taken;
 }
 
 static void set_close_resets(struct connection *connection, bool resets)

@@ -17,14 +17,15 @@ struct connection_companion {
 
 struct connection {
     int descriptor;
-    int error;         /* the errno that ended it, or 0 */
-    bool readable;     /* a read may find something */
-    bool drained;      /* the last read was short, and there has been no event since */
-    bool writable;     /* a write may take something */
-    bool peer_closing; /* the peer's FIN has come, though bytes before it may be unread */
-    bool input_ended;  /* it has been read up to that FIN */
-    bool output_ends;  /* shut down the writing side once the output is sent */
-    bool close_resets; /* until the FIN is sent */
+    int error;              /* the errno that ended it, or 0 */
+    bool readable;          /* a read may find something */
+    bool drained;           /* the last read was short, and there has been no event since */
+    bool writable;          /* a write may take something */
+    bool peer_closing;      /* the peer's FIN has come, though bytes before it may be unread */
+    bool input_ended;       /* it has been read up to that FIN */
+    bool output_ends;       /* shut down the writing side once the output is sent */
+    bool close_resets;      /* until the FIN is sent */
+    uint64_t written_bytes; /* to the socket */
     struct endpoint peer;
     struct buffer input, output;
     struct task *owner;
@@ -84,6 +85,12 @@ void connection_send(struct connection *connection, const struct span *pieces, s
 
 /* Sends a FIN after the output. */
 void connection_end_output(struct connection *connection);
+
+/* How many bytes go over the wire before those that are sent next. */
+static inline uint64_t connection_position(const struct connection *connection)
+{
+    return connection->written_bytes + buffer_length(&connection->output);
+}
 
 static inline bool connection_is_congested(const struct connection *connection)
 {

@@ -8,27 +8,38 @@
 
 enum {
     IDLE_CONNECTIONS_MAX = 4096,
-    BUCKET_COUNT = 1024
+    BUCKET_COUNT = 1024,
+    SWEEP_MS = 1000
 };
 
 struct idle {
     struct connection *connection;
-    int64_t expires_ms;
+    struct group *group;
+    int64_t since_ms;
     struct task watch;
-    LIST_ENTRY(idle) in_bucket;
-    TAILQ_ENTRY(idle) by_age;
+    TAILQ_ENTRY(idle) in_group, by_age;
+};
+
+TAILQ_HEAD(idle_list, idle);
+
+/* The connections with one endpoint and tag, the oldest first. It is never empty. */
+struct group {
+    struct idle_list members;
+    size_t count;
+    struct endpoint peer;
+    LIST_ENTRY(group) in_bucket;
     size_t tag_bytes;
     char tag[];
 };
 
-LIST_HEAD(bucket, idle);
+LIST_HEAD(bucket, group);
 
 static struct {
     struct bucket buckets[BUCKET_COUNT];
-    TAILQ_HEAD(, idle) by_age;
+    struct idle_list by_age;
     size_t count, limit;
     int64_t timeout_ms;
-    struct task expiry;
+    struct task sweep;
     struct alarm alarm;
 } pool;
 
@@ -38,10 +49,35 @@ static struct bucket *bucket_of(const struct endpoint *endpoint, struct span tag
     return &pool.buckets[hash64(address, hash64(tag, endpoint->port)) % BUCKET_COUNT];
 }
 
+static struct group *find_group(const struct endpoint *endpoint, struct span tag)
+{
+    struct group *group;
+    LIST_FOREACH (group, bucket_of(endpoint, tag), in_bucket)
+        if (group->peer.port == endpoint->port && address_compare(&group->peer.address, &endpoint->address) == 0 &&
+            span_equals(tag, (struct span){ group->tag, group->tag_bytes }))
+            break;
+    return group;
+}
+
+static struct group *add_group(const struct endpoint *endpoint, struct span tag)
+{
+    struct group *group = heap_allocate(sizeof(*group) + tag.length);
+    *group = (struct group){ .peer = *endpoint, .tag_bytes = tag.length };
+    span_copy(group->tag, tag);
+    TAILQ_INIT(&group->members);
+    LIST_INSERT_HEAD(bucket_of(endpoint, tag), group, in_bucket);
+    return group;
+}
+
 static struct connection *remove_idle(struct idle *idle)
 {
     struct connection *connection = idle->connection;
-    LIST_REMOVE(idle, in_bucket);
+    struct group *group = idle->group;
+    TAILQ_REMOVE(&group->members, idle, in_group);
+    if (--group->count == 0) {
+        LIST_REMOVE(group, in_bucket);
+        free(group);
+    }
     TAILQ_REMOVE(&pool.by_age, idle, by_age);
     pool.count--;
     task_cancel(&idle->watch);
@@ -49,21 +85,30 @@ static struct connection *remove_idle(struct idle *idle)
     return connection;
 }
 
-static void close_surplus(size_t limit)
+static void close_oldest(size_t limit)
 {
-    for (struct idle *oldest = TAILQ_FIRST(&pool.by_age), *next; oldest; oldest = next) {
-        if (pool.count <= limit && clock_steady_ms() < oldest->expires_ms) {
-            alarm_set(&pool.alarm, oldest->expires_ms - clock_steady_ms());
-            return;
-        }
-        next = TAILQ_NEXT(oldest, by_age);
-        connection_close(remove_idle(oldest));
-    }
+    while (pool.count > limit)
+        connection_close(remove_idle(TAILQ_FIRST(&pool.by_age)));
 }
 
-static void expire(struct task *task)
+static void sweep(struct task *task)
 {
-    close_surplus(pool.limit);
+    int64_t next_ms = INT64_MAX;
+    for (struct idle *idle = TAILQ_FIRST(&pool.by_age), *next; idle; idle = next) {
+        next = TAILQ_NEXT(idle, by_age);
+        bool is_surplus = idle->group->count > POOL_LASTING_MAX;
+        int64_t left_ms =
+            idle->since_ms + MIN(pool.timeout_ms, is_surplus ? POOL_SURPLUS_MS : INT64_MAX) - clock_steady_ms();
+        if (left_ms <= 0)
+            connection_close(remove_idle(idle));
+        else
+            next_ms = MIN(next_ms, left_ms);
+    }
+    /* Not at each connection's own time, since a sweep looks at all of them. */
+    if (pool.count)
+        alarm_set(&pool.alarm, MAX(MIN(next_ms, POOL_SURPLUS_MS), MIN(pool.timeout_ms / 8, SWEEP_MS)));
+    else
+        alarm_clear(&pool.alarm);
 }
 
 void pool_open(int64_t idle_timeout_ms)
@@ -73,21 +118,27 @@ void pool_open(int64_t idle_timeout_ms)
     TAILQ_INIT(&pool.by_age);
     pool.limit = MIN(files.rlim_cur / 4, IDLE_CONNECTIONS_MAX);
     pool.timeout_ms = idle_timeout_ms;
-    pool.expiry.run = expire;
-    alarm_open(&pool.alarm, &pool.expiry);
+    pool.sweep.run = sweep;
+    alarm_open(&pool.alarm, &pool.sweep);
 }
 
 void pool_close(void)
 {
-    close_surplus(0);
+    close_oldest(0);
     alarm_close(&pool.alarm);
-    task_cancel(&pool.expiry);
+    task_cancel(&pool.sweep);
 }
 
 void pool_flush(int64_t idle_timeout_ms)
 {
-    close_surplus(0);
+    close_oldest(0);
+    alarm_clear(&pool.alarm);
     pool.timeout_ms = idle_timeout_ms;
+}
+
+size_t pool_limit(void)
+{
+    return pool.limit;
 }
 
 /* TLS records without plain bytes count as speaking once they outlast a read. The owner may have been freed. */
@@ -106,22 +157,37 @@ static void watch(struct task *task)
         connection_close(remove_idle(idle));
 }
 
-struct connection *pool_take(const struct endpoint *endpoint, struct span tag, struct task *owner)
+/* The newest in the group that is still good, or NULL. */
+static struct idle *find_idle(const struct endpoint *endpoint, struct span tag)
 {
-    for (struct idle *idle = LIST_FIRST(bucket_of(endpoint, tag)), *next; idle; idle = next) {
-        next = LIST_NEXT(idle, in_bucket);
-        const struct endpoint *peer = &idle->connection->peer;
-        if (peer->port != endpoint->port || address_compare(&peer->address, &endpoint->address) != 0 ||
-            !span_equals(tag, (struct span){ idle->tag, idle->tag_bytes }))
-            continue;
-        struct connection *connection = remove_idle(idle);
-        if (is_quiet(connection)) {
-            connection->owner = owner;
-            return connection;
+    for (struct group *group; (group = find_group(endpoint, tag));) {
+        struct idle *idle = TAILQ_LAST(&group->members, idle_list);
+        if (is_quiet(idle->connection)) {
+            idle->connection->owner = &idle->watch;
+            return idle;
         }
-        connection_close(connection);
+        connection_close(remove_idle(idle));
     }
     return NULL;
+}
+
+bool pool_find_ages(const struct endpoint *endpoint, struct span tag, int64_t *newest_ms, int64_t *oldest_ms)
+{
+    const struct idle *idle = find_idle(endpoint, tag);
+    if (!idle)
+        return false;
+    *newest_ms = clock_steady_ms() - idle->since_ms;
+    *oldest_ms = clock_steady_ms() - TAILQ_FIRST(&idle->group->members)->since_ms;
+    return true;
+}
+
+struct connection *pool_take(const struct endpoint *endpoint, struct span tag, struct task *owner)
+{
+    struct idle *idle = find_idle(endpoint, tag);
+    if (!idle)
+        return NULL;
+    idle->connection->owner = owner;
+    return remove_idle(idle);
 }
 
 void pool_put(struct connection *connection, struct span tag)
@@ -131,14 +197,18 @@ void pool_put(struct connection *connection, struct span tag)
         connection_close(connection);
         return;
     }
-    struct idle *idle = heap_allocate(sizeof(*idle) + tag.length);
-    *idle = (struct idle){ .connection = connection, .expires_ms = clock_steady_ms() + pool.timeout_ms };
-    idle->tag_bytes = tag.length;
-    span_copy(idle->tag, tag);
-    idle->watch.run = watch;
+    struct group *group = find_group(&connection->peer, tag);
+    if (!group)
+        group = add_group(&connection->peer, tag);
+    struct idle *idle = heap_allocate(sizeof(*idle));
+    *idle = (struct idle){ connection, group, clock_steady_ms(), .watch.run = watch };
     connection->owner = &idle->watch;
-    LIST_INSERT_HEAD(bucket_of(&connection->peer, tag), idle, in_bucket);
+    TAILQ_INSERT_TAIL(&group->members, idle, in_group);
     TAILQ_INSERT_TAIL(&pool.by_age, idle, by_age);
     pool.count++;
-    close_surplus(pool.limit);
+    if (++group->count > POOL_GROUP_MAX)
+        connection_close(remove_idle(TAILQ_FIRST(&group->members)));
+    close_oldest(pool.limit);
+    if (!alarm_is_set(&pool.alarm))
+        alarm_set(&pool.alarm, MIN(pool.timeout_ms, POOL_SURPLUS_MS));
 }

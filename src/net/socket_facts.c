@@ -1,7 +1,10 @@
 #include "net/socket_facts.h"
 
+#include <errno.h>
 #include <linux/netfilter_ipv4.h>
 #include <linux/rtnetlink.h>
+#include <linux/sockios.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 bool connection_local_endpoint(const struct connection *connection, struct endpoint *local)
@@ -12,6 +15,20 @@ bool connection_local_endpoint(const struct connection *connection, struct endpo
         return false;
     *local = endpoint_from_socket(&address.any);
     return true;
+}
+
+size_t connection_unacknowledged_bytes(const struct connection *connection)
+{
+    int bytes;
+    return ioctl(connection->descriptor, SIOCOUTQ, &bytes) == 0 ? (size_t)bytes : 0;
+}
+
+bool connection_was_closed_before(const struct connection *connection, uint64_t position)
+{
+    /* EPIPE is a reset after a FIN, and ECONNABORTED a FIN without TLS's closing alert. */
+    int error = connection->error;
+    return connection->input_ended && (!error || error == EPIPE || error == ECONNABORTED) &&
+           connection->written_bytes <= position + connection_unacknowledged_bytes(connection);
 }
 
 bool connection_original_destination(const struct connection *connection, struct endpoint *destination)

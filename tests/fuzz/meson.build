@@ -14,6 +14,7 @@ fuzz_targets = {
   'helper_reply': [net, http],
   'http1_body': [http],
   'http1_head': [http],
+  'http2_origin': [origin],
   'proxy_header': [net, http],
   'range': [http],
   'stored_response': [http],

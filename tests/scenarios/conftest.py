@@ -14,6 +14,8 @@ from rig.proxy import Proxy
 
 # No scenario meets a public certificate, and reading those that the system trusts would slow every start.
 os.environ["SSL_CERT_FILE"] = os.environ["SSL_CERT_DIR"] = os.devnull
+# gRPC would otherwise pause its threads whenever a scenario starts a program.
+os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
 
 
 @pytest.fixture

@@ -3,23 +3,16 @@
 #include "base/clock.h"
 #include "base/heap.h"
 #include "net/connection_tls.h"
-#include "net/pool.h"
 #include "net/socket_facts.h"
 #include "proxy/origin/hop_setup.h"
+#include "proxy/origin/protocol_choice.h"
+#include "proxy/origin/reuse.h"
 #include "proxy/peers/carp_handover.h"
 #include "proxy/peers/health.h"
 #include "proxy/peers/parent_credentials.h"
 #include "proxy/policy/checks.h"
 
 #include <errno.h>
-
-/* Saves a search of the pool wherever nobody logs connections in. */
-static bool some_were_reserved;
-
-static struct span tag_span(const struct dial_tag *tag)
-{
-    return (struct span){ (const char *)tag, sizeof(*tag) };
-}
 
 static struct hash128 mix(struct hash128 hash, struct span more)
 {
@@ -43,8 +36,9 @@ static struct hash128 way_of(const struct dial *dial)
     return dial->wants_tls && !dial_proxy(dial) ? mix(way, dial->server_name) : way;
 }
 
-static struct ip_address outgoing_for(struct request *request, const struct ip_address *destination)
+struct ip_address dial_outgoing_address(const struct dial *dial, const struct ip_address *destination)
 {
+    struct request *request = dial->request;
     const struct ip_address *outgoing =
         forwarding_outgoing_address(&request->config->forwarding, destination, checks_facts(request));
     return outgoing ? *outgoing : (struct ip_address){ 0 };
@@ -107,17 +101,6 @@ static const struct dns_answer *find_parent(struct dial *dial)
     return dial->resolution->done ? &dial->resolution->answer : NULL;
 }
 
-static bool take_kept(struct dial *dial, const struct dns_answer *answer, uint16_t port, uint64_t client)
-{
-    for (size_t i = 0; i < answer->count && !dial->connection; i++) {
-        dial->tag.outgoing = outgoing_for(dial->request, &answer->addresses[i]);
-        dial->tag.client = client;
-        dial->connection = pool_take(&(struct endpoint){ answer->addresses[i], port }, tag_span(&dial->tag),
-                                     request_task(dial->request));
-    }
-    return dial->connection != NULL;
-}
-
 static void start_connector(struct dial *dial, const struct dns_answer *answer, uint16_t port)
 {
     struct request *request = dial->request;
@@ -125,35 +108,56 @@ static void start_connector(struct dial *dial, const struct dns_answer *answer, 
     dial->connector = heap_allocate(sizeof(*dial->connector));
     connector_start(dial->connector, answer, port, request_task(request));
     for (size_t i = 0; i < answer->count && request->config->forwarding.outgoing_address_count; i++) {
-        struct ip_address outgoing = outgoing_for(request, &answer->addresses[i]);
+        struct ip_address outgoing = dial_outgoing_address(dial, &answer->addresses[i]);
         if (address_is_v4(&outgoing) == address_is_v4(&answer->addresses[i]))
             connector_bind(dial->connector, &outgoing);
     }
 }
 
-/* Ends with a kept connection, or with a connector at work. */
-static bool resolve(struct dial *dial, bool may_reuse, struct failure *failure)
+static uint16_t port_of(const struct dial *dial)
 {
-    struct request *request = dial->request;
-    const struct peer *peer = dial->hop->peer;
-    const struct dns_answer *answer = peer ? find_parent(dial) : request_destination(request);
+    return dial->hop->peer ? dial->hop->peer->port : dial->request->url.port;
+}
+
+static const struct dns_answer *find_addresses(struct dial *dial)
+{
+    return dial->hop->peer ? find_parent(dial) : request_destination(dial->request);
+}
+
+/* An address that a client has chosen for a name says nothing of that name's own servers. */
+static uint64_t name_server(const struct dial *dial)
+{
+    const struct request *request = dial->request;
+    uint64_t seed = dial->tag.way.low ^ dial->tag.way.high ^ ((uint64_t)port_of(dial) << 32);
+    return hash64(dial->hop->peer ? SPAN_EMPTY : request->url.host, seed) + request->client.host_unverified;
+}
+
+static bool resolve(struct dial *dial, struct failure *failure)
+{
+    const struct dns_answer *answer = find_addresses(dial);
     if (answer && answer->count == 0)
         *failure =
             (struct failure){ FAILURE_DNS, 503, failure_sentence(dial->arena, "The lookup failed", answer->problem) };
     if (!answer || answer->count == 0)
         return false;
-
-    uint16_t port = peer ? peer->port : request->url.port;
     dial->tag.way = way_of(dial);
-    dial->may_keep = request->config->server_persistent_connections;
+    dial->server = name_server(dial);
+    dial->may_keep = dial->request->config->server_persistent_connections;
     dial->certificate_error_allowed = false;
-    /* Only a request that still has its client may use what that has logged in. */
-    bool may_have_own = some_were_reserved && request->client.session && !request_method_is(request, SPAN("CONNECT"));
-    dial->reused = (may_have_own && take_kept(dial, answer, port, request->client.serial)) ||
-                   (may_reuse && take_kept(dial, answer, port, 0));
-    if (!dial->reused)
-        start_connector(dial, answer, port);
+    dial->http2 = NULL;
+    protocol_choose_for_hop(dial);
     return true;
+}
+
+/* Ends with a connection that was open, or with a connector at work. */
+static bool reuse_or_connect(struct dial *dial, bool may_reuse)
+{
+    const struct dns_answer *answer = find_addresses(dial);
+    enum reuse_result result = reuse_find(dial, answer, port_of(dial), may_reuse);
+    dial->reused = result == REUSE_FOUND;
+    if (result == REUSE_NONE)
+        start_connector(dial, answer, port_of(dial));
+    return result != REUSE_WAITS;
 }
 
 static bool connect_anew(struct dial *dial, struct failure *failure)
@@ -181,7 +185,9 @@ static bool run_stage(struct dial *dial, bool may_reuse, struct failure *failure
     case DIAL_CHOOSES:
         return choose(dial, failure);
     case DIAL_RESOLVES:
-        return resolve(dial, may_reuse, failure);
+        return resolve(dial, failure);
+    case DIAL_REUSES:
+        return reuse_or_connect(dial, may_reuse);
     case DIAL_CONNECTS:
         return connect_anew(dial, failure);
     case DIAL_SECURES_PARENT:
@@ -240,7 +246,7 @@ static void enter_next_stage(struct dial *dial)
         dial->request->log.dns_ms += clock_steady_ms() - dial->stage_started_ms;
     dial->stage_started_ms = clock_steady_ms();
     dial->has_spoken = false;
-    dial->stage = dial->stage == DIAL_RESOLVES && dial->reused ? DIAL_DONE : dial->stage + 1;
+    dial->stage = dial->stage == DIAL_REUSES && dial->reused ? DIAL_DONE : dial->stage + 1;
     if (!dial->connection)
         return;
     note_server(dial);
@@ -275,6 +281,7 @@ struct connection *dial_advance(struct dial *dial, bool may_reuse, struct failur
         if (!problem.kind)
             return NULL;
         alarm_clear(&dial->alarm);
+        handshake_leave(&dial->handshake, true);
         TRACE(dial->request, "origin", "%s", problem.cause);
         if (is_reaching_parent(dial))
             blame_parent(dial, &problem);
@@ -285,8 +292,11 @@ struct connection *dial_advance(struct dial *dial, bool may_reuse, struct failur
         }
     }
     struct connection *connection = dial->connection;
-    TRACE(dial->request, "origin", "%s connection to %s%s", dial->reused ? "a kept" : "a new",
-          endpoint_name(&connection->peer, (char[ADDRESS_TEXT_BYTES]){ 0 }), connection->tls ? ", with TLS" : "");
+    if (!dial->reused)
+        reuse_offer(dial);
+    TRACE(dial->request, "origin", "%s connection to %s%s%s", dial->reused ? "a kept" : "a new",
+          endpoint_name(&connection->peer, (char[ADDRESS_TEXT_BYTES]){ 0 }), connection->tls ? ", with TLS" : "",
+          dial->http2 ? " and HTTP/2" : "");
     dial->connection = NULL;
     dial_close(dial);
     dial->stage = DIAL_RESOLVES;
@@ -303,21 +313,6 @@ bool dial_move_on(struct dial *dial)
     return true;
 }
 
-void dial_reserve(struct dial *dial)
-{
-    some_were_reserved = true;
-    dial->tag.client = dial->request->client.serial;
-    dial->may_keep &= dial->tag.client != 0;
-}
-
-void dial_keep(const struct dial *dial, struct connection *connection)
-{
-    if (dial->may_keep)
-        pool_put(connection, tag_span(&dial->tag));
-    else
-        connection_close(connection);
-}
-
 void dial_close(struct dial *dial)
 {
     if (dial->resolution)
@@ -326,6 +321,7 @@ void dial_close(struct dial *dial)
         connector_close(dial->connector);
     if (dial->connection)
         connection_close(dial->connection);
+    handshake_leave(&dial->handshake, false);
     alarm_close(&dial->alarm);
     free(dial->resolution);
     free(dial->connector);

@@ -4,16 +4,25 @@
 
 #include "base/hash.h"
 #include "net/connector.h"
+#include "proxy/origin/handshakes.h"
+#include "proxy/origin/http2_server.h"
 #include "proxy/peers/route.h"
 
 enum dial_stage {
     DIAL_CHOOSES,
     DIAL_RESOLVES,
+    DIAL_REUSES,
     DIAL_CONNECTS,
     DIAL_SECURES_PARENT,
     DIAL_ASKS_FOR_TUNNEL,
     DIAL_SECURES_ORIGIN,
     DIAL_DONE,
+};
+
+enum dial_protocols {
+    DIAL_HTTP1_ONLY,
+    DIAL_HTTP2_ALLOWED,
+    DIAL_HTTP2_NEEDED, /* as far as the rules and the server allow it */
 };
 
 /* All but the endpoint that two uses of one connection must have in common. */
@@ -31,9 +40,15 @@ struct dial {
     bool wants_tls;          /* with the origin, verified */
     struct span server_name; /* to ask for and verify, if not the URL's host */
     bool asks_old_owner;
+    enum dial_protocols protocols;
+    bool keeps_to_itself; /* neither joins an HTTP/2 connection, nor lets others join */
+    bool shuns_idle;      /* takes no idle HTTP/1.1 connection */
+    bool has_single_try;  /* takes one only if the server is unlikely to be closing it */
 
     /* These tell of the connection, for as long as the request lasts. */
     const struct hop *hop;
+    uint64_t server;            /* its name in habits.h */
+    struct http2_server *http2; /* if not NULL it owns the connection, and lasts until the request's task returns */
     bool reused;
     bool tunnels;          /* through hop->peer, so it is the origin that answers */
     struct span challenge; /* with a failure of status 407: the parent's Proxy-Authenticate lines */
@@ -43,6 +58,7 @@ struct dial {
     struct alarm alarm;
     int64_t deadline_ms, stage_started_ms;
     struct resolution *resolution; /* of a parent's host */
+    struct handshake handshake;
     struct connector *connector;
     struct connection *connection; /* until it is handed over */
     size_t searched;
@@ -63,11 +79,8 @@ struct connection *dial_advance(struct dial *dial, bool may_reuse, struct failur
 /* Makes the next dial_advance() go to a later hop. Returns false if there is none, or no time for it. */
 bool dial_move_on(struct dial *dial);
 
-/* The connection has been logged in, so from now on only this client's connection gets it. */
-void dial_reserve(struct dial *dial);
-
-/* Takes back a connection that is between messages, for another request. It does not need the request. */
-void dial_keep(const struct dial *dial, struct connection *connection);
+/* The local address to connect to destination from; zero for any. */
+struct ip_address dial_outgoing_address(const struct dial *dial, const struct ip_address *destination);
 
 /* Does nothing to a zeroed dial. */
 void dial_close(struct dial *dial);

@@ -3,15 +3,22 @@
 #include "base/block_cache.h"
 #include "base/clock.h"
 #include "http/forwarding.h"
+#include "proxy/origin/habits.h"
 #include "proxy/origin/hop_setup.h"
 #include "proxy/origin/http1_origin.h"
+#include "proxy/origin/http2_origin.h"
+#include "proxy/origin/protocol_choice.h"
+#include "proxy/origin/reuse.h"
+#include "proxy/origin/upload.h"
 #include "proxy/peers/carp_handover.h"
 #include "proxy/peers/health.h"
 #include "proxy/peers/parent_credentials.h"
-#include "proxy/request/trace.h"
+#include "proxy/policy/checks.h"
 
 enum {
-    RESENDS_MAX = 2 /* after a parent's failure, which may well be the origin's */
+    RESENDS_MAX = 2,       /* after a parent's failure, which may well be the origin's */
+    HTTP2_RESENDS_MAX = 3, /* to one hop, before HTTP/1.1 is tried */
+    INTERIM_RESPONSES_MAX = 100,
 };
 
 /* Its inner source is the present try, once that has a connection. */
@@ -20,10 +27,16 @@ struct fetch {
     struct request *request; /* NULL once it is detached */
     struct fetch_options options;
     struct dial dial;
-    struct http1_origin http1;
+    struct upload upload;
+    union {
+        struct http1_origin http1;
+        struct http2_origin http2; /* if dial.http2 is set */
+    };
     int64_t requested_ms;
-    unsigned resends;
-    bool may_repeat;
+    unsigned resends, http2_resends;
+    unsigned interim_count;
+    size_t interim_bytes;
+    bool may_reuse, has_given_up_http2;
 };
 
 static struct block_cache spare_fetches = { .block_bytes = sizeof(struct fetch), .limit = 64 };
@@ -33,42 +46,71 @@ static struct fetch *fetch_of(struct source *source)
     return CONTAINER_OF(source, struct fetch, source);
 }
 
-/* A kept connection may be closing just now, so it is only for a request that could be sent again. */
-static bool is_repeatable(const struct request *request)
+static bool may_risk_idle_connection(struct fetch *fetch)
 {
-    return http_method_is_idempotent(request->head.method) && !request->has_body;
+    struct request *request = fetch->request;
+    const struct rules *rules = &request->config->server_pconn_for_nonretriable;
+    return (!request->has_body || upload_may_be_kept(&fetch->upload)) &&
+           (!rules->count || checks_allow_now(request, rules));
 }
 
-/* These schemes log in a connection, not a request, so another client must not get it. */
-static bool logs_in_the_connection(struct span credentials)
+/* An idle connection may be closing just now, which matters little to a request that can surely be sent again. */
+static void prepare_for_hop(struct fetch *fetch)
 {
-    struct span scheme = span_next_word(&credentials);
-    return span_equals_nocase(scheme, SPAN("NTLM")) || span_equals_nocase(scheme, SPAN("Negotiate"));
+    const struct request *request = fetch->request;
+    struct dial *dial = &fetch->dial;
+    dial->protocols = protocol_choose_for_request(request);
+    dial->has_single_try = request->has_body || !http_method_is_idempotent(request->head.method);
+    dial->shuns_idle = dial->has_single_try && !may_risk_idle_connection(fetch);
+    dial->keeps_to_itself = fetch->has_given_up_http2 = false;
+    fetch->may_reuse = true;
+    fetch->http2_resends = 0;
 }
 
 static bool start_try(struct fetch *fetch)
 {
     struct request *request = fetch->request;
     struct dial *dial = &fetch->dial;
-    struct connection *connection = dial_advance(dial, fetch->may_repeat, &fetch->source.failure);
+    struct connection *connection = dial_advance(dial, fetch->may_reuse, &fetch->source.failure);
     if (!connection)
         return false;
-    const struct peer *parent = dial->hop->peer;
-    if (logs_in_the_connection(http_head_value(&request->head, HTTP_AUTHORIZATION)) ||
-        (parent && parent_takes_client_login(parent) && logs_in_the_connection(request->proxy_authorization)))
-        dial_reserve(dial);
-    fetch->source.inner = http1_origin_open(&fetch->http1, connection, dial, &fetch->options);
+    struct source *upload = &fetch->upload.source;
     fetch->requested_ms = clock_wall_ms();
+    if (dial->http2) {
+        fetch->source.inner = http2_origin_open(&fetch->http2, dial, &fetch->options, upload);
+        return true;
+    }
+    if (protocol_logs_in_connection(request, dial->hop->peer))
+        reuse_reserve(dial);
+    if (!dial->reused)
+        upload_stop_keeping(&fetch->upload);
+    fetch->source.inner = http1_origin_open(&fetch->http1, connection, dial, &fetch->options, upload);
     return true;
 }
 
-static const char *no_storing_reason(const struct dial *dial)
+/* RFC 4559 6: without this field, clients do not try such a login through a proxy. A parent must have promised it too.
+ */
+static bool supports_connection_login(const struct fetch *fetch, const struct http_head *response)
 {
-    if (dial->tag.client)
+    if (response->status != 401 || !fetch->request->config->server_persistent_connections ||
+        (dial_proxy(&fetch->dial) && !http_head_lists(response, HTTP_CONNECTION, SPAN("Proxy-Support"))))
+        return false;
+    struct http_members challenges = { .head = response, .id = HTTP_WWW_AUTHENTICATE };
+    for (struct span challenge; http_members_next(&challenges, &challenge);)
+        if (protocol_is_connection_login(challenge))
+            return true;
+    return false;
+}
+
+static const char *no_storing_reason(const struct dial *dial, const struct response *response, bool starts_login)
+{
+    if (response->status == 407)
+        return "proxy-login";
+    if (dial->tag.client || starts_login)
         return "connection-login";
     if (dial->hop->peer && dial->hop->peer->proxy_only)
         return "proxy-only";
-    return dial->certificate_error_allowed ? "bad-certificate" : NULL;
+    return dial->certificate_error_allowed ? "bad-certificate" : response->no_storing_reason;
 }
 
 /* A client would take any 407 for this proxy's, and answer it with the password for this proxy. */
@@ -97,7 +139,12 @@ static enum source_result take_head(struct fetch *fetch, struct response *respon
 {
     struct arena *arena = fetch->options.arena;
     struct http_head head = response->head;
-    fetch->may_repeat = false;
+    if (response_is_interim(response)) {
+        fetch->interim_bytes += http_head_fields_bytes(&head) + head.reason.length;
+        if (++fetch->interim_count > INTERIM_RESPONSES_MAX || fetch->interim_bytes > HTTP_HEAD_BYTES_MAX)
+            return source_fail(&fetch->source, FAILURE_BAD_RESPONSE, 502,
+                               "It has more than 100, or 64 KB of, interim responses.");
+    }
     if (head.status == 101 && !switches_as_asked(&head, fetch->request->upgrade))
         return source_fail(&fetch->source, FAILURE_BAD_RESPONSE, 502,
                            "It switches to a protocol that was not asked for.");
@@ -107,6 +154,9 @@ static enum source_result take_head(struct fetch *fetch, struct response *respon
     if (head.status == 101) /* the client must learn which of its offers was taken */
         kept = arena_format(arena, "Upgrade: %.*s\r\nConnection: upgrade\r\n",
                             SPAN_ARGS(http_head_value(&head, HTTP_UPGRADE)));
+    bool starts_login = supports_connection_login(fetch, &head);
+    if (starts_login)
+        kept = SPAN("Proxy-Support: Session-Based-Authentication\r\nConnection: Proxy-Support\r\n");
     http_head_remove_hop_by_hop(&head);
     http_head_add_lines(&head, arena, kept);
     if (head.status >= 200 || head.status == 101)
@@ -116,7 +166,7 @@ static enum source_result take_head(struct fetch *fetch, struct response *respon
     passed.head = head;
     passed.requested_ms = fetch->requested_ms;
     passed.received_ms = clock_wall_ms();
-    passed.no_storing_reason = head.status == 407 ? "proxy-login" : no_storing_reason(&fetch->dial);
+    passed.no_storing_reason = no_storing_reason(&fetch->dial, response, starts_login);
     passed.is_early = response->is_early;
     passed.upgraded = response->upgraded;
     *response = passed;
@@ -136,17 +186,67 @@ static bool another_hop_may_do_better(const struct fetch *fetch, const struct re
                     : kind == FAILURE_NO_RESPONSE || kind == FAILURE_BAD_RESPONSE || kind == FAILURE_TIMEOUT;
 }
 
+static enum loss loss_of(const struct fetch *fetch, const struct response *response)
+{
+    if (!fetch->dial.http2)
+        return response ? LOSS_NONE : fetch->http1.loss;
+    if (response)
+        return response->status == 421 && fetch->dial.protocols != DIAL_HTTP2_NEEDED ? LOSS_WANTS_HTTP1 : LOSS_NONE;
+    return fetch->http2.loss;
+}
+
+/* Each resend takes fewer chances: any connection, then a new one, and in the end HTTP/1.1. */
+static bool choose_way_after_http2(struct fetch *fetch, enum loss loss)
+{
+    struct dial *dial = &fetch->dial;
+    bool may_be_chance = loss == LOSS_UNHEARD || (loss == LOSS_CLOSED && dial->reused && fetch->http2_resends == 0);
+    if ((may_be_chance || dial->protocols == DIAL_HTTP2_NEEDED) && fetch->http2_resends < HTTP2_RESENDS_MAX) {
+        fetch->may_reuse = ++fetch->http2_resends == 1;
+        dial->keeps_to_itself = fetch->http2_resends == HTTP2_RESENDS_MAX;
+        return true;
+    }
+    if (dial->protocols == DIAL_HTTP2_NEEDED)
+        return false;
+    dial->protocols = DIAL_HTTP1_ONLY;
+    fetch->has_given_up_http2 = true;
+    return true;
+}
+
+static bool same_hop_may_do_better(struct fetch *fetch, const struct response *response)
+{
+    struct dial *dial = &fetch->dial;
+    const struct request *request = fetch->request;
+    enum loss loss = loss_of(fetch, response);
+    if (loss == LOSS_NONE || !(dial->http2 || dial->reused))
+        return false;
+    bool is_harmless =
+        loss == LOSS_UNHEARD || loss == LOSS_WANTS_HTTP1 || http_method_is_idempotent(request->head.method);
+    if (!is_harmless || (request->has_body && !upload_rewind(&fetch->upload))) {
+        /* The client's own next try is to fare better. */
+        if (!dial->http2)
+            habit_note(dial->server, HABIT_DROPS_CONNECTIONS);
+        else if (loss == LOSS_WANTS_HTTP1 || loss == LOSS_BROKEN)
+            habit_note(dial->server, HABIT_FAILS_HTTP2);
+        return false;
+    }
+    if (dial->http2)
+        return choose_way_after_http2(fetch, loss);
+    habit_forget(dial->server, HABIT_KEEPS_CONNECTIONS);
+    fetch->may_reuse = false;
+    return true;
+}
+
 static bool prepare_another_try(struct fetch *fetch, const struct response *response)
 {
     const struct hop *hop = fetch->dial.hop;
     enum failure_kind kind = source_failure(&fetch->source)->kind;
     if (hop->is_old_owner && kind == FAILURE_TIMEOUT) /* or it would hold up every miss */
         health_note_failure(hop->peer, fetch->request->config->forwarding.dead_peer_timeout_ms, "It does not answer.");
-    if (kind == FAILURE_NO_RESPONSE && fetch->dial.reused && fetch->may_repeat) {
-        fetch->may_repeat = false;
+    if (same_hop_may_do_better(fetch, response)) {
+        TRACE(fetch->request, "origin", "sending it again%s", fetch->has_given_up_http2 ? ", in HTTP/1.1" : "");
     } else if (another_hop_may_do_better(fetch, response) && dial_move_on(&fetch->dial)) {
         fetch->resends += !hop->is_old_owner;
-        fetch->may_repeat = is_repeatable(fetch->request);
+        prepare_for_hop(fetch);
     } else {
         return false;
     }
@@ -159,10 +259,22 @@ static bool prepare_another_try(struct fetch *fetch, const struct response *resp
     return true;
 }
 
+static void note_answer(struct fetch *fetch, const struct response *response)
+{
+    const struct dial *dial = &fetch->dial;
+    struct log_record *log = &fetch->request->log;
+    log->server_status = response->status;
+    log->server_ms = clock_wall_ms() - fetch->requested_ms;
+    upload_stop_keeping(&fetch->upload);
+    if (fetch->has_given_up_http2 && response->status != 421)
+        habit_note(dial->server, HABIT_FAILS_HTTP2);
+    if (dial->reused && !dial->http2)
+        habit_note(dial->server, HABIT_KEEPS_CONNECTIONS);
+}
+
 static enum source_result head(struct source *source, struct response **response)
 {
     struct fetch *fetch = fetch_of(source);
-    struct log_record *log = &fetch->request->log;
     enum source_result result;
     do {
         if (!source->inner && !start_try(fetch))
@@ -178,12 +290,10 @@ static enum source_result head(struct source *source, struct response **response
         if (result == SOURCE_WAIT || (result == SOURCE_READY && response_is_interim(*response)))
             return result;
     } while (prepare_another_try(fetch, result == SOURCE_READY ? *response : NULL));
-    if (result == SOURCE_FAILED) {
-        log->timed_out = source_failure(source)->kind == FAILURE_TIMEOUT;
-        return result;
-    }
-    log->server_status = (*response)->status;
-    log->server_ms = clock_wall_ms() - fetch->requested_ms;
+    if (result == SOURCE_FAILED)
+        fetch->request->log.timed_out = source_failure(source)->kind == FAILURE_TIMEOUT;
+    else
+        note_answer(fetch, *response);
     return result;
 }
 
@@ -199,12 +309,13 @@ static void consume(struct source *source, size_t bytes)
 
 static void detach(struct source *source, struct task *owner)
 {
-    fetch_of(source)->request = NULL;
+    fetch_of(source)->request = fetch_of(source)->upload.request = NULL;
 }
 
 static void close_fetch(struct source *source)
 {
     dial_close(&fetch_of(source)->dial);
+    upload_close(&fetch_of(source)->upload);
     block_cache_release(&spare_fetches, fetch_of(source), sizeof(struct fetch));
 }
 
@@ -217,9 +328,11 @@ struct source *fetch_open(const struct handler *handler, struct request *request
     fetch->source = (struct source){ &operations };
     fetch->request = request;
     fetch->options = *options;
-    fetch->resends = 0;
-    fetch->may_repeat = is_repeatable(request);
+    fetch->resends = fetch->interim_count = 0;
+    fetch->interim_bytes = 0;
+    upload_open(&fetch->upload, request);
     dial_open(&fetch->dial, request, options->arena);
     fetch->dial.asks_old_owner = options->old_copy != OLD_COPY_UNWANTED;
+    prepare_for_hop(fetch);
     return &fetch->source;
 }

@@ -1,14 +1,12 @@
 #include "proxy/origin/http1_origin.h"
 
+#include "net/socket_facts.h"
 #include "proxy/origin/hop_setup.h"
 #include "proxy/origin/http1_request.h"
+#include "proxy/origin/reuse.h"
 #include "proxy/peers/carp_handover.h"
 
 #include <errno.h>
-
-enum {
-    INTERIM_RESPONSES_MAX = 100
-};
 
 static struct http1_origin *origin_of(struct source *source)
 {
@@ -44,12 +42,11 @@ static void upload(struct source *source)
     struct http1_origin *origin = origin_of(source);
     struct request *request = origin->request;
     struct connection *connection = origin->connection;
-    while (origin->uploading && request && request->body && !connection->error &&
-           !connection_is_congested(connection)) {
+    while (origin->uploading && !connection->error && !connection_is_congested(connection)) {
         struct body_piece piece;
-        enum source_result result = source_peek(request->body, &piece);
+        enum source_result result = source_peek(origin->upload, &piece);
         if (result == SOURCE_FAILED)
-            source->failure = *source_failure(request->body);
+            source->failure = *source_failure(origin->upload);
         if (result != SOURCE_READY)
             return;
         struct http1_piece framed;
@@ -60,8 +57,7 @@ static void upload(struct source *source)
             http1_body_frame_trailers(&framed, piece.trailers);
             connection_send(connection, framed.parts, COUNT_OF(framed.parts));
         }
-        source_consume(request->body, piece.data.length);
-        request->log.received_bytes += piece.data.length;
+        source_consume(origin->upload, piece.data.length);
         alarm_clear(&origin->silence);
         origin->uploading = !piece.last;
         if (!request_may_move_more(request, piece.data.length))
@@ -86,12 +82,10 @@ static enum source_result parse_head(struct http1_origin *origin, size_t head_by
     response->length = framing.length;
     response->is_early = origin->uploading;
     response->upgraded = response->status == 101 ? &origin->connection : NULL;
-    if (response_is_interim(response)) {
-        origin->interim_bytes += head_bytes;
-        if (++origin->interim_count > INTERIM_RESPONSES_MAX || origin->interim_bytes > HTTP_HEAD_BYTES_MAX)
-            return refuse(origin, "It has more than 100, or 64 KB of, interim responses.");
+    origin->has_heard = true;
+    if (response_is_interim(response))
         return SOURCE_READY;
-    }
+    response->no_storing_reason = framing.is_doubtful ? "doubtful-framing" : NULL;
     origin->keep_alive = framing.keep_alive && response->status != 101;
     origin->timeout_ms = origin->request->config->read_timeout_ms;
     http1_body_start(&origin->body, &framing);
@@ -122,9 +116,11 @@ static enum source_result head(struct source *source, struct response **response
         return wait_for_bytes(origin);
     if (hop_setup_explain_loss(connection, origin->dial->arena, &source->failure))
         return SOURCE_FAILED;
-    return buffer_length(&connection->input)
-               ? refuse(origin, "It ends in the middle of its head.")
-               : source_fail(source, FAILURE_NO_RESPONSE, 502, "No response came before the close.");
+    if (buffer_length(&connection->input))
+        return refuse(origin, "It ends in the middle of its head.");
+    if (!origin->has_heard)
+        origin->loss = connection_was_closed_before(connection, origin->sent_at) ? LOSS_UNHEARD : LOSS_CLOSED;
+    return source_fail(source, FAILURE_NO_RESPONSE, 502, "No response came before the close.");
 }
 
 static enum source_result peek(struct source *source, struct body_piece *piece)
@@ -143,7 +139,7 @@ static enum source_result peek(struct source *source, struct body_piece *piece)
         origin->may_be_cut = lacks_alert;
     }
     *piece = (struct body_piece){ http1_body_peek(body, &connection->input), body->state == HTTP1_BODY_WHOLE,
-                                  body->trailers, origin->may_be_cut };
+                                  body->trailers, origin->may_be_cut || body->is_doubtful };
     if (piece->last || piece->data.length)
         return SOURCE_READY;
     if (source->failure.kind)
@@ -169,9 +165,10 @@ static void detach(struct source *source, struct task *owner)
 static void close_origin(struct source *source)
 {
     struct http1_origin *origin = origin_of(source);
-    if (origin->keep_alive && !origin->uploading && origin->body.state == HTTP1_BODY_WHOLE) {
+    if (origin->keep_alive && !origin->uploading && !origin->body.is_doubtful &&
+        origin->body.state == HTTP1_BODY_WHOLE) {
         consume(source, origin->body.ready);
-        dial_keep(origin->dial, origin->connection);
+        reuse_keep(origin->dial, origin->connection);
     } else if (origin->connection) {
         connection_close(origin->connection);
     }
@@ -180,7 +177,7 @@ static void close_origin(struct source *source)
 }
 
 struct source *http1_origin_open(struct http1_origin *origin, struct connection *connection, const struct dial *dial,
-                                 const struct fetch_options *options)
+                                 const struct fetch_options *options, struct source *upload_source)
 {
     static const struct source_operations operations = {
         .head = head, .peek = peek, .consume = consume, .stall = upload, .detach = detach, .close = close_origin
@@ -192,7 +189,9 @@ struct source *http1_origin_open(struct http1_origin *origin, struct connection 
         .dial = dial,
         .connection = connection,
         .timeout_ms = request->config->read_timeout_ms,
+        .upload = upload_source,
         .uploading = request->has_body,
+        .sent_at = connection_position(connection),
     };
     if (dial->hop->is_old_owner)
         origin->timeout_ms = MIN(origin->timeout_ms, HANDOVER_PATIENCE_SECONDS * INT64_C(1000));

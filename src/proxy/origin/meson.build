@@ -1,13 +1,23 @@
-origin_needs = [peers]
+origin_needs = [peers, nghttp2]
 origin = declare_dependency(
   dependencies: origin_needs,
   link_with: static_library('origin',
     'dial.c',
     'fetch.c',
+    'habits.c',
+    'handshakes.c',
     'hop_setup.c',
     'http1_origin.c',
     'http1_request.c',
+    'http2_origin.c',
+    'http2_request.c',
+    'http2_server.c',
+    'http2_session.c',
+    'http2_window.c',
     'loop_guard.c',
+    'protocol_choice.c',
+    'reuse.c',
+    'upload.c',
     dependencies: origin_needs,
   ),
 )

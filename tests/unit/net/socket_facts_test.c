@@ -88,6 +88,33 @@ START_TEST(a_redirected_connection_knows_where_it_was_going)
 }
 END_TEST
 
+enum closing {
+    CLOSES_BEFORE_THE_REQUEST,
+    CLOSES_AFTER_READING_IT,
+    RESETS_AFTER_READING_IT,
+    CLOSING_COUNT
+};
+
+START_TEST(only_a_close_before_the_request_proves_that_it_did_not_arrive)
+{
+    struct connection *client, *server;
+    loopback_connect(&client, &server);
+    loopback_send(client, "earlier");
+    loopback_expect(server, "earlier");
+    uint64_t position = connection_position(client);
+    if (_i == CLOSES_BEFORE_THE_REQUEST)
+        connection_close(server);
+    loopback_send(client, "request");
+    if (_i != CLOSES_BEFORE_THE_REQUEST) {
+        loopback_expect(server, "request");
+        (_i == RESETS_AFTER_READING_IT ? connection_reset : connection_close)(server);
+    }
+    AWAIT(!connection_read(client) && client->input_ended);
+    ck_assert(connection_was_closed_before(client, position) == (_i == CLOSES_BEFORE_THE_REQUEST));
+    connection_close(client);
+}
+END_TEST
+
 static bool can_have_own_network(void)
 {
     int status;
@@ -103,6 +130,7 @@ void unit_add_tests(TCase *tests)
     fixture_add(tests);
     if (!unit_part_is("own_network")) {
         tcase_add_test(tests, the_local_endpoint_is_the_peers_peer);
+        tcase_add_loop_test(tests, only_a_close_before_the_request_proves_that_it_did_not_arrive, 0, CLOSING_COUNT);
         return;
     }
     unit_skip_unless(can_have_own_network(), "a network namespace");

@@ -1,0 +1,14 @@
+/* Why a request got no response on a connection, where sending it again might help. */
+#pragma once
+
+enum loss {
+    LOSS_NONE,
+
+    /* The server has not acted on it. */
+    LOSS_UNHEARD,     /* it refused the stream, or had closed the connection before the request reached it */
+    LOSS_WANTS_HTTP1, /* it does not take this over HTTP/2 */
+
+    /* It may have. */
+    LOSS_CLOSED,
+    LOSS_BROKEN, /* HTTP/2 itself has gone wrong */
+};
