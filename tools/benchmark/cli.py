@@ -77,7 +77,7 @@ def install_and_build(workloads: list[Workload], plan: Plan) -> None:
     packages = {"wrk", *(["linux-perf"] if plan.profile_folder else [])}
     for workload in workloads:
         packages.update(workload.packages, *(CACHES[name].packages for name in plan.contestants(workload)))
-    targets = ["tools/benchmark/responder", "tools/benchmark/fetcher"]
+    targets = [f"tools/benchmark/{name}" for name in ("responder", "fetcher", "delay_line")]
     targets += ["src/master/rockpool"] if "rockpool" in plan.names else []
     for command in ["tools/benchmark/install", *sorted(packages)], ["tools/build", "release", *targets]:
         if subprocess.run(command, cwd=system.REPOSITORY).returncode:

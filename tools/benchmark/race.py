@@ -1,6 +1,5 @@
 """Runs one workload: starts its contestants, then gives each a turn in every round."""
 import contextlib
-import itertools
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -64,6 +63,12 @@ class Race:
 
     def start_and_measure(self, numbers: Sequence[int]) -> None:
         with contextlib.ExitStack() as cleanup:
+            try:
+                cleanup.enter_context(self.workload.surroundings())
+            except Failure as failure:
+                for name in list(self.names):
+                    self.drop(Fault(self.workload.name, name, str(failure)))
+                return
             heats = self.start(in_order(self.names, numbers[0]), cleanup)
             for heat in heats:
                 self.for_each(heat, self.workload.prepare)
@@ -82,7 +87,7 @@ class Race:
         origin = self.start_origin(cleanup)
         heats: dict[tuple[str, Setup], list[Cache]] = {}
         self.caches = []
-        for name, setup in itertools.product(names, self.workload.setups(self.plan.seconds)):
+        for name, setup in ((name, setup) for name in names for setup in self.workload.setups(name, self.plan.seconds)):
             heat = heats.setdefault(("builds" if name in BUILDS and self.workload.takes_turns else name, setup), [])
             # An origin counts requests without knowing whose they are.
             cache = CACHES[name](self.folder, self.start_origin(cleanup) if heat else origin, setup)

@@ -114,6 +114,7 @@ class Server:
 
 class Responder(Server):
     """programs/responder.c"""
+    address = "127.0.0.1"  # what forward proxies find under its name
 
     def configure(self) -> None:
         self.copy(system.BUILD / "tools/benchmark/responder", "responder")

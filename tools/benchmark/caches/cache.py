@@ -15,6 +15,7 @@ class Setup:
     direct_io: bool = False
     many_rules: bool = False
     bump: bool = False
+    http2_to_origin: bool = True
     object_api: bool = False
 
 

@@ -41,7 +41,7 @@ class SquidStyle(Cache):
             ssl_bump bump all"""
 
     def write_config(self, own_lines: str) -> None:
-        hosts = self.write("hosts", f"127.0.0.1 {self.origin_name}")
+        hosts = self.write("hosts", f"{self.origin.address} {self.origin_name}")
         self.config = self.write("proxy.conf", f"""
             {self.listening_lines()}
             visible_hostname bench.test
@@ -68,6 +68,7 @@ class Rockpool(SquidStyle):
         self.write_config(f"""
             workers {self.setup.workers}
             {f"object_port 127.0.0.1:{self.object_port}" if self.setup.object_api else ""}
+            {"" if self.setup.http2_to_origin else "server_http2 deny all"}
             cache_dir rock {self.store} {self.setup.disk_mb} {"io=direct" if self.setup.direct_io else ""}""")
 
     def commands(self) -> list[Command]:

@@ -1,5 +1,5 @@
 """Every workload, by name and by group."""
-from . import bump, core, objects
+from . import bump, core, distant, objects
 from .cold import ColdHits, Restart
 from .mix import Mix
 from .scaling import ManyConnections, Workers
@@ -16,6 +16,7 @@ GROUPS: dict[str, list[Workload]] = {
         Restart("restart-1m", count=1_000_000, size=1024),
     ],
     "https": bump.WORKLOADS,
+    "distant": distant.WORKLOADS,
     "objects": objects.WORKLOADS,
 }
 GROUPS["all"] = [workload for group in GROUPS.values() for workload in group]

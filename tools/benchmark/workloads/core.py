@@ -55,7 +55,7 @@ class Misses(Workload):
     metric = Metric(title, targets=(Target(1.3, ("trafficserver",)),))
     takes_turns = True
 
-    def setups(self, seconds: int) -> list[Setup]:
+    def setups(self, name: str, seconds: int) -> list[Setup]:
         return [Setup(disk_mb=1024 * (1 + seconds))]  # room for all of a round's objects
 
     def prepare(self, cache: Cache) -> None:

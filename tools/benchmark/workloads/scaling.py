@@ -19,7 +19,7 @@ class Workers(Workload):
     peers = ("nginx",)
     evenness = Metric("Connections on the busier of 2 workers", "per cent", lower_is_better=True)
 
-    def setups(self, seconds: int) -> list[Setup]:
+    def setups(self, name: str, seconds: int) -> list[Setup]:
         return [Setup(fits_in_memory=True, workers=workers) for workers in (1, 2)]
 
     def prepare(self, cache: Cache) -> None:

@@ -1,4 +1,6 @@
 """What every workload provides."""
+import contextlib
+
 from ..caches.cache import Cache, Setup
 from ..server import Responder
 from ..trial import Trial
@@ -16,8 +18,12 @@ class Workload:
     # Whether measure() passes trial.turns to its load and records nothing by the clock, so that two can run at once.
     takes_turns = False
 
-    def setups(self, seconds: int) -> list[Setup]:
-        """Each cache runs once with each of these."""
+    def surroundings(self) -> contextlib.AbstractContextManager[None]:
+        """Lasts from before the first server starts until the last has ended."""
+        return contextlib.nullcontext()
+
+    def setups(self, name: str, seconds: int) -> list[Setup]:
+        """The cache of this name runs once with each of these."""
         return [self.setup]
 
     def prepare(self, cache: Cache) -> None:
