@@ -13,6 +13,7 @@ static const struct reason reasons[] = {
     { "authorization", "The request has Authorization, and the response is not public" },
     { "status", "The response's status is not cached", "negative_ttl, if it is an error" },
     { "vary", "Vary is *, or names too much" },
+    { "stream", "It is a stream of events or pictures, which has no end" },
     { "no-lifetime", "No lifetime and no validator",
       "a minimum time in refresh_pattern, with override-expire if the origin says that it has expired" },
     { "cache-deny", "The cache rules deny it", "the cache lines" },
@@ -34,6 +35,8 @@ static const struct reason reasons[] = {
     { "store-busy", "The store was too busy", "a faster disk, or a cache_dir's queue-depth=" },
     { "disk-error", "A disk failed" },
     { "wrong-length", "The body's length was not as announced" },
+    { "doubtful-framing", "Its head does not say plainly where the body ends" },
+    { "may-be-cut", "Nothing proves its end: TLS ended without close_notify, or its chunks were malformed" },
     { "changed", "It was purged or replaced meanwhile" },
     { "origin-failed", "The origin failed" },
 };

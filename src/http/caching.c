@@ -4,19 +4,23 @@
 #include "http/status.h"
 #include "http/vary.h"
 
-/* RFC 9110 9.3.3: the answer to a POST can stand for a GET if it says that it is the resource itself. */
-static bool post_returned_resource(const struct caching_candidate *candidate)
+static bool names_own_url(const struct caching_candidate *candidate, enum http_field_id id)
 {
-    const struct http_head *response = candidate->response;
-    if (!candidate->url || response->status != 200 || candidate->freshness->lifetime == HTTP_SECONDS_NONE ||
-        http_head_count(response, HTTP_CONTENT_LOCATION) != 1)
+    if (!candidate->url || http_head_count(candidate->response, id) != 1)
         return false;
     struct arena arena = { 0 };
     struct url location;
-    bool same = !url_resolve(candidate->url, http_head_value(response, HTTP_CONTENT_LOCATION), &arena, &location) &&
+    bool same = !url_resolve(candidate->url, http_head_value(candidate->response, id), &arena, &location) &&
                 span_equals(location.text, candidate->url->text);
     arena_release(&arena);
     return same;
+}
+
+/* RFC 9110 9.3.3: the answer to a POST can stand for a GET if it says that it is the resource itself. */
+static bool post_returned_resource(const struct caching_candidate *candidate)
+{
+    return candidate->response->status == 200 && candidate->freshness->lifetime != HTTP_SECONDS_NONE &&
+           names_own_url(candidate, HTTP_CONTENT_LOCATION);
 }
 
 static bool method_allows_storing(const struct caching_candidate *candidate)
@@ -31,6 +35,9 @@ static bool status_allows_storing(const struct caching_candidate *candidate)
     unsigned status = candidate->response->status;
     if (status < 200 || status > 599 || http_status_is(status, STATUS_NEVER_STORED))
         return false;
+    /* It sets a cookie or asks for patience, and from the cache it would be a loop. */
+    if (status / 100 == 3 && names_own_url(candidate, HTTP_LOCATION))
+        return false;
     if (candidate->response_control->must_understand && !http_status_is(status, STATUS_KNOWN))
         return false;
     return candidate->freshness->lifetime != HTTP_SECONDS_NONE || !candidate->freshness->never_guessed ||
@@ -42,12 +49,32 @@ static bool extent_allows_storing(const struct caching_candidate *candidate)
     const struct http_head *request = candidate->request, *response = candidate->response;
     if (response->status != 206)
         return !content_range_betrays_part(response, http_head_has(request, HTTP_RANGE));
+    if (candidate->keeps_206)
+        return true;
     /* RFC 9110 15.3.7: the answer to an If-Range may leave out what describes the body, even its coding. */
     if (http_head_has(request, HTTP_IF_RANGE) && !http_head_has(response, HTTP_CONTENT_TYPE))
         return false;
     struct content_range range; /* RFC 9111 3.3 and 3.4 */
     return candidate->stores_parts && content_range_of(response, &range) && range.size != HTTP_LENGTH_UNKNOWN &&
            candidate->freshness->has_strong_validator;
+}
+
+/* These go on for as long as the client listens, and start from the moment at which it asks. */
+static bool is_stream(struct span media_type)
+{
+    return span_take_prefix(&media_type, SPAN("text/event-stream")) ||
+           span_take_prefix(&media_type, SPAN("multipart/x-mixed-replace"));
+}
+
+bool caching_asks_for_stream(const struct http_head *request)
+{
+    HTTP_EACH_FIELD (field, request) {
+        struct span list = span_equals_nocase(field->name, SPAN("Accept")) ? field->value : SPAN_EMPTY;
+        for (struct span member; http_list_next(&list, &member);)
+            if (is_stream(member))
+                return true;
+    }
+    return false;
 }
 
 static bool is_worth_storing(const struct freshness *freshness, const struct refresh_rule *rule)
@@ -83,6 +110,8 @@ const char *caching_refusal(const struct caching_candidate *candidate)
         return "status";
     if (!extent_allows_storing(candidate))
         return "partial";
+    if (is_stream(http_head_value(candidate->response, HTTP_CONTENT_TYPE)))
+        return "stream";
     if (vary_applies(candidate->response) && candidate->selection.length == 0)
         return "vary";
     return is_worth_storing(candidate->freshness, rule) ? NULL : "no-lifetime";

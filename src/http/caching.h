@@ -12,12 +12,16 @@ struct caching_candidate {
     const struct refresh_rule *rule;
     const struct url *url; /* without it, no answer to a POST is stored */
     struct span selection; /* from vary_select(); without it, no response that varies is stored */
-    bool stores_parts;     /* without it, no 206 is stored */
+    bool stores_parts;     /* a 206 may be stored as a part of its 200 */
+    bool keeps_206;        /* or as it is, for requests with the same Range */
 };
 
 /* Returns NULL if the response may be stored and is worth it, or else the reason as one token:
- * method, no-store, private, authorization, status, partial, vary or no-lifetime. */
+ * method, no-store, private, authorization, status, partial, stream, vary or no-lifetime. */
 const char *caching_refusal(const struct caching_candidate *candidate);
+
+/* Whether Accept names server-sent events. */
+bool caching_asks_for_stream(const struct http_head *request);
 
 enum {
     CACHING_INVALIDATED_MAX = 3

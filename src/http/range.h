@@ -25,7 +25,7 @@ struct range_spec {
 struct range_request {
     struct range_spec *specs;
     size_t count;  /* 0 if there is no Range, or one that is ignored: malformed, of another unit, or not on a GET */
-    bool too_many; /* more than RANGES_MAX; count is 0, and the answer is a 416 */
+    bool too_many; /* more than RANGES_MAX; count is 0, and range_resolve() gives a 416 */
 };
 
 struct range_request range_parse(const struct http_head *request, struct arena *arena);

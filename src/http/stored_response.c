@@ -101,10 +101,10 @@ static bool is_withheld(const struct withheld_fields *withheld, struct span name
     return false;
 }
 
-static void add_fields(struct text *out, const struct http_head *response, bool keep_cookies)
+static void add_fields(struct text *out, const struct http_head *response, struct storing_options options)
 {
-    http_field_set left_out = STORED_RESPONSE_LEFT_OUT & ~(keep_cookies ? STORED_RESPONSE_COOKIES : 0);
-    if (response->status == 206)
+    http_field_set left_out = STORED_RESPONSE_LEFT_OUT & ~(options.keep_cookies ? STORED_RESPONSE_COOKIES : 0);
+    if (response->status == 206 && !options.keeps_206)
         left_out |= HTTP_FIELD(HTTP_CONTENT_RANGE);
     struct withheld_fields withheld;
     cache_control_withheld_fields(response, &withheld);
@@ -118,7 +118,7 @@ static void add_fields(struct text *out, const struct http_head *response, bool 
 struct span stored_response_encode(struct span url, const struct http_head *response, const struct freshness *freshness,
                                    struct storing_options options, struct arena *arena)
 {
-    bool part = response->status == 206;
+    bool part = response->status == 206 && !options.keeps_206;
     struct span reason = part ? SPAN("OK") : response->reason;
     struct span content_type = http_head_value(response, HTTP_CONTENT_TYPE);
     size_t string_bytes =
@@ -130,7 +130,7 @@ struct span stored_response_encode(struct span url, const struct http_head *resp
     add_string(&out, url);
     add_string(&out, reason);
     add_string(&out, content_type);
-    add_fields(&out, response, options.keep_cookies);
+    add_fields(&out, response, options);
     add_string(&out, options.selection);
     return text_span(&out);
 }
@@ -204,31 +204,48 @@ struct http_head stored_response_head(const struct stored_response *stored, stru
     return head;
 }
 
+static void add_ids(struct text *out, const uint64_t *ids, size_t count)
+{
+    size_t start = start_string(out);
+    for (size_t i = 0; i < count; i++, out->length += sizeof(*ids))
+        put_le64(out->data + out->length, ids[i]);
+    end_string(out, start);
+}
+
 struct span vary_marker_encode(const struct vary_marker *marker, struct arena *arena)
 {
-    size_t list_bytes = marker->variant_count * sizeof(uint64_t);
-    struct text out =
-        start_form(FORM_VARY_MARKER, MARKER_FIXED_BYTES, marker->url.length + marker->names.length + list_bytes, arena);
+    size_t string_bytes = marker->url.length + marker->names.length + 2 * marker->variant_count * sizeof(uint64_t);
+    struct text out = start_form(FORM_VARY_MARKER, MARKER_FIXED_BYTES, string_bytes, arena);
     put_le64(out.data + AT_SALT, marker->salt);
     add_string(&out, marker->url);
     add_string(&out, marker->names);
-    size_t start = start_string(&out);
-    for (size_t i = 0; i < marker->variant_count; i++, out.length += sizeof(uint64_t))
-        put_le64(out.data + out.length, marker->variants[i]);
-    end_string(&out, start);
+    add_ids(&out, marker->variants, marker->variant_count);
+    size_t alias_count = marker->variant_count;
+    while (alias_count && marker->aliases[alias_count - 1] == 0)
+        alias_count--;
+    if (alias_count)
+        add_ids(&out, marker->aliases, alias_count);
     return text_span(&out);
+}
+
+static uint64_t id_at(struct span list, size_t index)
+{
+    return index < list.length / sizeof(uint64_t) ? get_le64(list.data + index * sizeof(uint64_t)) : 0;
 }
 
 bool vary_marker_decode(struct span metadata, struct vary_marker *marker)
 {
     if (!is_form(metadata, FORM_VARY_MARKER, MARKER_FIXED_BYTES))
         return false;
-    struct span rest = span_skip(metadata, get_le16(metadata.data + AT_FIXED_BYTES)), list;
+    struct span rest = span_skip(metadata, get_le16(metadata.data + AT_FIXED_BYTES)), list, aliases = SPAN_EMPTY;
     if (!take_string(&rest, &marker->url) || !take_string(&rest, &marker->names) || !take_string(&rest, &list))
         return false;
+    take_string(&rest, &aliases);
     marker->salt = get_le64(metadata.data + AT_SALT);
     marker->variant_count = MIN(list.length / sizeof(uint64_t), VARY_VARIANTS_MAX);
-    for (size_t i = 0; i < marker->variant_count; i++)
-        marker->variants[i] = get_le64(list.data + i * sizeof(uint64_t));
+    for (size_t i = 0; i < marker->variant_count; i++) {
+        marker->variants[i] = id_at(list, i);
+        marker->aliases[i] = id_at(aliases, i);
+    }
     return marker->names.length > 0;
 }

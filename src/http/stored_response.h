@@ -15,16 +15,17 @@ struct stored_response {
     struct freshness freshness;
     unsigned status, minor_version;
     struct span url, reason, content_type, fields;
-    struct span selection; /* of the request that fetched it; empty unless it is a variant */
+    struct span selection; /* of the request that fetched it; empty unless it is only for some requests */
 };
 
 struct storing_options {
     struct span selection;
     bool keep_cookies;
+    bool keeps_206; /* as it is, to be repeated for the same Range */
 };
 
 /* Returns the metadata for a response without hop-by-hop fields, in the arena. The fields that its Cache-Control
- * withholds are left out, and a 206 becomes the 200 that it is a part of. */
+ * withholds are left out, and a 206 normally becomes the 200 that it is a part of. */
 struct span stored_response_encode(struct span url, const struct http_head *response, const struct freshness *freshness,
                                    struct storing_options options, struct arena *arena);
 

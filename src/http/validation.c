@@ -6,6 +6,8 @@
 #define BODY_FIELDS \
     (HTTP_FIELD(HTTP_CONTENT_LENGTH) | HTTP_FIELD(HTTP_CONTENT_ENCODING) | HTTP_FIELD(HTTP_CONTENT_RANGE))
 
+#define COPY_PROOF_BYTES (64 * KIB)
+
 /* RFC 9110 8.8.3.2. */
 static bool tags_match_weakly(struct span a, struct span b)
 {
@@ -129,6 +131,53 @@ bool validation_same_version(const struct http_head *stored, const struct freshn
     if (!same_value(stored, response, HTTP_CONTENT_ENCODING))
         return false;
     return http_head_has(stored, HTTP_ETAG) || same_value(stored, response, HTTP_LAST_MODIFIED);
+}
+
+static bool has_word(struct span name, const char *word)
+{
+    while (name.length)
+        if (span_equals_nocase(span_cut(&name, '-'), span_of(word)))
+            return true;
+    return false;
+}
+
+/* Sites have names of their own for these, such as X-Checksum-Sha1. Other fields differ with every request. */
+static bool describes_bytes(const struct http_field *field)
+{
+    static const char *const words[] = { "content", "digest", "checksum", "hash", "md5", "sha1", "sha256", "version" };
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        if (has_word(field->name, words[i]))
+            return true;
+    return false;
+}
+
+static bool has_field(const struct http_head *head, const struct http_field *wanted)
+{
+    HTTP_EACH_FIELD (field, head)
+        if (span_equals_nocase(field->name, wanted->name) && span_equals(field->value, wanted->value))
+            return true;
+    return false;
+}
+
+bool validation_may_be_copy(const struct http_head *stored, const struct freshness *freshness,
+                            const struct http_head *response, uint64_t compared_bytes, bool tags_may_differ)
+{
+    const http_field_set of_one_message = HTTP_FIELD(HTTP_DATE) | HTTP_FIELD(HTTP_AGE) | HTTP_FIELD(HTTP_EXPIRES) |
+                                          HTTP_FIELD(HTTP_SET_COOKIE) | HTTP_FIELD(HTTP_CONTENT_LENGTH) |
+                                          HTTP_FIELD(HTTP_CONTENT_RANGE);
+    bool is_long = compared_bytes >= COPY_PROOF_BYTES;
+    bool needs_all_fields = compared_bytes == 0 || (!is_long && !freshness->has_validator);
+    HTTP_EACH_FIELD (field, stored)
+        if (!(HTTP_FIELD(field->id) & of_one_message) && (needs_all_fields || describes_bytes(field)) &&
+            !has_field(response, field))
+            return false;
+    if (!same_value(stored, response, HTTP_CONTENT_ENCODING))
+        return false;
+    bool same_date = same_value(stored, response, HTTP_LAST_MODIFIED);
+    if (!is_long || !tags_may_differ)
+        return same_date && same_value(stored, response, HTTP_ETAG);
+    int64_t modified = http_head_date(response, HTTP_LAST_MODIFIED, freshness->date);
+    return same_date || (modified != HTTP_DATE_NONE && modified < freshness->date);
 }
 
 http_field_set validation_left_out_of_304(const struct http_head *response)

@@ -37,6 +37,13 @@ struct span validation_strong_validator(const struct http_head *response, int64_
 bool validation_same_version(const struct http_head *stored, const struct freshness *freshness, uint64_t size,
                              const struct http_head *response);
 
+/* Whether a response that is not provably of the same version may stand in for stored, provided that its body starts
+ * with what has been sent under the head of stored. If little else ties the two, the heads must agree in all but their
+ * times, and otherwise in their validators and in what they say about the bytes. The servers of some sites each have
+ * their own validators: tags_may_differ allows that if much is compared, and no date shows a later change. */
+bool validation_may_be_copy(const struct http_head *stored, const struct freshness *freshness,
+                            const struct http_head *response, uint64_t compared_bytes, bool tags_may_differ);
+
 /* The fields of response that its 304 repeats (RFC 9110 15.4.5) are all but these. */
 http_field_set validation_left_out_of_304(const struct http_head *response);
 

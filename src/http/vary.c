@@ -143,6 +143,56 @@ struct span vary_select(struct span names, const struct http_head *request, stru
     return out.overflowed ? SPAN_EMPTY : arena_copy(arena, text_span(&out));
 }
 
+/* The value of Accept-Language within selection; empty if there is none. */
+static struct span languages_in(struct span selection)
+{
+    while (selection.length) {
+        struct span line = span_cut(&selection, '\n');
+        if (span_take_prefix(&line, SPAN("accept-language:")))
+            return line;
+    }
+    return SPAN_EMPTY;
+}
+
+static struct span select_language(struct span selection, struct span language, struct arena *arena)
+{
+    struct span languages = languages_in(selection);
+    if (!languages.length || !http_is_token(language) || span_contains(language, '*'))
+        return SPAN_EMPTY;
+    size_t start = (size_t)(languages.data - selection.data);
+    struct text out = text_in_arena(arena, selection.length + language.length);
+    text_add(&out, span_first(selection, start));
+    text_add_lower_case(&out, language);
+    text_add(&out, span_skip(selection, start + languages.length));
+    return text_span(&out);
+}
+
+/* A selection leaves out a weight of 1, so the favourite is the only member without a weight. */
+struct span vary_select_favourite_language(struct span selection, struct arena *arena)
+{
+    struct span favourite = SPAN_EMPTY;
+    for (struct span members = languages_in(selection); members.length;) {
+        struct span member = span_cut(&members, ','), weight = member;
+        span_cut(&weight, ';');
+        if (span_starts_with(weight, SPAN("q=0")))
+            continue;
+        if (favourite.length)
+            return SPAN_EMPTY;
+        favourite = member;
+    }
+    return select_language(selection, favourite, arena);
+}
+
+struct span vary_select_content_language(struct span selection, const struct http_head *response, struct arena *arena)
+{
+    struct span language = SPAN_EMPTY;
+    size_t count = 0;
+    HTTP_EACH_FIELD (field, response)
+        if (span_equals_nocase(field->name, SPAN("Content-Language")) && count++ == 0)
+            language = field->value;
+    return count == 1 && response->status == 200 ? select_language(selection, language, arena) : SPAN_EMPTY;
+}
+
 uint64_t vary_variant_id(const struct vary_marker *marker, struct span selection)
 {
     return hash64(selection, marker->salt);
@@ -159,16 +209,24 @@ struct span vary_variant_key(const struct vary_marker *marker, uint64_t id, stru
     return text_span(&out);
 }
 
-enum vary_listing vary_marker_add(struct vary_marker *marker, uint64_t id, uint64_t *dropped)
+size_t vary_marker_find(const struct vary_marker *marker, uint64_t id)
 {
-    for (size_t i = 0; i < marker->variant_count; i++)
-        if (marker->variants[i] == id)
-            return VARY_ALREADY_LISTED;
-    bool full = marker->variant_count == VARY_VARIANTS_MAX;
-    if (full) {
-        *dropped = marker->variants[0];
-        memmove(marker->variants, marker->variants + 1, --marker->variant_count * sizeof(id));
-    }
-    marker->variants[marker->variant_count++] = id;
-    return full ? VARY_REPLACED : VARY_ADDED;
+    size_t place = 0;
+    while (place < marker->variant_count && marker->variants[place] != id)
+        place++;
+    return place;
+}
+
+void vary_marker_add(struct vary_marker *marker, uint64_t id, uint64_t alias)
+{
+    assert(marker->variant_count < VARY_VARIANTS_MAX);
+    marker->variants[marker->variant_count] = id;
+    marker->aliases[marker->variant_count++] = alias;
+}
+
+void vary_marker_remove(struct vary_marker *marker, size_t place)
+{
+    size_t bytes = (--marker->variant_count - place) * sizeof(uint64_t);
+    memmove(marker->variants + place, marker->variants + place + 1, bytes);
+    memmove(marker->aliases + place, marker->aliases + place + 1, bytes);
 }

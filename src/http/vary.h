@@ -18,12 +18,19 @@ struct span vary_names(const struct http_head *response, struct arena *arena);
  * Empty if names is, or past VARY_SELECTION_BYTES_MAX. */
 struct span vary_select(struct span names, const struct http_head *request, struct arena *arena);
 
+/* Whoever ranks one language above all others would be sent it by an origin that has it. These give selection with
+ * only one language in its Accept-Language: the request's favourite, or the response's Content-Language. Both are empty
+ * if there is no such single language, or the response does not vary by it. */
+struct span vary_select_favourite_language(struct span selection, struct arena *arena);
+struct span vary_select_content_language(struct span selection, const struct http_head *response, struct arena *arena);
+
 /* What is stored under the key of a URL whose responses vary. */
 struct vary_marker {
     struct span url, names;
     uint64_t salt; /* random, so that no variant outlives its marker */
     size_t variant_count;
     uint64_t variants[VARY_VARIANTS_MAX]; /* oldest first */
+    uint64_t aliases[VARY_VARIANTS_MAX];  /* of each: the id of its vary_select_content_language(), or 0 */
 };
 
 /* Different selections may, very rarely, have one id: compare the selection on a hit. */
@@ -32,10 +39,9 @@ uint64_t vary_variant_id(const struct vary_marker *marker, struct span selection
 /* The text from which to make a variant's store key, in place of a URL. No URL is equal to it. */
 struct span vary_variant_key(const struct vary_marker *marker, uint64_t id, struct arena *arena);
 
-enum vary_listing {
-    VARY_ALREADY_LISTED,
-    VARY_ADDED,    /* store the marker again */
-    VARY_REPLACED, /* also release the variant *dropped */
-};
+/* The place of this variant, or variant_count if it is not listed. */
+size_t vary_marker_find(const struct vary_marker *marker, uint64_t id);
 
-enum vary_listing vary_marker_add(struct vary_marker *marker, uint64_t id, uint64_t *dropped);
+/* The marker must have room. */
+void vary_marker_add(struct vary_marker *marker, uint64_t id, uint64_t alias);
+void vary_marker_remove(struct vary_marker *marker, size_t place);

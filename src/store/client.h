@@ -27,7 +27,7 @@ struct store_client {
     LIST_HEAD(, subscription) subscriptions;
     LIST_HEAD(, store_writer) lingering;            /* closed, but followers have yet to copy from their pages */
     TAILQ_HEAD(, store_writer) writers_by_activity; /* that have pages and await more of their body; the idlest first */
-    int64_t leader_patience_ms; /* how long followers wait for news; the caller may set it, and 0 is for ever */
+    int64_t leader_patience_ms; /* how long a leader's body may stand still; the caller may set it, and 0 is for ever */
     struct worker_set to_tell;
     const void *viewer; /* the reader or walk that last viewed the memory tier */
     bool closing;

@@ -12,6 +12,7 @@ store = declare_dependency(
     'item.c',
     'memory_segments.c',
     'memory_tier.c',
+    'notes.c',
     'open_entries.c',
     'pins.c',
     'placement.c',

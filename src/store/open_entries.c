@@ -1,5 +1,7 @@
 #include "store/open_entries.h"
 
+#include "base/clock.h"
+
 enum {
     BUCKET_COUNT = 16384,
     WAYS = 15,
@@ -102,6 +104,12 @@ static void extend_reach(_Atomic uint32_t *reach, uint32_t wanted)
         continue;
 }
 
+/* This is only a hint, so it needs no order. */
+void open_entry_note_life(struct open_entry *entry)
+{
+    atomic_store_explicit(&entry->heard_ms, clock_steady_ms(), memory_order_relaxed);
+}
+
 bool open_entry_add(struct open_entries *table, struct open_entry *entry, const struct store_key *key, uint64_t stamp)
 {
     if (atomic_load(reach_of(table, key)) && has_too_many(table, key))
@@ -110,6 +118,8 @@ bool open_entry_add(struct open_entries *table, struct open_entry *entry, const 
     atomic_store(&entry->key_high, key->high);
     atomic_store(&entry->version, 0);
     atomic_store(&entry->is_new_version, false);
+    atomic_store_explicit(&entry->is_only_way, false, memory_order_relaxed);
+    open_entry_note_life(entry);
     atomic_store(&entry->leads, LEADS_NOBODY);
     atomic_store(&entry->leader_state, LEADER_ASKING);
     atomic_store(&entry->queued_end, 0);

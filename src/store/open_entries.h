@@ -38,10 +38,11 @@ struct open_entry {
     _Atomic uint64_t key_low, key_high;
     _Atomic uint64_t version;                           /* 0 until it is known */
     _Atomic uint64_t followers[STORE_WORKERS_MAX / 64]; /* a bit for each worker, which sets and clears it */
-    _Atomic uint64_t silent_stamp; /* its stamp, if a follower has given up on it; others then do not start to follow */
+    _Atomic int64_t heard_ms;                           /* when it was opened, or last showed that its fetch is alive */
     _Atomic uint32_t way;
     _Atomic uint8_t leads, leader_state;
     atomic_bool is_new_version; /* it has begun a body that owes nothing to what the key had before */
+    atomic_bool is_only_way;    /* no other fetch could bring any of its bytes sooner */
 
     /* The slices that have been sent to a disker and that its map may not show yet. */
     _Atomic uint8_t queued_disk;
@@ -65,6 +66,8 @@ uint32_t open_entry_number(const struct open_entries *table, const struct open_e
 /* Returns false if too many are open for this key, or for those that hash like it. */
 bool open_entry_add(struct open_entries *table, struct open_entry *entry, const struct store_key *key, uint64_t stamp);
 void open_entry_remove(struct open_entries *table, struct open_entry *entry);
+
+void open_entry_note_life(struct open_entry *entry);
 
 /* 0 while it is closed. */
 uint64_t open_entry_stamp(const struct open_entry *entry);

@@ -63,7 +63,7 @@ int presence_disk_with_slice(const struct store_client *client, const struct sto
 /* The end of what is present from offset on, as far as one look tells; offset if that byte is absent. */
 static uint64_t next_border(struct store_reader *reader, uint64_t offset)
 {
-    uint64_t coming_end = reader->followed ? subscription_coming_end(reader->followed, offset) : offset;
+    uint64_t coming_end = subscription_coming_end(reader, offset);
     if (coming_end > offset)
         return coming_end;
     struct memory_tier *memory = &reader->client->store->memory;

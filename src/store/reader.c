@@ -1,6 +1,7 @@
 #include "store/reader.h"
 
 #include "base/clock.h"
+#include "store/collapse.h"
 #include "store/presence.h"
 #include "store/promotion.h"
 #include "store/subscription.h"
@@ -18,7 +19,7 @@ void store_reader_open(struct store_reader *reader, struct store_client *client,
     reader->client = client;
     reader->owner = owner;
     reader->head = store_head_named(key);
-    reader->from_memory = reader->unsure = reader->head_is_leaders = false;
+    reader->from_memory = reader->unsure = reader->head_is_leaders = reader->outwaits_silence = false;
     reader->change_mark = entry_change_mark(client->store->locks, &key);
     reader->disks_to_ask = 0;
     reader->searches = 0;
@@ -176,10 +177,13 @@ static enum store_result wait_for_leader(struct store_reader *reader)
 static enum store_result head_from_leader(struct store_reader *reader, struct store_record *head)
 {
     const struct subscription *leader = reader->followed;
-    if (!leader || leader->state > LEADER_FINISHED)
+    if (leader && leader->state == LEADER_ASKING) {
+        if (collapse_awaits_head(reader))
+            return STORE_WAIT;
+        subscription_update(reader->followed); /* it may have been answered, with the news still on its way */
+    }
+    if (!leader || leader->state == LEADER_ASKING || leader->state > LEADER_FINISHED)
         return STORE_FAILED;
-    if (leader->state == LEADER_ASKING)
-        return wait_for_leader(reader);
     reader->head = leader->head;
     *head = (struct store_record){ leader->head, leader->metadata, "" };
     return STORE_READY;
@@ -322,13 +326,15 @@ enum store_result store_reader_body(struct store_reader *reader, uint64_t offset
 {
     store_reader_pause(reader);
     store_reader_hold(reader, offset, MAX(reader->limit, offset + 1));
+    if (subscription_is_silent(reader))
+        subscription_update(reader->followed); /* it may be this worker that has stood still */
     const struct subscription *leader = reader->followed;
     if (leader && reader->head.body_bytes == STORE_SIZE_UNKNOWN)
         reader->head.body_bytes = leader->head.body_bytes;
     *data = SPAN_EMPTY;
     if (offset >= reader->head.body_bytes)
         return STORE_READY;
-    if (!leader || subscription_coming_end(leader, offset) == offset)
+    if (!leader || subscription_coming_end(reader, offset) == offset)
         return body_from_tiers(reader, offset, data);
     *data = span_skip(buffer_span(&leader->tail), offset - leader->tail_start);
     if (data->length)

@@ -27,7 +27,8 @@ struct store_reader {
     struct disk_read *reads[READS_PER_READER]; /* slice n is in n % READS_PER_READER; the head is in 0 */
     struct disk_read **viewed;
     struct subscription *followed;
-    bool head_is_leaders;
+    bool head_is_leaders, outwaits_silence;
+    int64_t head_deadline_ms; /* of a follower */
     LIST_ENTRY(store_reader) among_followers;
     struct alarm alarm;
     int64_t waiting_since_ms;
@@ -40,7 +41,7 @@ void store_reader_open(struct store_reader *reader, struct store_client *client,
 void store_reader_close(struct store_reader *reader);
 
 /* Call until it no longer waits. A slow disk counts as not having the entry.
- * A follower waits for news for the client's leader_patience_ms at a time, and its body is never inline. */
+ * A follower waits for as long as store_collapse() says, and its body is never inline. */
 enum store_result store_reader_head(struct store_reader *reader, struct store_record *head);
 
 /* Pins these bytes until the reader is closed, with all between them and those held before. Call it before asking
@@ -69,8 +70,8 @@ static inline void store_reader_limit(struct store_reader *reader, uint64_t end)
 
 /* Gives the body from offset to the end of its slice, or as far as a leader has come, and reads ahead. The data is
  * empty only at the end of the body, whose size head then has. STORE_FAILED means that these bytes are not to be had:
- * a gap, a damaged record, a leader that ended early, or a follower that fell too far behind. The reader stays usable.
- */
+ * a gap, a damaged record, a leader that ended early or is silent, or a follower that fell too far behind. The reader
+ * stays usable. */
 enum store_result store_reader_body(struct store_reader *reader, uint64_t offset, struct span *data);
 
 /* Ends the view. */

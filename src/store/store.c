@@ -59,7 +59,7 @@ struct store *store_create(const struct store_settings *settings)
     store->version_base = random64() >> 2;
     store->locks = entry_locks_create();
     store->open = open_entries_create(store->worker_count);
-    store->skips = shared_create("rockpool-collapse-skips", STORE_SKIP_SLOTS * sizeof(*store->skips));
+    store->notes = notes_create();
     store->sizes = size_notes_create();
     store->pins = shared_create("rockpool-pins", store->worker_count * sizeof(*store->pins));
     memory_tier_create(&store->memory, settings->memory_bytes, store->worker_count, store->pins);
@@ -88,7 +88,7 @@ void store_destroy(struct store *store)
     shared_destroy(store->pages, all_pages_bytes(store));
     memory_tier_destroy(&store->memory);
     shared_destroy(store->pins, store->worker_count * sizeof(*store->pins));
-    shared_destroy(store->skips, STORE_SKIP_SLOTS * sizeof(*store->skips));
+    notes_destroy(store->notes);
     size_notes_destroy(store->sizes);
     open_entries_destroy(store->open);
     entry_locks_destroy(store->locks);

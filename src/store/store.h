@@ -6,13 +6,10 @@
 #include "store/disk_settings.h"
 #include "store/entry_locks.h"
 #include "store/memory_tier.h"
+#include "store/notes.h"
 #include "store/open_entries.h"
 #include "store/size_notes.h"
 #include "store/slot_map.h"
-
-enum {
-    STORE_SKIP_SLOTS = 16384
-};
 
 struct store_settings {
     unsigned workers;
@@ -45,7 +42,7 @@ struct store {
     uint64_t version_base; /* random, so that versions differ from those of every other run */
     struct entry_locks *locks;
     struct open_entries *open;
-    _Atomic uint64_t *skips; /* see collapse.c */
+    struct notes *notes;
     struct size_notes *sizes;
     struct memory_tier memory;
     struct pin_row *pins;

@@ -84,7 +84,6 @@ static uint64_t reached(const struct subscription *subscription)
 static void announce(struct subscription *subscription, enum leader_state state)
 {
     subscription->state = state;
-    subscription->heard_ms = clock_steady_ms();
     if (state > LEADER_STREAMING)
         detach(subscription);
     struct store_reader *reader;
@@ -92,7 +91,7 @@ static void announce(struct subscription *subscription, enum leader_state state)
         task_wake(reader->owner);
 }
 
-static void subscription_update(struct subscription *subscription)
+void subscription_update(struct subscription *subscription)
 {
     if (!subscription->entry)
         return;
@@ -110,24 +109,25 @@ static void subscription_update(struct subscription *subscription)
         announce(subscription, state);
 }
 
-static int64_t patience_left_ms(const struct subscription *subscription)
+int64_t leader_patience_left_ms(const struct store_reader *reader, const struct open_entry *entry)
 {
-    return subscription->heard_ms + subscription->client->leader_patience_ms - clock_steady_ms();
+    int64_t patience_ms = reader->client->leader_patience_ms;
+    return patience_ms && !reader->outwaits_silence ? atomic_load(&entry->heard_ms) + patience_ms - clock_steady_ms()
+                                                    : INT64_MAX;
+}
+
+bool subscription_is_silent(const struct store_reader *reader)
+{
+    const struct subscription *subscription = reader->followed;
+    return subscription && subscription->state == LEADER_STREAMING &&
+           leader_patience_left_ms(reader, subscription->entry) <= 0;
 }
 
 void subscription_await(struct store_reader *reader)
 {
-    struct subscription *subscription = reader->followed;
-    if (reader->client->leader_patience_ms == 0)
-        return;
-    if (patience_left_ms(subscription) <= 0)
-        subscription_update(subscription); /* it may be this worker that has stood still */
-    if (patience_left_ms(subscription) > 0) {
-        alarm_set(&reader->alarm, patience_left_ms(subscription));
-    } else if (subscription->entry) {
-        atomic_store(&subscription->entry->silent_stamp, subscription->stamp);
-        announce(subscription, LEADER_GONE);
-    }
+    int64_t left_ms = leader_patience_left_ms(reader, reader->followed->entry);
+    if (left_ms != INT64_MAX)
+        alarm_set(&reader->alarm, MAX(left_ms, 1));
 }
 
 void subscriptions_update(struct store_client *client)
@@ -159,7 +159,6 @@ static struct subscription *subscribe(struct store_client *client, const struct 
         .client = client,
         .entry = leader->entry,
         .stamp = leader->stamp,
-        .heard_ms = clock_steady_ms(),
         .head = store_head_named(*leader->key),
     };
     LIST_INSERT_HEAD(&client->subscriptions, subscription, link);
@@ -201,10 +200,12 @@ void subscription_leave(struct store_reader *reader)
     free(subscription);
 }
 
-uint64_t subscription_coming_end(const struct subscription *subscription, uint64_t offset)
+uint64_t subscription_coming_end(const struct store_reader *reader, uint64_t offset)
 {
-    if (subscription->head.version == 0 || offset < subscription->tail_start)
+    const struct subscription *subscription = reader->followed;
+    if (!subscription || subscription->head.version == 0 || offset < subscription->tail_start)
         return offset;
-    bool more_comes = subscription->state == LEADER_STREAMING && leader_is_near(reached(subscription), offset);
+    bool more_comes = subscription->state == LEADER_STREAMING && !subscription_is_silent(reader) &&
+                      leader_is_near(subscription->entry, reached(subscription), offset);
     return MAX(offset, more_comes ? subscription->promised_end : reached(subscription));
 }

@@ -10,7 +10,6 @@ struct subscription {
     struct open_entry *entry; /* NULL once there is nothing more to learn */
     uint64_t stamp;
     enum leader_state state;
-    int64_t heard_ms;       /* when the last news came */
     struct store_item head; /* its version is 0 until the leader has begun */
     char *metadata;
     uint64_t promised_end;
@@ -26,17 +25,24 @@ bool subscription_join(struct store_reader *reader, const struct open_entry_sear
 /* Does nothing to a reader that follows nobody. */
 void subscription_leave(struct store_reader *reader);
 
-/* For a follower that has to wait. Sees to it that its owner is woken in the end, even if the leader's worker hangs:
- * a leader that stays silent for too long counts as gone. */
+/* Whether the leader's body has stood still for longer than the reader waits. It may yet go on. */
+bool subscription_is_silent(const struct store_reader *reader);
+
+/* For a follower that has to wait for the body. Sees to it that its owner is woken when the leader comes to count as
+ * silent, even if the leader's worker hangs. */
 void subscription_await(struct store_reader *reader);
 
+void subscription_update(struct subscription *subscription);
 void subscriptions_update(struct store_client *client);
 
 /* Whether a leader that has come to reached is near enough before offset to be waited for. */
-static inline bool leader_is_near(uint64_t reached, uint64_t offset)
+static inline bool leader_is_near(const struct open_entry *entry, uint64_t reached, uint64_t offset)
 {
-    return offset < reached + 4 * MIB;
+    return offset < reached + 4 * MIB || atomic_load(&entry->is_only_way);
 }
 
+/* How much longer the reader would wait for this leader's body. */
+int64_t leader_patience_left_ms(const struct store_reader *reader, const struct open_entry *entry);
+
 /* The end of the bytes from offset on that are in the tail or will come through it; offset if there are none. */
-uint64_t subscription_coming_end(const struct subscription *subscription, uint64_t offset);
+uint64_t subscription_coming_end(const struct store_reader *reader, uint64_t offset);

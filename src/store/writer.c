@@ -33,6 +33,14 @@ void store_writer_insist(struct store_writer *writer)
     writer->insistent = true;
 }
 
+void store_writer_withhold(struct store_writer *writer, const char *problem)
+{
+    if (writer->kind == WRITER_ADD)
+        writer_fail(writer, problem);
+    else
+        writer->withheld_for = problem;
+}
+
 const char *store_writer_problem(const struct store_writer *writer)
 {
     return writer_is_storing(writer) ? NULL : writer->problem;
@@ -119,6 +127,7 @@ static void publish_start(struct store_writer *writer)
     atomic_store(&entry->is_new_version, writer->kind == WRITER_NEW && !writer->conditional);
     if (atomic_load(&entry->leads) == LEADS_NOBODY)
         return;
+    open_entry_note_life(entry);
     atomic_store(&entry->body_bytes, writer->head.body_bytes);
     atomic_store(&entry->slice_bytes, writer->head.slice_bytes);
     atomic_store(&entry->metadata_bytes, writer->head.metadata_bytes);

@@ -58,6 +58,10 @@ void store_writer_refresh(struct store_writer *writer, const struct store_reader
  * A writer that is left idle while others lack pages fails, and its owner is woken. */
 size_t store_writer_write(struct store_writer *writer, struct span data);
 
+/* Makes the commit of a new version store no head, and fail with this problem. Followers still get all of the body.
+ * A writer that adds to an entry fails at once, since its slices would be found without a commit. */
+void store_writer_withhold(struct store_writer *writer, const char *problem);
+
 /* Call until it no longer waits. STORE_READY means that the next lookup finds what was written. */
 enum store_result store_writer_commit(struct store_writer *writer);
 

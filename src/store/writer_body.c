@@ -263,6 +263,7 @@ size_t store_writer_write(struct store_writer *writer, struct span data)
 {
     if (!takes_body(writer) || data.length == 0)
         return data.length;
+    open_entry_note_life(writer->entry);
     if (writer->offset >= writer->end) {
         if (!writer->partial)
             writer_fail(writer, "wrong-length");

@@ -132,6 +132,10 @@ enum store_result store_writer_commit(struct store_writer *writer)
         writer->step = WRITER_BODY_ENDED;
     }
     if (writer->step == WRITER_BODY_ENDED) {
+        if (writer->withheld_for && writer_is_storing(writer)) {
+            writer->to_memory = writer->to_disk = false;
+            writer->problem = writer->withheld_for;
+        }
         if (must_wait_for_disker(writer) ||
             (writer->kind != WRITER_ADD && writer_is_storing(writer) && !try_to_publish(writer)))
             return STORE_WAIT;

@@ -35,7 +35,7 @@ struct store_writer {
     enum writer_step step;
     bool partial, any_size, insistent, conditional, has_replaced;
     uint64_t unchanged_since; /* a change mark, if it is conditional */
-    const char *problem;
+    const char *problem, *withheld_for;
     struct store_item head;
 
     /* These two pages are the writer's until it is freed, but for a data page that goes to a disker as a slice. */

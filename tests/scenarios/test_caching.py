@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from rig.monitoring import control_json
 from rig.origin import FRESH
 from rig.wire import noise
 
@@ -157,3 +158,15 @@ def test_cache_status_has_no_names_where_via_and_x_cache_are_hidden(start_proxy,
         names = [member.partition(";")[0] for member in response.all("Cache-Status")]
         assert names == (["cache"] if is_hidden else ["parent.test", f"proxy{proxy.port}.test"])
         assert response.hit == is_hit and (".test" in repr(response.fields)) != is_hidden
+
+
+@pytest.mark.parametrize("status, rest, reason", [
+    (200, b"Content-Length: 3\r\n\r\n5\r\nhello\r\n0\r\n\r\n", "doubtful-framing"),
+    (200, b"\r\n5\nhello\n0\n\n", "may-be-cut"),
+    (206, b"Content-Range: bytes 0-4/5\r\n\r\n5\nhello\n0\n\n", "may-be-cut"),
+])
+def test_response_with_doubtful_framing_is_passed_on_and_not_stored(proxy, origin, status, rest, reason):
+    head = b'HTTP/1.1 %d OK\r\nCache-Control: max-age=600\r\nETag: "one"\r\nTransfer-Encoding: chunked\r\n' % status
+    url, fields = origin.serve_bytes("/", head + rest), {"Range": "bytes=0-"} if status == 206 else {}
+    assert [proxy.get(url, fields).body for _ in range(2)] == [b"hello"] * 2 and len(origin.log) == 2
+    assert status == 206 or reason in control_json(proxy, "explain", url)["reason"]

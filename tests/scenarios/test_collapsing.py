@@ -5,12 +5,17 @@ import threading
 
 import pytest
 
-from rig.crowd import Gate, answers, ask_together
+from rig.crowd import PATIENT, Gate, answers, ask_together
 from rig.origin import CLOSE, FRESH
 from rig.waiting import wait_until
 from rig.wire import chunk, noise
 
 CROWD = [{}] * 25
+
+
+@pytest.fixture
+def start_proxy(start_proxy):
+    return lambda *lines, **settings: start_proxy(PATIENT, *lines, **settings)
 
 
 def gated(origin, path, *answer):

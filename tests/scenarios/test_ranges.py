@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from rig.crowd import Gate, answers, ask_together, in_parallel
+from rig.crowd import PATIENT, Gate, answers, ask_together, in_parallel
 from rig.objects import Node
 from rig.origin import CLOSE, FRESH
 from rig.waiting import wait_until
@@ -63,7 +63,8 @@ def test_if_range_and_too_many_ranges(proxy, origin):
     proxy.get(url)
     assert get_range(proxy, url, 5, 9, {"If-Range": '"one"'}).body == BODY[5:10]
     assert get_range(proxy, url, 5, 9, {"If-Range": '"old"'}).body == BODY
-    assert proxy.get(url, {"Range": "bytes=" + ",".join(f"{n * 9}-{n * 9}" for n in range(600))}).status == 416
+    assert proxy.get(url, {"Range": "bytes=" + ",".join(f"{n * 9}-{n * 9}" for n in range(600))}).body == BODY
+    assert len(origin.log) == 2
 
 
 def test_only_the_gaps_are_fetched_even_after_a_restart(proxy, origin):
@@ -171,7 +172,8 @@ def test_downloads_aborted_at_random_are_whole_and_their_own_next_time(start_pro
     assert all(in_parallel(lambda n: proxy.get(origin.url(f"/{n}")).body == noise(700_000, f"/{n}"), range(100)))
 
 
-def test_requests_for_one_gap_share_a_fetch(proxy, origin):
+def test_requests_for_one_gap_share_a_fetch(start_proxy, origin):
+    proxy = start_proxy(PATIENT)
     url, gate = origin.serve("/", BODY, ONE), Gate()
     get_range(proxy, url, 0, 1)
     origin.handle("/", gate.before(lambda *asked: origin.answer(*asked, BODY, ONE)))

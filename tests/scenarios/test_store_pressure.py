@@ -204,7 +204,7 @@ def test_memory_stays_flat_over_many_gaps_in_one_response(start_proxy, origin):
             is_right = wire.read(20 * SLICE) == body[start:start + 20 * SLICE]
             assert is_right
             sizes.append(int(process_status(worker)["RssAnon"][0]) * 1024)
-    assert len(origin.log) >= 600 and max(sizes) - sizes[0] < 3 * MB
+    assert len(origin.log) == 301 and max(sizes) - sizes[0] < 3 * MB
 
 
 @bulky

@@ -53,3 +53,22 @@ def test_body_without_a_validator_goes_on_only_from_a_copy_that_starts_alike(sta
         else:
             assert follower.read(200_000) == body[200_000:]
     assert len(origin.log) == 2
+
+
+def test_follower_gets_no_body_that_has_changed_only_in_what_was_yet_to_come(proxy, origin):
+    body, gate = noise(400_000), Gate()
+
+    def breaks(request, wire):
+        origin.serve("/", body[:-5] + b"other", TWO)
+        wire.send_head(200, {**ONE, "Content-Length": len(body)}, then=body[:200_000])
+        gate.wait()
+        return CLOSE
+    url = origin.handle("/", breaks)
+    with proxy.connect() as leader, proxy.connect() as follower:
+        for wire in leader, follower:
+            wire.send_request(url)
+            assert (wire.read_head()["ETag"], wire.read(200_000)) == ('"one"', body[:200_000])
+        gate.open()
+        with pytest.raises(Cut):
+            follower.read(200_000)
+    assert proxy.get(url).body == body[:-5] + b"other"

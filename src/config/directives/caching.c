@@ -141,8 +141,10 @@ static const struct directive directives[] = {
     { "collapsed_forwarding", "on|off", parse_switch, AT(collapsed_forwarding), "on",
       "With on, clients that ask for the same missing or expired response at the same time share one fetch from the "
       "origin." },
-    { "collapsed_forwarding_timeout", "TIME", parse_timeout, AT(collapsed_forwarding_timeout_ms), "30 seconds",
-      "How long a shared fetch may stay silent before the clients that wait for it go to the origin themselves." },
+    { "collapsed_forwarding_timeout", "TIME", parse_timeout, AT(collapsed_forwarding_timeout_ms), "1500 milliseconds",
+      "How long clients wait for a shared fetch that the origin has not answered. Then one of them asks the origin "
+      "too, and the others wait for either answer. A body that has begun may stand still for 1.5 seconds more than "
+      "this before its clients look for the rest themselves." },
     { "cache_set_cookie", "on|off", parse_switch, AT(cache_set_cookie), "off",
       "With on, Set-Cookie fields are stored and sent again with every hit. Where several people share the proxy, that "
       "hands one person's login to the next." },

@@ -64,6 +64,7 @@ static enum source_result peek(struct source *source, struct body_piece *piece)
     enum source_result result = source_peek(source->inner, piece);
     if (result == SOURCE_READY && filter->set) {
         piece->data = span_first(piece->data, filter->left);
+        piece->trailers = SPAN_EMPTY; /* they are about the whole body */
         piece->last = filter->set->count == 1 && piece->data.length == filter->left;
     }
     return result;

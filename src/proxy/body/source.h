@@ -16,7 +16,7 @@ struct body_piece {
     struct span data;     /* empty only if it is the last */
     bool last;            /* nothing follows data */
     struct span trailers; /* field lines, with the last */
-    bool may_be_cut;      /* with the last: nothing proves that this is the end, so the body must not be stored */
+    bool may_be_cut;      /* from this piece on, nothing proves where the body ends, so it must not be stored */
 };
 
 struct source {

@@ -147,8 +147,10 @@ static void drive_alone(void *driver)
     if (is_needed(cache))
         run(cache);
     end_view(&cache->source);
-    if (is_needed(cache))
+    if (is_needed(cache)) {
+        cache_fill_check_later(cache->fill); /* nothing tells it when its last follower leaves */
         return;
+    }
     destroy(cache);
     request_release(cache->request);
 }

@@ -47,9 +47,8 @@ static void open_body(struct cache_request *cache, struct range_set set, bool ma
     if (set.answer == RANGE_PARTS)
         cache->response.parts = memcpy(arena_allocate(&cache->request->arena, sizeof(set)), &set, sizeof(set));
     stored_source_open(&cache->body, &cache->response, &cache->reader, cache->inline_body);
-    bool has_ranges = cache->stored.freshness.has_strong_validator && cache->stored.status == 200;
     hash_stream_free(cache->sent_hash);
-    cache->sent_hash = may_vanish && set.answer == RANGE_WHOLE && !has_ranges ? hash_stream_create() : NULL;
+    cache->sent_hash = may_vanish && cache_wants_whole(cache) ? hash_stream_create() : NULL;
 }
 
 /* A gap is dealt with before the response starts, while a changed origin can still be answered with a new one. */
@@ -65,8 +64,10 @@ enum cache_result deliver_check_slices(struct cache_request *cache)
         part.start = store_reader_present_end(&cache->reader, part.start, part.end);
         if (part.start == part.end)
             continue;
-        if (!was_loading && !store_client_awaits_a_map(&worker.store))
+        if (!was_loading && !store_client_awaits_a_map(&worker.store)) {
+            gap_plan(cache);
             return gap_start(cache, part, "only a part is stored");
+        }
         alarm_set(&cache->alarm, STORE_RETRY_MS);
         return CACHE_WAIT;
     }
@@ -114,7 +115,7 @@ enum cache_result deliver_stored(struct cache_request *cache)
         return send_unsatisfiable(cache);
     if (set.answer == RANGE_WHOLE && (is_inline || !request_gets_body(cache->request, cache->response.status)))
         return send_at_once(cache, cache->inline_body, NULL);
-    open_body(cache, set, cache_follows(cache));
+    open_body(cache, set, cache_follows(cache) && !cache_has_ranges(cache));
     return cache_enter(cache, is_inline ? CACHE_SEND_STORED : CACHE_CHECK_SLICES, NULL);
 }
 
@@ -124,6 +125,10 @@ static struct range_set ranges_of_answer(struct cache_request *cache)
     struct range_set set = ranges_asked_for(cache);
     if (set.answer == RANGE_PARTS && !set.ascending && cache->fill->offset == 0 && cache->fill->end == cache->size)
         set.answer = RANGE_WHOLE;
+    /* An origin may give less than the client's own range, and then that is all there is to give. */
+    if (set.answer == RANGE_PARTS && cache->ranges.count == 1 && !cache->has_widened_range &&
+        set.parts[0].start < cache->fill->end)
+        set.parts[0].end = MIN(set.parts[0].end, cache->fill->end);
     return set;
 }
 
@@ -134,20 +139,24 @@ static bool can_shape_answer(struct cache_request *cache)
         return false;
     if (fill->response->status == 200)
         return cache_fill_is_storing(fill);
-    if (cache->size == HTTP_LENGTH_UNKNOWN || cache->ranges.count == 0)
+    if (cache->size == HTTP_LENGTH_UNKNOWN || cache->ranges.count == 0 || cache->stored.status == 206)
         return false;
     struct range_set set = ranges_of_answer(cache);
-    if (set.answer == RANGE_UNSATISFIABLE || (cache_fill_is_storing(fill) && cache->has_widened_range))
+    if (set.answer == RANGE_UNSATISFIABLE)
         return true;
     if (set.answer == RANGE_WHOLE)
         return fill->offset == 0 && fill->end == cache->size;
-    return set.ascending && set.parts[0].start >= fill->offset && set.parts[set.count - 1].end <= fill->end;
+    if (set.parts[0].start < fill->offset || set.parts[0].end > fill->end)
+        return false;
+    /* The other parts are gaps in the entry that this answer begins. */
+    return (cache_fill_is_storing(fill) && cache->has_widened_range) ||
+           (set.ascending && set.parts[set.count - 1].end <= fill->end);
 }
 
-/* A slow client comes to read from the store, which may yet give up on the body. */
+/* A slow client comes to read from the store, which may yet give up on the body. With ranges, the rest is a gap. */
 static bool may_fall_behind(const struct cache_request *cache)
 {
-    return cache_fill_is_storing(cache->fill) && cache->size > STORE_PAYLOAD_BYTES_MAX &&
+    return cache_fill_is_storing(cache->fill) && cache->size > STORE_PAYLOAD_BYTES_MAX && !cache_has_ranges(cache) &&
            request_method_is(cache->request, SPAN("GET"));
 }
 
@@ -181,7 +190,7 @@ static enum cache_result pass_answer_on(struct cache_request *cache)
     struct cache_fill *fill = cache->fill;
     if (cache->response.status == 101)
         return send_at_once(cache, SPAN_EMPTY, "the origin switches protocols");
-    if (cache->response.status == 206) {
+    if (cache->response.status == 206 && cache->stored.status != 206) {
         cache_fill_stop_storing(fill);
         cache->request->cache_status.stored = false;
     }
@@ -192,17 +201,29 @@ static enum cache_result pass_answer_on(struct cache_request *cache)
     return send_answer(cache, "the answer goes to the client as it is");
 }
 
+/* For an answer that cannot be shaped: whether the client's own request might have got something else. */
+static bool is_due_to_widening(const struct cache_request *cache)
+{
+    const struct response *answer = cache->fill->response;
+    if (!cache->has_widened_range || answer->status != 200)
+        return cache->has_widened_range && answer->status == 206;
+    return content_range_betrays_part(&answer->head, true) ||
+           (answer->length != HTTP_LENGTH_UNKNOWN && !http_head_has(&cache->request->head, HTTP_IF_RANGE));
+}
+
 enum cache_result deliver_answer(struct cache_request *cache)
 {
     struct cache_fill *fill = cache->fill;
-    unsigned status = fill->response->status;
     if (!cache->entry)
         cache_drop_entry(cache);
     bool can_shape = can_shape_answer(cache);
-    bool is_part = status == 206 || (status == 200 && content_range_betrays_part(&fill->response->head, true));
-    if (!can_shape && cache->has_widened_range && (is_part || (status == 416 && cache->ranges.count > 1)))
+    if (!can_shape && is_due_to_widening(cache)) {
+        bool is_one_range = cache->ranges.count == 1;
+        cache->suspicion = (struct suspicion){ is_one_range ? LESSON_OWN_RANGES : LESSON_NO_WIDENING,
+                                               .may_be_chance = !is_one_range || fill->response->status != 206 };
         return miss_pass(cache, cache->request->cache_status.forwarded_because,
                          "the answer is to a range that the client did not ask for");
+    }
     cache->response = *fill->response;
     fill->has_begun = true;
     fill->goes_to_the_end = cache->audience == AUDIENCE_NONE;

@@ -1,6 +1,5 @@
 #include "proxy/cache/fill.h"
 
-#include "base/clock.h"
 #include "base/heap.h"
 
 enum {
@@ -11,21 +10,9 @@ enum {
 struct cache_fill *cache_fill_open(struct source *source, struct request *request)
 {
     struct cache_fill *fill = heap_allocate(sizeof(*fill));
-    *fill = (struct cache_fill){
-        .source = source,
-        .heard_ms = clock_steady_ms(),
-        .patience_ms = request->config->collapsed_forwarding_timeout_ms,
-    };
+    *fill = (struct cache_fill){ .source = source };
     alarm_open(&fill->check, request_task(request));
     return fill;
-}
-
-enum source_result cache_fill_head(struct cache_fill *fill)
-{
-    enum source_result result = source_head(fill->source, &fill->response);
-    if (result == SOURCE_READY)
-        fill->heard_ms = clock_steady_ms();
-    return result;
 }
 
 bool cache_fill_is_storing(const struct cache_fill *fill)
@@ -48,16 +35,10 @@ void cache_fill_check_writer(struct cache_fill *fill)
         cache_fill_stop_storing(fill);
 }
 
-bool cache_fill_is_overdue(struct cache_fill *fill)
+void cache_fill_check_later(struct cache_fill *fill)
 {
-    int64_t left_ms = fill->heard_ms + fill->patience_ms - clock_steady_ms();
-    alarm_set(&fill->check, MIN(left_ms > 0 ? left_ms : fill->patience_ms, FOLLOWER_CHECK_MS));
-    return left_ms <= 0;
-}
-
-bool cache_fill_holds_others_up(struct cache_fill *fill)
-{
-    return fill->writer && cache_fill_is_overdue(fill) && store_writer_has_followers(fill->writer);
+    if (fill)
+        alarm_set(&fill->check, FOLLOWER_CHECK_MS);
 }
 
 /* Returns false while it must wait. */
@@ -78,11 +59,10 @@ static bool end_storing(struct cache_fill *fill, bool commits)
 static enum source_result peek_within_range(struct cache_fill *fill, struct body_piece *piece)
 {
     enum source_result result = source_peek(fill->source, piece);
-    if (result == SOURCE_READY)
-        fill->heard_ms = clock_steady_ms();
-    else
+    if (result != SOURCE_READY)
         *piece = (struct body_piece){ SPAN_EMPTY };
-    if (fill->end == HTTP_LENGTH_UNKNOWN)
+    /* An empty body is over only when the source says so, since trailers may come. */
+    if (fill->end == HTTP_LENGTH_UNKNOWN || (fill->end == 0 && result == SOURCE_WAIT))
         return result;
     uint64_t left = fill->end - fill->offset;
     bool is_too_long = piece->data.length > left, is_short = piece->last && piece->data.length == 0 && left;
@@ -97,8 +77,11 @@ static enum source_result peek_within_range(struct cache_fill *fill, struct body
 static enum source_result peek_and_store(struct cache_fill *fill, struct body_piece *piece)
 {
     enum source_result result = peek_within_range(fill, piece);
-    if (result == SOURCE_WAIT && cache_fill_holds_others_up(fill))
-        end_storing(fill, fill->keeps_parts);
+    /* With a stated length it is plain how much has come, and that much can be kept. */
+    if (fill->writer && piece->may_be_cut && fill->response->length == HTTP_LENGTH_UNKNOWN) {
+        store_writer_withhold(fill->writer, "may-be-cut");
+        fill->is_measured = false;
+    }
     while (fill->writer && fill->written_ahead < piece->data.length) {
         size_t taken = store_writer_write(fill->writer, span_skip(piece->data, fill->written_ahead));
         if (taken == 0) {
@@ -107,8 +90,7 @@ static enum source_result peek_and_store(struct cache_fill *fill, struct body_pi
         }
         fill->written_ahead += taken;
     }
-    if ((result != SOURCE_FAILED && !piece->last) ||
-        end_storing(fill, piece->last ? !piece->may_be_cut : fill->keeps_parts))
+    if ((result != SOURCE_FAILED && !piece->last) || end_storing(fill, piece->last || fill->keeps_parts))
         return result;
     *piece = (struct body_piece){ SPAN_EMPTY };
     return SOURCE_WAIT;
@@ -121,8 +103,9 @@ enum source_result cache_fill_peek(struct cache_fill *fill, struct body_piece *p
     struct size_notes *sizes = worker.store.store->sizes;
     struct size_note earlier;
     if (fill->is_measured && (fill->problem || (fill->is_stored && size_notes_get(sizes, &fill->key, &earlier))))
-        size_notes_put(sizes, &fill->key,
-                       (struct size_note){ fill->offset + piece->data.length, piece->last, fill->body_tag });
+        size_notes_put(
+            sizes, &fill->key,
+            (struct size_note){ fill->offset + piece->data.length, piece->last && !piece->may_be_cut, fill->body_tag });
     return result;
 }
 
@@ -178,7 +161,7 @@ static bool pull(struct cache_fill *fill)
 static void run_detached(struct task *task)
 {
     struct cache_fill *fill = CONTAINER_OF(task, struct cache_fill, activity.task);
-    alarm_set(&fill->check, FOLLOWER_CHECK_MS);
+    cache_fill_check_later(fill);
     if (pull(fill))
         return;
     source_close(fill->source);

@@ -23,7 +23,6 @@ struct cache_fill {
 
     /* The rest is for fill.c. */
     size_t written_ahead; /* how much from offset on the writer has */
-    int64_t heard_ms, patience_ms;
     struct alarm check;
     struct activity activity; /* once it is detached */
 };
@@ -32,7 +31,6 @@ struct cache_fill {
 struct cache_fill *cache_fill_open(struct source *source, struct request *request);
 
 /* As the calls on a source. The last bytes come only once they are stored, so that the client's next request hits. */
-enum source_result cache_fill_head(struct cache_fill *fill);
 enum source_result cache_fill_peek(struct cache_fill *fill, struct body_piece *piece);
 void cache_fill_consume(struct cache_fill *fill, size_t bytes);
 
@@ -42,10 +40,8 @@ bool cache_fill_is_storing(const struct cache_fill *fill);
 /* Closes a writer that has failed, once it has no followers either. */
 void cache_fill_check_writer(struct cache_fill *fill);
 
-/* For an owner that waits: whether the source has been silent for collapsed_forwarding_timeout, and for the second,
- * whether others wait for the writer too. The owner is woken now and then to ask again. */
-bool cache_fill_is_overdue(struct cache_fill *fill);
-bool cache_fill_holds_others_up(struct cache_fill *fill);
+/* Has the owner woken within a second. NULL is ignored. */
+void cache_fill_check_later(struct cache_fill *fill);
 
 /* Stores nothing more, not even what has come. Its followers learn that their leader has gone. */
 void cache_fill_stop_storing(struct cache_fill *fill);

@@ -6,7 +6,9 @@
 
 /* A request whose leaders keep vanishing, or whose entry keeps changing, goes to the origin by itself in the end. */
 enum {
-    SEARCHES_MAX = 8
+    SEARCHES_MAX = 8,
+    LOST_LEADERS_MAX = 2,
+    BACKGROUND_PATIENCE_FACTOR = 20, /* no client waits for such a revalidation, so a second one is not urgent */
 };
 
 static enum cache_result search(struct cache_request *cache, const char *why)
@@ -19,9 +21,15 @@ static enum cache_result search(struct cache_request *cache, const char *why)
 static enum cache_result search_from_the_url(struct cache_request *cache, const char *why)
 {
     cache->marker = NULL;
-    cache->selection = SPAN_EMPTY;
+    cache->selection = cache->borrowed_selection = SPAN_EMPTY;
     cache->key = cache->url_key;
     return search(cache, why);
+}
+
+/* A response that may never be reused may be meant for the leader's client alone. */
+static bool is_reusable(const struct cache_request *cache)
+{
+    return !cache->stored.freshness.no_cache && freshness_lifetime(&cache->stored.freshness, cache->rule) > 0;
 }
 
 static bool may_collapse(const struct cache_request *cache)
@@ -30,23 +38,26 @@ static bool may_collapse(const struct cache_request *cache)
         return false;
     return cache->audience == AUDIENCE_NONE ||
            (cache->request->config->collapsed_forwarding && request_method_is(cache->request, SPAN("GET")) &&
-            !cache->request_control.no_store && !(cache->entry && cache->stored.freshness.no_cache));
+            !cache->request_control.no_store && (!cache->entry || is_reusable(cache)));
 }
 
 enum cache_result lookup_collapse(struct cache_request *cache)
 {
+    cache->skips_collapsing |= lessons_say_unshared(cache);
     if (!may_collapse(cache)) {
         *cache_writer_of_key(cache) = cache_open_writer(cache, cache->key);
         return miss_start(cache, "it shares no fetch");
     }
     if (!cache->reader.client)
         cache_open_reader(cache);
-    enum store_role role = store_collapse(&cache->reader, cache_writer_of_key(cache));
+    int64_t patience_ms = cache->request->config->collapsed_forwarding_timeout_ms *
+                          (cache->audience == AUDIENCE_NONE ? BACKGROUND_PATIENCE_FACTOR : 1);
+    enum store_role role = store_collapse(&cache->reader, patience_ms, cache_writer_of_key(cache));
     if (role == STORE_ROLE_WAIT)
         return CACHE_WAIT;
     if (role == STORE_LEADS || role == STORE_ALONE) {
         cache->skips_collapsing = role == STORE_ALONE;
-        return miss_start(cache, role == STORE_LEADS ? "others may follow it" : "the URL's fetches are not shared now");
+        return miss_start(cache, role == STORE_LEADS ? "others may follow it" : "its fetch cannot be shared");
     }
     cache->entry = ENTRY_NONE;
     if (role == STORE_LOOK_AGAIN)
@@ -60,6 +71,7 @@ static enum cache_result miss(struct cache_request *cache, const char *forwarded
 {
     if (cache->request_control.only_if_cached)
         return miss_refuse(cache);
+    variants_stop_borrowing(cache);
     cache->request->cache_status.forwarded_because = forwarded_because ? forwarded_because
                                                      : cache->marker   ? "vary-miss"
                                                                        : "uri-miss";
@@ -76,6 +88,21 @@ enum cache_result lookup_give_up_entry(struct cache_request *cache, const char *
     return miss(cache, NULL, why);
 }
 
+enum cache_result lookup_ask_as_client(struct cache_request *cache, const char *why)
+{
+    miss_note(cache);
+    cache->sends_own_request = true;
+    cache->skips_collapsing |= cache->ranges.count > 0; /* another's range would be of no use */
+    return miss(cache, "partial", why);
+}
+
+enum cache_result lookup_lose_leader(struct cache_request *cache, const char *why)
+{
+    miss_note(cache);
+    cache->skips_collapsing |= ++cache->lost_leaders >= LOST_LEADERS_MAX;
+    return search_from_the_url(cache, why);
+}
+
 static enum cache_result hit(struct cache_request *cache, enum log_code code, const char *why)
 {
     struct cache_status *status = &cache->request->cache_status;
@@ -87,14 +114,11 @@ static enum cache_result hit(struct cache_request *cache, enum log_code code, co
     return cache_enter(cache, CACHE_HIT, why);
 }
 
-/* What the origin sent while this request was waiting is as new as its own answer could be. But a response that may
- * never be reused may be meant for the leader's client alone. */
+/* What the origin sent while this request was waiting is as new as its own answer could be. */
 static bool arrived_while_waiting(const struct cache_request *cache)
 {
-    const struct freshness *freshness = &cache->stored.freshness;
     int64_t waited_ms = clock_steady_ms() - cache->request->started_ms + 1; /* both clocks are rounded down */
-    return freshness->received_ms >= clock_wall_ms() - waited_ms && !freshness->no_cache &&
-           freshness_lifetime(freshness, cache->rule) > 0;
+    return cache->stored.freshness.received_ms >= clock_wall_ms() - waited_ms && is_reusable(cache);
 }
 
 static enum cache_result fresh_hit(struct cache_request *cache)
@@ -122,6 +146,8 @@ static enum cache_result judge(struct cache_request *cache)
         cache->skips_collapsing = true;
         return search_from_the_url(cache, "the leader's response may not be reused");
     }
+    if (cache->stored.status == 206)
+        return lookup_give_up_entry(cache, "a stored range is not revalidated");
     if (reuse != REUSE_STALE)
         return miss(cache, "request", "the request does not accept the stored response");
     if (cache->audience == AUDIENCE_NONE ||
@@ -132,31 +158,53 @@ static enum cache_result judge(struct cache_request *cache)
     return hit(cache, LOG_TCP_STALE_HIT, "it is stale, but may be sent while it is revalidated");
 }
 
+/* The origin may be holding the leader's request until it has news for that user, and have this one's answer ready. */
+static bool should_stop_following(struct cache_request *cache)
+{
+    struct request *request = cache->request;
+    if (lessons_say_unshared(cache) || caching_asks_for_stream(&request->head))
+        return true;
+    bool names_user = request->head.present & (HTTP_FIELD(HTTP_AUTHORIZATION) | HTTP_FIELD(HTTP_COOKIE));
+    if (!names_user || cache->has_met_good_entry)
+        return false;
+    int64_t left_ms = request->started_ms + request->config->collapsed_forwarding_timeout_ms - clock_steady_ms();
+    alarm_set(&cache->alarm, MAX(left_ms, 0));
+    return left_ms <= 0;
+}
+
+static enum cache_result follow_without_head(struct cache_request *cache, enum store_result result)
+{
+    enum leader_state leader = store_reader_leader_state(&cache->reader);
+    if (leader == LEADER_DECLINED || should_stop_following(cache)) {
+        cache->skips_collapsing = true;
+        return search_from_the_url(cache, "the leader's response is not likely to be shared");
+    }
+    if (result == STORE_WAIT)
+        return CACHE_WAIT;
+    return leader == LEADER_ASKING ? search_from_the_url(cache, "the leader has no answer yet")
+                                   : lookup_lose_leader(cache, "the leader has gone");
+}
+
 enum cache_result lookup_find_head(struct cache_request *cache)
 {
     struct store_record head;
     enum store_result result = store_reader_head(&cache->reader, &head);
-    if (result == STORE_WAIT)
-        return CACHE_WAIT;
-    if (result == STORE_FAILED && cache->state == CACHE_FOLLOW) {
-        bool is_declined = store_reader_leader_state(&cache->reader) == LEADER_DECLINED;
-        cache->skips_collapsing |= is_declined;
-        return search_from_the_url(cache, is_declined ? "the leader does not share" : "the leader has gone");
-    }
-    if (result == STORE_FAILED)
-        return miss(cache, NULL, "nothing is stored");
+    if (result != STORE_READY && cache->state == CACHE_FOLLOW)
+        return follow_without_head(cache, result);
+    if (result != STORE_READY)
+        return result == STORE_WAIT ? CACHE_WAIT : miss(cache, NULL, "nothing is stored");
 
     cache->metadata = store_record_metadata(&head);
+    cache->head.status = 0;
     bool is_response = stored_response_decode(cache->metadata, &cache->stored);
     if (!is_response && variants_take_marker(cache, cache->metadata))
         return search(cache, "the URL's responses vary");
     /* Keys are hashes, so the names decide. */
-    if (!is_response || !span_equals(cache->stored.url, cache->name) ||
-        !span_equals(cache->stored.selection, cache->selection))
-        return lookup_give_up_entry(cache, "what is stored is for another request");
+    if (!is_response || !span_equals(cache->stored.url, cache->name) || !variants_match(cache))
+        return cache->state == CACHE_FOLLOW ? lookup_lose_leader(cache, "the leader's response is for another request")
+                                            : lookup_give_up_entry(cache, "what is stored is for another request");
     cache->entry = ENTRY_VIEWED;
-    cache->has_met_good_entry = cache->stored.status < 400;
-    cache->head.status = 0;
+    cache->has_met_good_entry = cache->stored.status < 400 && cache->stored.status != 206;
     cache->size = head.item.body_bytes;
     cache->inline_body = store_record_data(&head);
     if (cache_rules_allow(cache, &cache->request->config->caching.send_hit))
@@ -181,7 +229,7 @@ enum cache_result lookup_check_rules(struct cache_request *cache)
 
     cache->ranges = range_parse(&request->head, &request->arena);
     if (cache->ranges.too_many)
-        return cache_fail(cache, (struct failure){ FAILURE_BAD_REQUEST, 416, "The request has more than 512 ranges." });
+        return miss_pass(cache, "bypass", "it has more than 512 ranges");
     if (cache->request_control.no_cache && !cache->rule->ignore_reload) {
         cache->skips_collapsing = true;
         request->log.code = LOG_TCP_CLIENT_REFRESH_MISS;

@@ -5,10 +5,13 @@
 #include "proxy/policy/response_rules.h"
 
 #define SLICE_BYTES STORE_PAYLOAD_BYTES_MAX
+/* A reader of an archive's index asks for its last few bytes, and a slice more would be many times as much. */
+#define SHORT_SUFFIX_BYTES (32 * KIB)
 
-void miss_open_fill(struct cache_request *cache, struct fetch_options options)
+void miss_open_fill(struct cache_request *cache, struct fetch_options options, bool may_ask_old_owner)
 {
-    if (cache->asked_in != CACHE_PASS && cache->asked_in != CACHE_REVALIDATE && !cache->request_control.no_cache)
+    if (may_ask_old_owner && cache->asked_in != CACHE_PASS && cache->asked_in != CACHE_REVALIDATE &&
+        !cache->request_control.no_cache)
         options.old_copy = cache->entry ? OLD_COPY_PART_WANTED : OLD_COPY_WANTED;
     cache_fill_close(&cache->fill);
     cache->fill = cache_fill_open(handler_open(cache->handler->next, cache->request, &options), cache->request);
@@ -18,7 +21,8 @@ enum source_result miss_read_head(struct cache_request *cache)
 {
     struct cache_fill *fill = cache->fill;
     enum source_result result;
-    while ((result = cache_fill_head(fill)) == SOURCE_READY && response_is_interim(fill->response)) {
+    while ((result = source_head(fill->source, &fill->response)) == SOURCE_READY &&
+           response_is_interim(fill->response)) {
         if (cache->audience == AUDIENCE_AWAITS_HEAD) {
             cache->interim = fill->response;
             return SOURCE_WAIT;
@@ -33,7 +37,8 @@ static enum cache_result ask(struct cache_request *cache, enum cache_state state
                              const char *why)
 {
     cache->asked_in = state;
-    miss_open_fill(cache, options);
+    cache->request->log.timed_out = false;
+    miss_open_fill(cache, options, !cache->sends_own_request);
     return cache_enter(cache, state, why);
 }
 
@@ -55,30 +60,48 @@ enum cache_result miss_pass(struct cache_request *cache, const char *forwarded_b
         return miss_refuse(cache);
     cache_drop_entry(cache);
     cache_drop_writers(cache);
-    cache->has_widened_range = false;
+    cache->has_widened_range = cache->has_dropped_range = false;
     miss_note(cache);
     cache->request->cache_status.forwarded_because = forwarded_because;
     return ask(cache, CACHE_PASS, (struct fetch_options){ &cache->request->arena }, why);
 }
 
-/* Only whole slices are stored. Where the end is counted from is not known yet, so a suffix takes one slice more. */
-static void write_widened_range(struct text *out, const struct range_spec *asked)
+/* Only whole slices are stored. Where the end is counted from is not known yet, so a suffix takes one slice more.
+ * Returns false if the client's own Range is as good. */
+static bool write_widened_range(struct text *out, const struct range_request *ranges)
 {
     const uint64_t huge = UINT64_C(1) << 62;
-    if (asked->from_end) {
-        text_add_format(out, "Range: bytes=-%llu\r\n", (unsigned long long)(MIN(asked->bytes.end, huge) + SLICE_BYTES));
-        return;
+    struct byte_range asked = ranges->specs[0].bytes;
+    if (ranges->specs[0].from_end) {
+        if (ranges->count == 1 && asked.end <= SHORT_SUFFIX_BYTES)
+            return false;
+        text_add_format(out, "Range: bytes=-%llu\r\n", (unsigned long long)(MIN(asked.end, huge) + SLICE_BYTES));
+        return true;
     }
-    uint64_t end = asked->bytes.end > huge ? HTTP_LENGTH_UNKNOWN : round_up(asked->bytes.end, SLICE_BYTES);
-    range_write_request(out, (struct byte_range){ round_down(asked->bytes.start, SLICE_BYTES), end });
+    struct byte_range widened = { round_down(asked.start, SLICE_BYTES),
+                                  asked.end > huge ? HTTP_LENGTH_UNKNOWN : round_up(asked.end, SLICE_BYTES) };
+    if (ranges->count > GAPS_APART_MAX ||
+        (ranges->count == 1 && widened.start == asked.start && widened.end == asked.end))
+        return false;
+    range_write_request(out, widened);
+    return true;
 }
 
 /* A signature in Authorization may cover the range, and a URL that is fetched alone is likely not to be stored. */
-static bool should_widen(const struct cache_request *cache)
+static bool may_widen(const struct cache_request *cache)
 {
-    return cache->ranges.count && !cache->request_control.no_store &&
+    return cache->ranges.count && !cache->sends_own_request && !cache->request_control.no_store &&
            !http_head_has(&cache->request->head, HTTP_AUTHORIZATION) &&
-           (!cache->skips_collapsing || cache->entry || cache->request_control.no_cache);
+           (!cache->skips_collapsing || cache->entry || cache->request_control.no_cache) &&
+           !(lessons_of(cache) & (LESSON_NO_WIDENING | LESSON_OWN_RANGES));
+}
+
+static bool should_revalidate(const struct cache_request *cache)
+{
+    return cache->entry && cache->stored.freshness.has_validator && !cache->sends_own_request &&
+           caching_judge_reuse(&cache->stored.freshness, &cache->request->head, &cache->request_control, cache->rule,
+                               clock_wall_ms()) != REUSE_CLIENT_RELOAD &&
+           !(lessons_of(cache) & LESSON_NO_CONDITIONS);
 }
 
 static bool should_fetch_whole(struct request *request, const struct range_spec *first)
@@ -95,29 +118,34 @@ enum cache_result miss_start(struct cache_request *cache, const char *why)
     if (!cache->entry)
         cache_drop_entry(cache);
 
-    bool revalidates = cache->entry && cache->stored.freshness.has_validator &&
-                       caching_judge_reuse(&cache->stored.freshness, &request->head, &cache->request_control,
-                                           cache->rule, clock_wall_ms()) != REUSE_CLIENT_RELOAD;
-    cache->has_widened_range = should_widen(cache);
+    bool revalidates = should_revalidate(cache), widens = may_widen(cache);
     struct fetch_options options = { &request->arena };
     struct text added = text_in_arena(&request->arena, (revalidates ? cache->stored.fields.length : 0) + 256);
     if (revalidates) {
         options.left_out |= VALIDATION_FIELDS;
         validation_write_conditions(cache_head(cache), &added);
     }
-    if (cache->has_widened_range) {
+    cache->has_dropped_range = widens && should_fetch_whole(request, &cache->ranges.specs[0]);
+    cache->has_widened_range = cache->has_dropped_range || (widens && write_widened_range(&added, &cache->ranges));
+    if (cache->has_widened_range)
         options.left_out |= HTTP_FIELD(HTTP_RANGE);
-        if (!should_fetch_whole(request, &cache->ranges.specs[0]))
-            write_widened_range(&added, &cache->ranges.specs[0]);
-    }
     options.added_fields = text_span(&added);
     return ask(cache, revalidates ? CACHE_REVALIDATE : CACHE_FETCH, options, why);
 }
 
+/* The writers stay open, and so those who follow go on waiting. */
+static enum cache_result fall_back(struct cache_request *cache, struct suspicion suspicion, const char *why)
+{
+    cache->suspicion = suspicion;
+    cache->sends_own_request = true;
+    return miss_start(cache, why);
+}
+
 static bool may_serve_stale(const struct cache_request *cache, enum stale_occasion occasion)
 {
-    return cache->entry && caching_may_serve_stale(&cache->stored.freshness, &cache->request_control, cache->rule,
-                                                   occasion, clock_wall_ms());
+    return cache->entry && !cache->has_given_up_entry &&
+           caching_may_serve_stale(&cache->stored.freshness, &cache->request_control, cache->rule, occasion,
+                                   clock_wall_ms());
 }
 
 static enum cache_result serve_stale(struct cache_request *cache)
@@ -133,10 +161,14 @@ static enum cache_result serve_stale(struct cache_request *cache)
 static enum cache_result take_failure(struct cache_request *cache)
 {
     struct failure failure = *source_failure(cache->fill->source);
-    if (may_serve_stale(cache, STALE_WHEN_DISCONNECTED))
+    bool serves_stale = may_serve_stale(cache, STALE_WHEN_DISCONNECTED);
+    if (fallback_suspects(cache) && fallback_may_mend_failure(failure.kind) &&
+        !(serves_stale && failure.kind == FAILURE_TIMEOUT))
+        return fall_back(cache, (struct suspicion){ fallback_suspects(cache), true }, "the changed request has failed");
+    if (serves_stale)
         return serve_stale(cache);
     cache_decline_followers(cache);
-    if (cache->entry) {
+    if (cache->entry && !cache->has_given_up_entry) {
         cache->request->log.code = LOG_TCP_REFRESH_FAIL_ERR;
         failure.status = cache->stored.freshness.must_revalidate ? 504 : failure.status; /* RFC 9111 5.2.2.2 */
     }
@@ -160,18 +192,22 @@ static void queue_invalidations(struct cache_request *cache)
 enum cache_result miss_await_answer(struct cache_request *cache)
 {
     enum source_result result = miss_read_head(cache);
-    /* One connection that has died unnoticed must not hold up everyone who asks for the URL. */
-    if (result == SOURCE_WAIT && cache->state != CACHE_PASS && cache_fill_is_overdue(cache->fill) &&
-        cache_has_followers(cache))
-        cache_decline_followers(cache);
+    if (result == SOURCE_WAIT && fallback_suspects(cache) &&
+        alarm_times_out(&cache->alarm, CHANGED_REQUEST_PATIENCE_MS))
+        return fall_back(cache, (struct suspicion){ fallback_suspects(cache), true },
+                         "the changed request gets no answer");
     if (result != SOURCE_READY)
         return result == SOURCE_WAIT ? CACHE_WAIT : take_failure(cache);
 
     unsigned status = cache->fill->response->status;
     if (caching_is_origin_failure(status) && may_serve_stale(cache, STALE_ON_ERROR))
         return serve_stale(cache);
-    if (cache->state == CACHE_REVALIDATE)
+    struct suspicion suspicion = fallback_judge(cache, cache->fill->response);
+    if (suspicion.lessons)
+        return fall_back(cache, suspicion, "the origin does not take the changed request");
+    if (cache->state == CACHE_REVALIDATE || (cache->suspicion.lessons & LESSON_NO_CONDITIONS))
         cache->request->log.code = status >= 500 ? LOG_TCP_REFRESH_FAIL_ERR : LOG_TCP_REFRESH_MODIFIED;
+    fallback_conclude(cache, status);
     if (cache->state == CACHE_PASS && !cache->request->client.host_unverified)
         queue_invalidations(cache);
     return cache_enter(cache, CACHE_ANSWER, NULL);
@@ -196,13 +232,15 @@ static enum cache_result take_answer_to_pass(struct cache_request *cache, const 
 static enum cache_result take_not_modified(struct cache_request *cache, const struct response *answer)
 {
     if (cache->asked_in != CACHE_REVALIDATE) {
-        cache_decline_followers(cache);
+        if (request_method_is(cache->request, SPAN("GET")))
+            lessons_note_unshared(cache); /* for the requests that have conditions too */
         return pass_on(cache);
     }
     if (validation_confirms(cache_head(cache), &answer->head))
         return admit_update(cache);
     invalidate_entry(cache);
-    return miss_pass(cache, cache->request->cache_status.forwarded_because, "the 304 is about another version");
+    cache_drop_entry(cache);
+    return fall_back(cache, (struct suspicion){ LESSON_NO_CONDITIONS, true }, "the 304 is about another version");
 }
 
 /* RFC 9111 4.3.5. */

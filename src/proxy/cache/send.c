@@ -57,11 +57,12 @@ static enum cache_result offer_piece(struct cache_request *cache)
     return cache_enter(cache, CACHE_FINISH_FILL, NULL);
 }
 
-/* The head does not wait for a body that the origin is slow to send, unless it is all of the response. */
+/* The head does not wait for a body that the origin is slow to send, unless it is all of the response, or the
+ * client's own request may still have to take the place of a widened one. */
 static enum cache_result wait_for_origin(struct cache_request *cache)
 {
     cache->piece = (struct body_piece){ SPAN_EMPTY };
-    return cache->body.whole.end ? CACHE_READY : CACHE_WAIT;
+    return cache->body.whole.end && !cache->has_widened_range ? CACHE_READY : CACHE_WAIT;
 }
 
 static bool fill_brings_next(const struct cache_request *cache)
@@ -76,6 +77,10 @@ static enum cache_result give_up_fill(struct cache_request *cache)
     /* The fetch of a gap may have stood unread while the bytes before it were sent, and timed out at the origin. */
     if (cache->gap.tries && !cache->gap.copy_hash)
         return gap_start(cache, stored_source_wanted(&cache->body), "the fetch of the gap has broken off");
+    if (cache->has_widened_range && cache->audience == AUDIENCE_AWAITS_HEAD) {
+        cache->suspicion = (struct suspicion){ LESSON_NO_WIDENING, .may_be_chance = true };
+        return miss_pass(cache, cache->request->cache_status.forwarded_because, "the widened range has broken off");
+    }
     cache->request->log.timed_out = source_failure(cache->fill->source)->kind == FAILURE_TIMEOUT;
     return cache_fail(cache, (struct failure){ FAILURE_BAD_RESPONSE, 502, "Its body is cut short or malformed." });
 }
@@ -93,6 +98,8 @@ enum cache_result send_fetched(struct cache_request *cache)
     status->stored = fill->is_stored || (status->stored && !fill->problem);
     if (result != SOURCE_READY)
         return result == SOURCE_WAIT ? wait_for_origin(cache) : give_up_fill(cache);
+    if (cache->gap.fetches)
+        piece->trailers = SPAN_EMPTY; /* they belong to another head than the client's */
     uint64_t unwanted = cache->body.position - fill->offset, size = cache->body.whole.end;
     if (unwanted && piece->data.length) {
         cache_fill_consume(fill, MIN(unwanted, piece->data.length));
@@ -112,10 +119,9 @@ enum cache_result send_stored(struct cache_request *cache)
     enum source_result result = cache->entry ? source_peek(&cache->body.source, &cache->piece) : SOURCE_FAILED;
     if (result == SOURCE_FAILED)
         return gap_start(cache, stored_source_wanted(&cache->body), "the next bytes are not in the store");
-    /* A head that has gone out could not be taken back if the leader failed. */
-    bool can_resume = cache->stored.freshness.has_strong_validator || cache->sent_hash;
+    /* A follower's head waits for the first bytes too: it could not be taken back if the leader failed before them. */
     if (result == SOURCE_WAIT)
-        return cache_follows(cache) && can_resume ? wait_for_origin(cache) : CACHE_WAIT;
+        return CACHE_WAIT;
     if (!cache->reader.from_memory)
         log_record_note_disk_read(&cache->request->log);
     return offer_piece(cache);
@@ -125,15 +131,14 @@ enum cache_result send_stored(struct cache_request *cache)
 static bool follow_own_fill(struct cache_request *cache)
 {
     if (!cache_follows(cache)) {
-        struct store_writer *unwanted;
         cache_open_reader(cache);
-        store_collapse(&cache->reader, &unwanted);
-        store_writer_close(unwanted);
+        store_reader_follow(&cache->reader, cache->fill->writer);
     }
     struct store_record head;
     enum store_result result = cache_follows(cache) ? store_reader_head(&cache->reader, &head) : STORE_FAILED;
     if (result == STORE_READY && span_equals(store_record_metadata(&head), cache->metadata)) {
         cache->entry = ENTRY_KEPT;
+        store_reader_outwait_silence(&cache->reader, cache->body.position); /* as it would on its own connection */
         stored_source_hold(&cache->body);
     } else if (result != STORE_WAIT) {
         cache_drop_entry(cache);
@@ -150,8 +155,10 @@ void send_stall(struct cache_request *cache)
     source_stall(fill->source);
     cache_fill_check_writer(fill);
     if (!store_writer_has_followers(fill->writer)) {
-        if (cache_fill_is_storing(fill))
+        if (cache_fill_is_storing(fill)) {
+            store_writer_note_life(fill->writer); /* it is not the origin that is silent */
             alarm_set(&cache->alarm, FOLLOWER_CHECK_MS);
+        }
     } else if (cache_fill_is_storing(fill) && request_method_is(cache->request, SPAN("GET")) &&
                (cache->entry || follow_own_fill(cache))) {
         cache_fill_detach(&cache->fill);

@@ -6,14 +6,14 @@
 #include "proxy/policy/outgoing_fields.h"
 
 enum {
-    LISTING_TRIES_MAX = 4
+    LISTING_TRIES_MAX = 4,
+    FEW_VARIANTS = 8, /* up to which no hit needs to note its time, since none is about to be displaced */
 };
 
 struct variant_listing {
     struct store_reader reader; /* on the marker */
     unsigned tries;
-    enum vary_listing result;
-    uint64_t dropped_variant; /* with VARY_REPLACED */
+    uint64_t dropped_variant; /* or 0 */
 };
 
 static struct store_key variant_key(struct cache_request *cache, uint64_t id)
@@ -37,6 +37,66 @@ struct span variants_select(struct cache_request *cache, struct span names)
     return vary_select(names, &head, &request->arena);
 }
 
+/* For a request whose own variant is not listed. Returns the id of the one to look at. */
+static uint64_t borrow(struct cache_request *cache, uint64_t own_id)
+{
+    const struct vary_marker *marker = cache->marker;
+    struct span favourite = vary_select_favourite_language(cache->selection, &cache->request->arena);
+    uint64_t alias = vary_variant_id(marker, favourite);
+    for (size_t i = marker->variant_count; favourite.length && i-- > 0;) {
+        if (marker->aliases[i] == alias) {
+            cache->borrowed_selection = favourite;
+            return marker->variants[i];
+        }
+    }
+    return own_id;
+}
+
+void variants_stop_borrowing(struct cache_request *cache)
+{
+    if (!cache->borrowed_selection.length)
+        return;
+    cache_drop_entry(cache);
+    cache->borrowed_selection = SPAN_EMPTY;
+    cache->key = variant_key(cache, vary_variant_id(cache->marker, cache->selection));
+}
+
+bool variants_match(struct cache_request *cache)
+{
+    const struct stored_response *stored = &cache->stored;
+    if (!cache->borrowed_selection.length)
+        return span_equals(stored->selection, scope_selection(cache, cache->selection, stored->status));
+    return span_equals(vary_select_content_language(stored->selection, cache_head(cache), &cache->request->arena),
+                       cache->borrowed_selection);
+}
+
+/* Lists the response at hand. */
+static void add_to_marker(struct cache_request *cache, struct vary_marker *marker)
+{
+    struct span language = vary_select_content_language(cache->selection, cache_head(cache), &cache->request->arena);
+    uint64_t id = vary_variant_id(marker, cache->selection);
+    vary_marker_add(marker, id, language.length ? vary_variant_id(marker, language) : 0);
+    if (marker->variant_count > FEW_VARIANTS)
+        lessons_note_variant_use(id);
+}
+
+/* Removes the variant that has gone unused for longest, and returns its id. */
+static uint64_t make_room(struct vary_marker *marker)
+{
+    size_t idlest = 0;
+    int64_t earliest_use = INT64_MAX;
+    for (size_t i = 0; i < marker->variant_count; i++) {
+        int64_t use = lessons_variant_use(marker->variants[i]);
+        if (use < earliest_use) {
+            idlest = i;
+            earliest_use = use;
+        }
+    }
+    uint64_t id = marker->variants[idlest];
+    vary_marker_remove(marker, idlest);
+    return id;
+}
+
 bool variants_take_marker(struct cache_request *cache, struct span metadata)
 {
     struct arena *arena = &cache->request->arena;
@@ -46,7 +106,12 @@ bool variants_take_marker(struct cache_request *cache, struct span metadata)
         return false;
     cache->marker = marker;
     cache->selection = variants_select(cache, marker->names);
-    cache->key = variant_key(cache, vary_variant_id(marker, cache->selection));
+    uint64_t id = vary_variant_id(marker, cache->selection);
+    if (vary_marker_find(marker, id) == marker->variant_count)
+        id = borrow(cache, id);
+    if (marker->variant_count > FEW_VARIANTS)
+        lessons_note_variant_use(id);
+    cache->key = variant_key(cache, id);
     return true;
 }
 
@@ -57,9 +122,8 @@ void variants_start_marker(struct cache_request *cache, struct span names)
     marker->url = cache->name;
     marker->names = names;
     marker->salt = random64();
-    uint64_t id = vary_variant_id(marker, cache->selection), none;
-    vary_marker_add(marker, id, &none);
-    cache->key = variant_key(cache, id);
+    add_to_marker(cache, marker);
+    cache->key = variant_key(cache, marker->variants[0]);
     store_writer_close(cache->variant_writer);
     cache->variant_writer = cache_open_writer(cache, cache->key);
     if (cache->variant_writer)
@@ -98,7 +162,7 @@ static enum cache_result commit_listing(struct cache_request *cache)
     enum store_result result = store_writer_commit(cache->committing);
     if (result != STORE_READY)
         return result == STORE_WAIT ? CACHE_WAIT : variants_start_listing(cache, "the marker has just changed");
-    if (cache->listing->result == VARY_REPLACED)
+    if (cache->listing->dropped_variant)
         invalidate_key(cache, variant_key(cache, cache->listing->dropped_variant));
     return admit_finish(cache, "the variant is listed");
 }
@@ -118,11 +182,12 @@ enum cache_result variants_list(struct cache_request *cache)
         marker.salt != cache->marker->salt)
         return admit_finish(cache, "the marker has gone");
     store_reader_pause(&listing->reader);
-    listing->result = vary_marker_add(&marker, vary_variant_id(&marker, cache->selection), &listing->dropped_variant);
-    if (listing->result != VARY_ALREADY_LISTED)
+    if (vary_marker_find(&marker, vary_variant_id(&marker, cache->selection)) == marker.variant_count)
         cache->committing = cache_open_writer(cache, cache->url_key);
     if (!cache->committing)
         return admit_finish(cache, "the marker stays as it is");
+    listing->dropped_variant = marker.variant_count == VARY_VARIANTS_MAX ? make_room(&marker) : 0;
+    add_to_marker(cache, &marker);
     variants_write_marker(cache, &marker, &listing->reader);
     return commit_listing(cache);
 }

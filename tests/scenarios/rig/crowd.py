@@ -4,6 +4,9 @@ import threading
 
 from .waiting import PATIENCE_SECONDS
 
+# For a test that counts fetches: on a busy machine, gathering a crowd may take longer than followers wait by default.
+PATIENT = "collapsed_forwarding_timeout 1 minute"
+
 
 def in_parallel(function, arguments):
     arguments = list(arguments)

@@ -20,6 +20,9 @@ void unit_add_tests(TCase *tests)
     variants_add_tests(tests);
     range_add_tests(tests);
     gap_add_tests(tests);
+    fallback_add_tests(tests);
+    waiting_add_tests(tests);
+    scope_add_tests(tests);
     release_add_tests(tests);
     tcase_add_test(tests, every_state_and_transition_is_in_a_scenario);
     random_add_tests(tests); /* last, since what it comes upon by chance is no scenario */

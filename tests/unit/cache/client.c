@@ -110,7 +110,7 @@ static struct span text_or(const char *text, const char *usual, struct arena *ar
 static struct request *request_of(struct asking asking)
 {
     struct client_info info = { .host_unverified = asking.host_unverified, .serial = 1 };
-    REQUIRE(address_parse(SPAN("192.0.2.7"), &info.peer.address));
+    REQUIRE(address_parse(span_of(asking.address ? asking.address : "192.0.2.7"), &info.peer.address));
     struct request *request = request_create(&info);
     struct arena *arena = &request->arena;
     REQUIRE(!url_parse_absolute(text_or(asking.url, URL, arena), arena, &request->url));

@@ -16,7 +16,7 @@ struct asking {
     const char *method, *url, *fields; /* NULL for GET, URL and none */
     bool is_slow;                      /* it takes only the bytes that client_takes() allows */
     bool has_body, host_unverified;
-    const char *upgrade, *kept_host;
+    const char *upgrade, *kept_host, *address;
 };
 
 struct client {

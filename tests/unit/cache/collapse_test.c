@@ -165,12 +165,11 @@ END_TEST
 
 START_TEST(body_that_goes_silent_holds_followers_up_only_until_the_timeout)
 {
-    configure(PATIENCE);
     struct client *leader = ask(), *follower = ask();
     struct fetch *silent = expect_fetch("");
     origin_begins(silent, .size = LARGE);
     origin_sends(silent, SLICE + 10);
-    time_passes(PATIENCE_MS);
+    time_passes(BODY_PATIENCE_MS);
     origin_answers(expect_range_fetch(SLICE, LARGE), .size = LARGE, .part = { SLICE, LARGE });
     expect_whole(follower, LARGE, 0);
     origin_finishes(silent);

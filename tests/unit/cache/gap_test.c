@@ -69,10 +69,10 @@ START_TEST(follower_of_a_gap_takes_over_from_a_leader_that_fails_or_is_silent)
     struct client *leader = ask(), *follower = ask();
     struct fetch *fetch = expect_slice_fetch(0);
     if (_i)
-        time_passes(worker.config->collapsed_forwarding_timeout_ms);
+        time_passes(BODY_PATIENCE_MS);
     else
         origin_fails(fetch, FAILURE_CONNECT, 503);
-    origin_gives_slice(0);
+    origin_answers(expect_fetch(RANGE(0, SLICE)), .size = LARGE, .part = { 0, SLICE });
     expect_path(follower,
                 FOUND " CHECK_SLICES GAP COLLAPSE_GAP FOLLOW_GAP GAP COLLAPSE_GAP FETCH_GAP SEND_FETCHED SEND_STORED");
     expect_whole(follower, LARGE, 0);
@@ -111,7 +111,7 @@ START_TEST(new_version_before_the_head_replaces_the_entry)
     struct client *client = ask();
     origin_answers(expect_slice_fetch(1), .fields = FRESH NEW_TAG, .size = LARGE, .edition = 1);
     origin_answers(expect_fetch(""), .fields = FRESH NEW_TAG, .size = LARGE, .edition = 1);
-    expect_path(client, FILLING " MISS FETCH ANSWER SHAPE SEND_FETCHED");
+    expect_path(client, FILLING " GAP MISS FETCH ANSWER SHAPE SEND_FETCHED");
     expect_whole(client, LARGE, 1);
     expect_stored(LARGE, 1);
 }
@@ -130,16 +130,16 @@ START_TEST(new_version_after_the_head_cuts_the_response)
 }
 END_TEST
 
-START_TEST(useless_answer_for_a_gap_leaves_the_entry_and_passes_the_request)
+START_TEST(useless_answer_for_a_gap_leads_to_the_clients_own_request)
 {
     static const struct answer answers[] = { { .status = 503 }, { .size = LARGE, .part = { 2 * SLICE, 3 * SLICE } } };
     stock_without_slice(1);
     struct client *client = ask();
     origin_give(expect_slice_fetch(1), answers[_i], true);
     origin_answers(expect_fetch(""), .size = LARGE);
-    expect_path(client, FILLING " " PASSED);
+    expect_path(client, FILLING " GAP MISS FETCH ANSWER SHAPE SEND_FETCHED");
     expect_whole(client, LARGE, 0);
-    expect_stored_part(BYTES(0, SLICE), LARGE);
+    expect_stored(LARGE, 0);
 }
 END_TEST
 
@@ -266,9 +266,9 @@ static const struct {
     struct answer answer;
     const char *path;
 } bad_copies[] = {
-    { { .fields = FRESH, .size = LARGE, .edition = 1 }, FOLLOWED " GAP FETCH_COPY COMPARE END" },
-    { { .fields = FRESH, .size = LARGE + 1 }, FOLLOWED " GAP FETCH_COPY END" },
-    { { .fields = FRESH "Content-Encoding: gzip\r\n", .size = LARGE }, FOLLOWED " GAP FETCH_COPY END" },
+    { { .fields = FRESH, .size = LARGE, .edition = 1 }, FOLLOWED " GAP FETCH_COPY COMPARE GAP END" },
+    { { .fields = FRESH, .size = LARGE + 1 }, FOLLOWED " GAP FETCH_COPY GAP END" },
+    { { .fields = FRESH "Content-Encoding: gzip\r\n", .size = LARGE }, FOLLOWED " GAP FETCH_COPY GAP END" },
 };
 
 START_TEST(copy_that_differs_cuts_the_response)
@@ -291,7 +291,7 @@ void gap_add_tests(TCase *tests)
     tcase_add_test(tests, gap_that_may_not_be_stored_is_only_sent);
     tcase_add_test(tests, new_version_before_the_head_replaces_the_entry);
     tcase_add_test(tests, new_version_after_the_head_cuts_the_response);
-    tcase_add_loop_test(tests, useless_answer_for_a_gap_leaves_the_entry_and_passes_the_request, 0, 2);
+    tcase_add_loop_test(tests, useless_answer_for_a_gap_leads_to_the_clients_own_request, 0, 2);
     tcase_add_test(tests, fetch_of_a_gap_that_breaks_off_is_made_again);
     tcase_add_test(tests, gap_that_never_comes_is_given_up);
     tcase_add_test(tests, entry_with_a_gap_and_no_strong_validator_is_fetched_anew);

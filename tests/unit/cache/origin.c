@@ -74,6 +74,7 @@ static enum source_result peek(struct source *source, struct body_piece *piece)
     struct span unread = span_skip(span_first(fetch->body, fetch->sent_bytes), fetch->taken_bytes);
     *piece = (struct body_piece){ span_first(unread, PIECE_BYTES_MAX) };
     piece->last = fetch->has_ended && piece->data.length == unread.length;
+    piece->may_be_cut = piece->last && fetch->answer.may_be_cut;
     if (piece->last && fetch->answer.trailers)
         piece->trailers = span_of(fetch->answer.trailers);
     return piece->data.length || piece->last ? SOURCE_READY : wait_or_fail(fetch);

@@ -15,13 +15,13 @@ struct answer {
     uint64_t size;          /* of the whole body; 0 for SMALL */
     struct byte_range part; /* for Content-Range */
     unsigned edition;
-    bool is_empty, is_unsized;
+    bool is_empty, is_unsized, may_be_cut;
     const char *no_storing_reason, *trailers;
 };
 
 struct fetch {
     /* What was asked. */
-    char method[16], fields[512]; /* the request's own, as the options change them */
+    char method[16], fields[4096]; /* the request's own, as the options change them */
     enum old_copy_use old_copy;
 
     /* What the cache has done with it. */

@@ -102,11 +102,12 @@ static struct answer honest_answer(const struct fetch *fetch)
 
 static void move_fetch(struct fetch *fetch, bool is_reliable)
 {
+    static const unsigned refusals[] = { 403, 416, 503 };
     uint64_t mishap = is_reliable ? UINT64_MAX : below(16);
     if (mishap == 0)
-        origin_fails(fetch, FAILURE_TIMEOUT, 504);
+        origin_fails(fetch, below(2) ? FAILURE_TIMEOUT : FAILURE_CONNECT, 504);
     else if (mishap == 1 && !fetch->has_head)
-        origin_answers(fetch, .status = 503, .fields = "");
+        origin_answers(fetch, .status = PICK(refusals), .fields = "");
     else if (mishap == 2 && !fetch->has_head)
         origin_sends_interim(fetch, 103);
     else if (!fetch->has_head)
@@ -139,7 +140,7 @@ static struct client *pick_open_client(void)
 
 static void take_step(void)
 {
-    static const int64_t waits_ms[] = { 1, 250, 1000, 30000, UNTIL_STALE_MS };
+    static const int64_t waits_ms[] = { 1, 250, 1000, BODY_PATIENCE_MS, 30000, UNTIL_STALE_MS };
     struct fetch *fetch = pick_unfinished_fetch();
     struct client *client = pick_open_client();
     uint64_t choice = below(32);

@@ -34,7 +34,7 @@ START_TEST(if_range_for_another_version_gets_the_whole)
 }
 END_TEST
 
-START_TEST(too_many_ranges_are_refused)
+START_TEST(too_many_ranges_are_passed_on)
 {
     char storage[4 * RANGES_MAX + 64] = "";
     struct text field = TEXT_IN(storage);
@@ -43,8 +43,9 @@ START_TEST(too_many_ranges_are_refused)
         text_add(&field, SPAN(",0-0"));
     text_add(&field, SPAN("\r\n"));
     struct client *client = ask(.fields = storage);
-    expect_path(client, "RULES END");
-    expect_failure(client, FAILURE_BAD_REQUEST, 416);
+    origin_answers(expect_fetch(storage));
+    expect_path(client, "RULES " PASSED);
+    expect_whole(client, SMALL, 0);
 }
 END_TEST
 
@@ -105,11 +106,11 @@ START_TEST(failure_after_the_range_does_not_touch_the_client)
 }
 END_TEST
 
-START_TEST(suffix_is_widened_by_one_slice)
+START_TEST(long_suffix_is_widened_by_one_slice)
 {
-    struct client *client = ask(.fields = "Range: bytes=-10\r\n");
-    origin_answers(expect_fetch("Range: bytes=-131082\r\n"), .size = LARGE, .part = { LARGE - SLICE - 10, LARGE });
-    expect_part(client, BYTES(LARGE - 10, LARGE), LARGE, 0);
+    struct client *client = ask(.fields = "Range: bytes=-40000\r\n");
+    origin_answers(expect_fetch("Range: bytes=-171072\r\n"), .size = LARGE, .part = { LARGE - 171072, LARGE });
+    expect_part(client, BYTES(LARGE - 40000, LARGE), LARGE, 0);
     expect_stored_part(BYTES(4 * SLICE, LARGE), LARGE);
 }
 END_TEST
@@ -235,12 +236,12 @@ void range_add_tests(TCase *tests)
     tcase_add_loop_test(tests, range_is_cut_from_a_stored_response, 0, 2);
     tcase_add_test(tests, range_outside_a_stored_response_gets_416);
     tcase_add_test(tests, if_range_for_another_version_gets_the_whole);
-    tcase_add_test(tests, too_many_ranges_are_refused);
+    tcase_add_test(tests, too_many_ranges_are_passed_on);
     tcase_add_test(tests, missed_range_is_widened_to_slices_and_stored_before_it_ends);
     tcase_add_test(tests, last_bytes_of_a_range_are_not_held_back_for_long);
     tcase_add_test(tests, followers_do_not_wait_for_a_slow_leader_to_take_the_end_of_its_range);
     tcase_add_test(tests, failure_after_the_range_does_not_touch_the_client);
-    tcase_add_test(tests, suffix_is_widened_by_one_slice);
+    tcase_add_test(tests, long_suffix_is_widened_by_one_slice);
     tcase_add_test(tests, range_offset_limit_fetches_the_whole);
     tcase_add_loop_test(tests, ranges_are_cut_from_a_whole_answer_only_if_they_are_in_order, 0, 2);
     tcase_add_test(tests, range_outside_a_fetched_response_gets_416);

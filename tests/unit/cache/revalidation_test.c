@@ -83,9 +83,9 @@ START_TEST(confirmation_of_another_version_is_not_believed)
     struct client *client = ask_when_stale("");
     origin_answers(expect_fetch(IF_NONE_MATCH), .status = 304, .fields = FRESH NEW_TAG);
     origin_answers(expect_fetch(""), .fields = FRESH NEW_TAG, .edition = 1);
-    expect_path(client, REVALIDATING " ANSWER " PASSED);
+    expect_path(client, REVALIDATING " ANSWER FETCH ANSWER SHAPE SEND_FETCHED");
     expect_whole(client, SMALL, 1);
-    expect_nothing_stored();
+    expect_stored(SMALL, 1);
 }
 END_TEST
 
@@ -138,7 +138,8 @@ START_TEST(origins_error_is_passed_on_without_stale_if_error)
 {
     stock();
     struct client *client = ask_when_stale("");
-    origin_answers(expect_fetch(IF_NONE_MATCH), .status = 503, .fields = "", .edition = 1);
+    origin_answers(expect_fetch(IF_NONE_MATCH), .status = 503, .fields = "");
+    origin_answers(expect_fetch(""), .status = 503, .fields = "", .edition = 1);
     expect_body(client, 503, content(1, BYTES(0, SMALL)));
     ck_assert_int_eq(client->code, LOG_TCP_REFRESH_FAIL_ERR);
     expect_whole(ask(.fields = "Cache-Control: max-stale\r\n"), SMALL, 0);

@@ -50,6 +50,7 @@ static void open_store(struct store_settings settings)
     rig_worker(0); /* which opens the loop */
     view = *rig.store;
     store_client_open(&worker.store, &view, OWN_WORKER);
+    worker.store.leader_patience_ms = BODY_PATIENCE_MS;
 }
 
 /* The store is opened at its first use, so that a test can ask for a disk before. */

@@ -14,6 +14,10 @@
 #define TOO_LARGE (6 * MIB)
 #define MEMORY_BYTES (32 * MIB)
 
+/* How long followers wait for a leader's head, and for more of its body. */
+#define HEAD_PATIENCE_MS 1500
+#define BODY_PATIENCE_MS 3000
+
 void rig_add_fixture(TCase *tests);
 
 /* For the requests that begin from now on. */

@@ -82,17 +82,21 @@ START_TEST(late_variant_does_not_bring_back_a_released_marker)
 }
 END_TEST
 
-START_TEST(oldest_variant_makes_room_in_a_full_marker)
+START_TEST(idlest_variant_makes_room_in_a_full_marker)
 {
     fetch_variant(LOW, 0);
     fetch_variant(HIGH, 1);
     for (unsigned i = 1; i < VARY_VARIANTS_MAX; i++) {
+        if (_i && i == VARY_VARIANTS_MAX / 2)
+            expect_variant(LOW, 0);
         char fields[32];
         snprintf(fields, sizeof(fields), "Tide: %u\r\n", i);
         fetch_variant(fields, 2);
     }
-    expect_variant(HIGH, 1);
-    expect_failure(ask(.fields = LOW "Cache-Control: only-if-cached\r\n"), FAILURE_NOT_CACHED, 504);
+    expect_variant(_i ? LOW : HIGH, !_i);
+    expect_failure(
+        ask(.fields = _i ? HIGH "Cache-Control: only-if-cached\r\n" : LOW "Cache-Control: only-if-cached\r\n"),
+        FAILURE_NOT_CACHED, 504);
 }
 END_TEST
 
@@ -145,7 +149,7 @@ void variants_add_tests(TCase *tests)
     tcase_add_test(tests, follower_shares_only_its_own_variant);
     tcase_add_test(tests, variant_is_listed_anew_if_the_marker_changes_meanwhile);
     tcase_add_test(tests, late_variant_does_not_bring_back_a_released_marker);
-    tcase_add_test(tests, oldest_variant_makes_room_in_a_full_marker);
+    tcase_add_loop_test(tests, idlest_variant_makes_room_in_a_full_marker, 0, 2);
     tcase_add_test(tests, variant_is_revalidated_by_itself);
     tcase_add_test(tests, confirmation_that_starts_to_vary_releases_the_response);
     tcase_add_test(tests, response_that_no_longer_varies_replaces_all_variants);

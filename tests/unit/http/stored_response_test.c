@@ -111,6 +111,11 @@ START_TEST(a_marker_has_the_documented_bytes)
     ck_assert_span_eq(marker.names, "x");
     ck_assert(marker.salt == UINT64_C(0x0100000000000007) && marker.variant_count == 2 && marker.variants[1] == 6);
     ck_assert(span_equals(vary_marker_encode(&marker, &arena), documented));
+    marker.aliases[0] = 9;
+    struct span longer = vary_marker_encode(&marker, &arena);
+    ck_assert(span_starts_with(longer, documented) &&
+              span_equals(span_skip(longer, documented.length), SPAN("\x08\0\0\0\x09\0\0\0\0\0\0\0")));
+    ck_assert(vary_marker_decode(longer, &marker) && marker.aliases[0] == 9 && marker.aliases[1] == 0);
 
     struct stored_response stored;
     ck_assert(!stored_response_decode(documented, &stored));

@@ -61,17 +61,15 @@ START_TEST(limits_make_a_response_unmatchable)
 }
 END_TEST
 
-START_TEST(a_marker_lists_its_latest_variants)
+START_TEST(a_marker_lists_its_variants_in_order)
 {
     struct vary_marker marker = { .url = SPAN("http://h/"), .salt = 7 };
-    uint64_t dropped = 0;
     for (uint64_t id = 1; id <= VARY_VARIANTS_MAX; id++)
-        ck_assert_int_eq(vary_marker_add(&marker, id, &dropped), VARY_ADDED);
-    ck_assert_int_eq(vary_marker_add(&marker, 1, &dropped), VARY_ALREADY_LISTED);
-    for (uint64_t id = 1; id <= 2 * VARY_VARIANTS_MAX; id++) {
-        ck_assert_int_eq(vary_marker_add(&marker, VARY_VARIANTS_MAX + id, &dropped), VARY_REPLACED);
-        ck_assert_uint_eq(dropped, id);
-    }
+        vary_marker_add(&marker, id, 100 + id);
+    vary_marker_remove(&marker, vary_marker_find(&marker, 3));
+    ck_assert_uint_eq(vary_marker_find(&marker, 3), VARY_VARIANTS_MAX - 1);
+    ck_assert_uint_eq(vary_marker_find(&marker, 4), 2);
+    ck_assert_uint_eq(marker.aliases[2], 104);
     ck_assert_span_eq(vary_variant_key(&marker, UINT64_MAX, &arena), "http://h/ 7 18446744073709551615");
 }
 END_TEST
@@ -81,5 +79,5 @@ void unit_add_tests(TCase *tests)
     ADD_TABLE_TEST(tests, names_have_one_spelling, names);
     ADD_TABLE_TEST(tests, requests_match_only_if_they_mean_the_same, requests);
     tcase_add_test(tests, limits_make_a_response_unmatchable);
-    tcase_add_test(tests, a_marker_lists_its_latest_variants);
+    tcase_add_test(tests, a_marker_lists_its_variants_in_order);
 }

@@ -175,18 +175,24 @@ START_TEST(a_gap_is_fetched_once)
 }
 END_TEST
 
-START_TEST(a_key_skips_collapsing_for_a_while)
+START_TEST(notes_end_in_time_and_the_one_that_ends_first_makes_room)
 {
     rig_open_simple(16 * MIB, 0);
-    struct store_key key = key_numbered(1);
-    store_skip_collapsing(rig_worker(1), &key, 60000);
-    ck_assert(!look_up(&leader, 0, 1) && collapse(&leader, &writer) == STORE_ALONE);
-    store_writer_close(writer);
-    store_skip_collapsing(rig_worker(1), &key, 1);
+    rig_worker(0);
+    struct notes *notes = rig.store->notes;
+    struct store_key key = key_numbered(1), neighbour = { ~key.low, key.high };
+    ck_assert(!notes_put(notes, &key, 0, 60000) && notes_put(notes, &key, 0, 60000));
+    notes_put(notes, &key, NOTE_KINDS_MAX - 1, 1);
     clock_sleep_ms(2);
-    ck_assert(collapse(&leader, &writer) == STORE_LEADS);
-    store_writer_close(writer);
-    disperse();
+    ck_assert_uint_eq(notes_get(notes, &key), NOTE_KIND(0));
+    ck_assert_uint_eq(notes_get(notes, &neighbour), 0);
+    for (unsigned kind = 0; kind < NOTE_KINDS_MAX; kind++)
+        ck_assert(!notes_put(notes, &neighbour, kind, 30000 + kind));
+    ck_assert_int_gt(notes_end_ms(notes, &key, 0), notes_end_ms(notes, &neighbour, NOTE_KINDS_MAX - 1));
+    ck_assert_int_eq(notes_end_ms(notes, &neighbour, 0), 0);
+    notes_forget(notes, &key, UINT32_MAX);
+    ck_assert(!notes_get(notes, &key) && notes_get(notes, &neighbour));
+    rig_close();
 }
 END_TEST
 
@@ -253,7 +259,7 @@ void unit_add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_revalidation_is_shared, 0, 2);
     tcase_add_test(tests, nobody_follows_a_fetch_from_before_a_release_or_leads_for_what_has_come);
     tcase_add_test(tests, a_gap_is_fetched_once);
-    tcase_add_test(tests, a_key_skips_collapsing_for_a_while);
+    tcase_add_test(tests, notes_end_in_time_and_the_one_that_ends_first_makes_room);
     tcase_add_test(tests, followers_learn_of_their_leaders_death);
     tcase_add_loop_test(tests, a_new_version_is_followed_after_the_old_one_is_released_but_a_refresh_is_not, 0, 3);
 }

@@ -141,7 +141,7 @@ void refresh_with(struct store_writer *writer, struct lookup *lookup, uint64_t r
 enum store_role collapse(struct lookup *lookup, struct store_writer **writer)
 {
     enum store_role role;
-    while ((role = store_collapse(&lookup->reader, writer)) == STORE_ROLE_WAIT)
+    while ((role = store_collapse(&lookup->reader, 600000, writer)) == STORE_ROLE_WAIT)
         rig_wait();
     return role;
 }
