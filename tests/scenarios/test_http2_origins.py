@@ -185,6 +185,18 @@ def test_origin_that_does_not_take_http2_gets_http1_from_then_on(proxy, site, tr
     assert site.versions() == [2] * tries + [1, 1]
 
 
+def test_421_in_the_middle_of_an_upload_loses_none_of_it(proxy, site):
+    async def handler(stream):
+        await stream.connection.until(lambda: stream.body)
+        stream.send_head(421, ends=True)
+    with proxy.connect() as client:
+        client.send_request(site.handle("/", handler), {"Transfer-Encoding": "chunked"}, "POST")
+        client.send(chunk(b"tide"))
+        wait_until(lambda: site.versions() == [2, 1])
+        client.send(chunk(b"pool") + chunk(b""))
+        assert client.read_message().body == b"oldtidepool"
+
+
 def test_body_that_is_too_large_to_send_again_gets_the_421(proxy, site):
     url = site.handle("/", misdirect)
     assert [proxy.get(url, method="PUT", body=bytes(3_000_000)).status for _ in range(2)] == [421, 200]

@@ -251,8 +251,10 @@ static bool prepare_another_try(struct fetch *fetch, const struct response *resp
         return false;
     }
     struct body_piece unwanted;
-    if (response)
-        source_peek(fetch->source.inner, &unwanted); /* if that is all of the body, the connection can be kept */
+    /* If that is all of the response, the connection can be kept. But a peek also sends, and so would use up the start
+     * of an upload that has been rewound. */
+    if (response && !fetch->request->has_body)
+        source_peek(fetch->source.inner, &unwanted);
     source_close(fetch->source.inner);
     fetch->source.inner = NULL;
     fetch->source.failure.kind = FAILURE_NONE;

@@ -172,6 +172,10 @@ class FrameOrigin:
             stream = Stream(None, 0, frames.Message(head[0], [tuple(line.split(": ", 1)) for line in head[1:]]))
             self.log.append(stream)
             body = b"old" + await reader.readexactly(int(stream.head["Content-Length"] or 0))
+            if stream.head["Transfer-Encoding"]:
+                while size := int(await reader.readline(), 16):
+                    body += (await reader.readexactly(size + 2))[:-2]
+                await reader.readline()
             writer.write(b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(body), body))
 
     async def _converse(self, reader, writer):
