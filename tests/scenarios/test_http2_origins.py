@@ -241,6 +241,13 @@ def test_after_a_fault_a_get_is_sent_again_and_a_post_is_not(start_bumping, site
     assert site.versions() == [2, 1, 2]
 
 
+def test_post_is_not_sent_again_to_an_origin_that_read_it_and_ended_before_its_settings(proxy, site):
+    site.is_mute = True
+    url = site.handle("/", hang_up)
+    assert [proxy.get(url, method="POST", body=b"").status for _ in range(2)] == [502, 200]
+    assert site.versions() == [2, 1]
+
+
 def test_get_on_a_connection_that_is_lost_goes_to_a_new_one(proxy, site):
     assert proxy.get(site.serve("/first")).status == 200
     assert proxy.get(site.handle("/", first(1, hang_up))).status == 200

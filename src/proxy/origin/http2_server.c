@@ -123,6 +123,7 @@ static bool receive(struct http2_server *server)
         return false;
     struct span input = buffer_span(&connection->input);
     server->has_failed |= nghttp2_session_mem_recv(server->session, (const uint8_t *)input.data, input.length) < 0;
+    server->has_spoken = true;
     server->unanswered_since_ms = 0;
     buffer_clear(&connection->input);
     return true;
@@ -153,11 +154,12 @@ static void send_frames(struct http2_server *server)
 
 static enum loss loss_by_end(const struct http2_server *server, const struct http2_origin *stream, bool is_broken)
 {
-    if (!server->has_settings) /* which a server sends before it reads anything */
+    /* HTTP/2 starts with settings. Silence proves nothing: a server may act on a request before it has sent them. */
+    if (server->has_spoken && !server->has_settings)
         return LOSS_WANTS_HTTP1;
     if (!stream->is_sent || connection_was_closed_before(server->connection, stream->sent_at))
         return LOSS_UNHEARD;
-    return is_broken ? LOSS_BROKEN : LOSS_CLOSED;
+    return is_broken || !server->has_settings ? LOSS_BROKEN : LOSS_CLOSED;
 }
 
 static void destroy(struct http2_server *server)

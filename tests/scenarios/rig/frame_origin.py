@@ -58,11 +58,11 @@ class Connection:
         self.origin, self.reader, self.writer = origin, reader, writer
         self.streams, self.credit, self.initial_credit = {}, 65535, 65535
         self.changed, self.has_ended, self.last_stream = asyncio.Event(), False, 2**31
-        self.inflater = ctypes.c_void_p()
+        self.is_mute, self.inflater = origin.is_mute, ctypes.c_void_p()
         frames.nghttp2.nghttp2_hd_inflate_new(ctypes.byref(self.inflater))
 
     def send(self, data):
-        if not self.writer.is_closing():
+        if not self.writer.is_closing() and not self.is_mute:
             self.writer.write(data)
 
     def go_away(self, last_stream, code=frames.NO_ERROR):
@@ -125,6 +125,7 @@ class FrameOrigin:
         listener = socket.create_server(("127.0.0.1", free_port()), backlog=1024)
         self.port, self.settings, self.reads_bodies = listener.getsockname()[1], dict(settings), True
         self.handlers, self.log, self.connections, self.errors, self.tasks = {}, [], [], [], set()
+        self.is_mute = False  # as new connections start
         self.loop = asyncio.new_event_loop()
         self.server = self.loop.run_until_complete(
             asyncio.start_server(self._converse, sock=listener, ssl=tls, backlog=1024))
