@@ -6,7 +6,7 @@ import pytest
 
 from rig import frames
 from rig.crowd import answers, in_parallel
-from rig.frame_origin import HTTP_1_1_REQUIRED, MAX_CONCURRENT_STREAMS, FrameOrigin
+from rig.frame_origin import HTTP_1_1_REQUIRED, INITIAL_WINDOW_SIZE, MAX_CONCURRENT_STREAMS, FrameOrigin
 from rig.operating import process_status, reload
 from rig.proxy import SANITIZED
 from rig.waiting import wait_until
@@ -312,6 +312,23 @@ def test_client_that_waits_for_100_gets_one(proxy, site, origin_says_so):
         assert client.read_head().status == 100
         client.send("tide")
         assert client.read_message().body == b"tide"
+
+
+def test_client_that_does_not_wait_for_100_may_wait_for_a_window(proxy, new_site):
+    site = new_site(settings={INITIAL_WINDOW_SIZE: 0})
+
+    async def handler(stream):
+        await asyncio.sleep(0.6)  # longer than the proxy waits for a 100
+        stream.connection.send(frames.frame(frames.WINDOW_UPDATE, 0, stream.number, (4).to_bytes(4, "big")))
+        await echo(stream)
+    assert proxy.get(site.serve("/first")).status == 200
+    with proxy.connect() as client:
+        client.send_request(site.handle("/", handler), {"Expect": "100-continue", "Content-Length": 4}, "PUT")
+        wait_until(lambda: len(site.log) == 2)
+        client.send("tide")
+        while (response := client.read_message()).status == 100:
+            pass
+    assert response.body == b"tide"
 
 
 def test_silent_stream_times_out_and_its_connection_goes_on(start_bumping, site):

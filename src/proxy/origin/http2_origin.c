@@ -44,6 +44,7 @@ static void upload(struct source *source)
         buffer_append(&origin->unsent_trailers, piece.trailers);
     origin->uploading = !piece.last;
     origin->continue_due_ms = 0;
+    alarm_clear(&origin->silence); /* which may have been set for that */
     source_consume(origin->upload, piece.data.length);
     nghttp2_session_resume_data(origin->server->session, origin->id);
     http2_server_wake(origin->server);
