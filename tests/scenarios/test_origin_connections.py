@@ -38,6 +38,14 @@ def test_any_method_with_a_body_uses_an_idle_connection(proxy, origin, method):
     assert origin.connections < 5
 
 
+def test_sites_at_one_address_do_not_share_a_connection(start_bumping, origin):
+    proxy, site_of = start_bumping(workers=1), {}
+    origin.handle("/", lambda request, wire: wire.respond(200, {}, site_of.setdefault(wire, request["Host"]).encode()))
+    sites = [f"{name}.test:{origin.port}" for name in ("site", "other", "site")]
+    assert [proxy.get(f"http://{site}/").body.decode() for site in sites] == sites
+    assert origin.connections == 2
+
+
 def test_rules_can_give_every_post_a_new_connection(start_proxy, origin):
     proxy, url = start_proxy("server_pconn_for_nonretriable deny all", workers=1), origin.handle("/", echo)
     assert {proxy.get(url, method="POST", body=b"x").status for _ in range(3)} | {proxy.get(url).status} == {200}

@@ -25,7 +25,8 @@ static struct hash128 way_of(const struct dial *dial)
 {
     struct request *request = dial->request;
     const struct peer *peer = dial->hop->peer;
-    uint64_t kind = (uint64_t)dial->tunnels | (uint64_t)dial->hop->is_old_owner << 1 | (peer && peer->uses_tls) << 2;
+    uint64_t kind = (uint64_t)dial->tunnels | (uint64_t)dial->hop->is_old_owner << 1 | (peer && peer->uses_tls) << 2 |
+                    (dial->wants_tls && !dial_proxy(dial)) << 3;
     struct hash128 way = { request->route->peers->pool_seed, kind };
     if (peer)
         way = mix(way, span_of(peer->name));
@@ -33,7 +34,10 @@ static struct hash128 way_of(const struct dial *dial)
         way.high ^= (uint64_t)request->url.port << 8;
         way = mix(mix(way, request->url.host), parent_credentials(request, peer, dial->arena));
     }
-    return dial->wants_tls && !dial_proxy(dial) ? mix(way, dial->server_name) : way;
+    if (dial_proxy(dial))
+        return way;
+    /* Without TLS too: some front ends choose a site for a whole connection, by its first request. */
+    return mix(mix(way, dial->server_name), request->kept_host);
 }
 
 struct ip_address dial_outgoing_address(const struct dial *dial, const struct ip_address *destination)

@@ -27,7 +27,7 @@ enum dial_protocols {
 
 /* All but the endpoint that two uses of one connection must have in common. */
 struct dial_tag {
-    struct hash128 way; /* the configuration, the parent, the tunnel and its login, and the name that TLS verified */
+    struct hash128 way; /* the configuration, the parent, the tunnel and its login, and the site's name */
     struct ip_address outgoing;
     uint64_t client; /* the serial of the client's connection, if that has logged this one in */
 };
