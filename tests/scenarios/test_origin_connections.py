@@ -114,6 +114,14 @@ def test_idle_connections_to_one_origin_are_bounded_and_soon_few(proxy, origin):
     wait_until(lambda: len(origin.open_wires) == 8)
 
 
+@pytest.mark.parametrize("fields", [{"Authorization": "Kerberos abcd"},
+                                    {"Authorization": "Basic YTpi", "authorization": "NTLM abcd"}])
+def test_rarer_connection_logins_serve_no_other_client(proxy, origin, fields):
+    url = origin.handle("/", echo)
+    assert [proxy.get(url, each).status for each in (fields, {})] == [200, 200]
+    assert origin.connections == 2
+
+
 @pytest.mark.parametrize("challenge, is_promised", [
     ("NTLM", True), ('Basic realm="a, NTLM", negotiate', True), ("Negotiate abc=", True),
     ('Basic realm="NTLM"', False)])

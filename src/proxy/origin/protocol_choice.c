@@ -77,11 +77,14 @@ void protocol_choose_for_hop(struct dial *dial)
 bool protocol_is_connection_login(struct span value)
 {
     struct span scheme = span_next_word(&value);
-    return span_equals_nocase(scheme, SPAN("NTLM")) || span_equals_nocase(scheme, SPAN("Negotiate"));
+    return span_equals_nocase(scheme, SPAN("NTLM")) || span_equals_nocase(scheme, SPAN("Negotiate")) ||
+           span_equals_nocase(scheme, SPAN("Kerberos"));
 }
 
 bool protocol_logs_in_connection(const struct request *request, const struct peer *parent)
 {
-    return protocol_is_connection_login(http_head_value(&request->head, HTTP_AUTHORIZATION)) ||
-           (parent && parent_takes_client_login(parent) && protocol_is_connection_login(request->proxy_authorization));
+    HTTP_EACH_FIELD (field, &request->head)
+        if (field->id == HTTP_AUTHORIZATION && protocol_is_connection_login(field->value))
+            return true;
+    return parent && parent_takes_client_login(parent) && protocol_is_connection_login(request->proxy_authorization);
 }
