@@ -166,6 +166,23 @@ def test_post_that_was_turned_away_is_sent_again_unseen(proxy, site, trouble, ti
     assert site.versions() == [2] * (times + 1)
 
 
+def test_upload_that_is_too_large_to_send_again_has_a_connection_of_its_own(proxy, site):
+    async def handler(stream):
+        await stream.read_body()
+        await (go_away if stream.number > 1 else echo)(stream)
+    small = site.serve("/small")
+    assert proxy.get(small).status == 200
+    assert proxy.get(site.handle("/", handler), method="POST", body=noise(3_000_000)).body == noise(3_000_000)
+    assert proxy.get(small).status == 200
+    assert [len(connection.streams) for connection in site.connections] == [2, 1]
+
+
+def test_rules_can_give_every_post_a_new_connection(start_bumping, site):
+    proxy, url = start_bumping("server_pconn_for_nonretriable deny all", workers=1), site.handle("/", echo)
+    assert [proxy.get(url, method=method).status for method in ("GET", "POST", "POST", "GET")] == [200] * 4
+    assert [len(connection.streams) for connection in site.connections] == [2, 1, 1]
+
+
 def test_origin_that_takes_few_requests_on_each_connection_fails_none(proxy, site):
     async def handler(stream):
         if stream.number == 3:

@@ -37,8 +37,8 @@ def test_curl_downloads_and_uploads_with_nginx(start_bumping, ours, public, file
         curl("/copy", "--upload-file", files / "large")
         assert (files / "copy").read_bytes() == curl("/large") == noise(20_000_000)
         wait_until(lambda: nginx_log(files, 1)[-1][2] == "PUT")
-    assert len({(protocol, connection) for protocol, connection, *_ in nginx_log(files, 1)}) == 1
-    assert nginx_log(files, 1)[0][0] == "HTTP/2.0"
+    assert len({connection for _, connection, method, *_ in nginx_log(files, 1) if method == "GET"}) == 1
+    assert {protocol for protocol, *_ in nginx_log(files, 1)} == {"HTTP/2.0"}
 
 
 def test_nginx_that_allows_few_streams_and_requests_fails_none(start_bumping, public, files):

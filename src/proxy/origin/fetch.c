@@ -54,7 +54,8 @@ static bool may_risk_idle_connection(struct fetch *fetch)
            (!rules->count || checks_allow_now(request, rules));
 }
 
-/* An idle connection may be closing just now, which matters little to a request that can surely be sent again. */
+/* An open connection may be closing just now, which matters little to a request that can surely be sent again.
+ * A body that is too long for that could also use up the window that all uploads on a connection share. */
 static void prepare_for_hop(struct fetch *fetch)
 {
     const struct request *request = fetch->request;
@@ -62,7 +63,8 @@ static void prepare_for_hop(struct fetch *fetch)
     dial->protocols = protocol_choose_for_request(request);
     dial->has_single_try = request->has_body || !http_method_is_idempotent(request->head.method);
     dial->shuns_idle = dial->has_single_try && !may_risk_idle_connection(fetch);
-    dial->keeps_to_itself = fetch->has_given_up_http2 = false;
+    dial->keeps_to_itself = dial->shuns_idle;
+    fetch->has_given_up_http2 = false;
     fetch->may_reuse = true;
     fetch->http2_resends = 0;
 }
@@ -202,7 +204,7 @@ static bool choose_way_after_http2(struct fetch *fetch, enum loss loss)
     bool may_be_chance = loss == LOSS_UNHEARD || (loss == LOSS_CLOSED && dial->reused && fetch->http2_resends == 0);
     if ((may_be_chance || dial->protocols == DIAL_HTTP2_NEEDED) && fetch->http2_resends < HTTP2_RESENDS_MAX) {
         fetch->may_reuse = ++fetch->http2_resends == 1;
-        dial->keeps_to_itself = fetch->http2_resends == HTTP2_RESENDS_MAX;
+        dial->keeps_to_itself |= fetch->http2_resends == HTTP2_RESENDS_MAX;
         return true;
     }
     if (dial->protocols == DIAL_HTTP2_NEEDED)
