@@ -355,6 +355,43 @@ def test_silent_stream_times_out_and_its_connection_goes_on(start_bumping, site)
     assert site.log[0].was_reset == frames.CANCEL and len(site.connections) == 1
 
 
+def test_connection_that_goes_silent_is_left_by_a_get_and_kept_by_a_post(proxy, site):
+    url = site.serve("/", b"tide")
+    assert proxy.get(url).status == 200
+    silent, = site.connections
+    silent.is_mute = True
+    waiting = ask_all(proxy, [site.handle("/post", lambda _: asyncio.sleep(0))], method="POST", body=b"x")
+    wait_until(lambda: len(site.log) == 2)
+    assert proxy.get(url).body == b"tide"
+    assert proxy.get(url, method="POST", body=b"").body == b"tide"
+    assert len(site.connections) == 2
+    silent.is_mute = False
+    site.call(site.log[1].send_head, 204, (), True)
+    assert answers(waiting)[0].status == 204
+    wait_until(lambda: silent.has_ended)
+
+
+def test_slow_response_on_a_live_connection_is_waited_for(proxy, site):
+    async def handler(stream):
+        await asyncio.sleep(5.5)  # longer than a silent connection is waited for
+        await stream.respond(b"tide")
+    assert proxy.get(site.serve("/first")).status == 200
+    assert proxy.get(site.handle("/", handler)).body == b"tide"
+    assert (len(site.log), [connection.settings_count for connection in site.connections]) == (2, [2])
+
+
+def test_connection_that_only_a_quiet_stream_keeps_open_takes_no_more(start_bumping, site):
+    async def handler(stream):
+        stream.send_head(200)
+        await asyncio.sleep(1.5)
+        stream.connection.is_mute = True
+    proxy = start_bumping("server_idle_pconn_timeout 1 second", workers=1)
+    with proxy.connect() as client:
+        client.send_request(site.handle("/events", handler))
+        wait_until(lambda: site.log and site.connections[0].is_mute)
+        assert proxy.get(site.handle("/", echo), method="POST", body=b"tide").body == b"tide"
+
+
 def test_connection_with_many_cancelled_streams_takes_no_more(proxy, site):
     async def stall(stream):
         stream.send_head(200)

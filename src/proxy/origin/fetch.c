@@ -201,9 +201,10 @@ static enum loss loss_of(const struct fetch *fetch, const struct response *respo
 static bool choose_way_after_http2(struct fetch *fetch, enum loss loss)
 {
     struct dial *dial = &fetch->dial;
-    bool may_be_chance = loss == LOSS_UNHEARD || (loss == LOSS_CLOSED && dial->reused && fetch->http2_resends == 0);
+    bool may_be_chance = loss == LOSS_UNHEARD || loss == LOSS_SILENT ||
+                         (loss == LOSS_CLOSED && dial->reused && fetch->http2_resends == 0);
     if ((may_be_chance || dial->protocols == DIAL_HTTP2_NEEDED) && fetch->http2_resends < HTTP2_RESENDS_MAX) {
-        fetch->may_reuse = ++fetch->http2_resends == 1;
+        fetch->may_reuse = ++fetch->http2_resends == 1 && loss != LOSS_SILENT;
         dial->keeps_to_itself |= fetch->http2_resends == HTTP2_RESENDS_MAX;
         return true;
     }

@@ -192,6 +192,7 @@ struct source *http2_origin_open(struct http2_origin *origin, const struct dial 
         .source = { &operations },
         .request = request,
         .dial = dial,
+        .may_move = dial->reused && !dial->has_single_try,
         .timeout_ms = request->config->read_timeout_ms,
         .upload = upload_source,
         .uploading = request->has_body,

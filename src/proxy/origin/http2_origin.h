@@ -17,6 +17,7 @@ struct http2_origin {
     struct http2_server *server; /* NULL once the stream is closed */
     TAILQ_ENTRY(http2_origin) link;
     int32_t id;
+    bool may_move;        /* to a new connection, if this one goes silent */
     struct alarm silence; /* its task is the one to wake */
     int64_t timeout_ms;
 

@@ -10,7 +10,10 @@ enum {
     BUCKET_COUNT = 1024,
     /* Servers end a connection on which many streams are reset, which would cut off the other clients on it. */
     RESETS_MAX = 100,
-    SUSPECT_SILENCE_MS = 1000,
+    /* For how long nothing at all has come since a request joined. See watch_silence(). */
+    PROBED_SILENCE_MS = 1000,
+    SUSPECT_SILENCE_MS = 2000,
+    DEAD_SILENCE_MS = 5000,
 };
 
 static LIST_HEAD(, http2_server) offered[BUCKET_COUNT];
@@ -56,8 +59,11 @@ static bool leads_to(const struct http2_server *server, const struct endpoint *e
 /* A firewall that has forgotten a connection says nothing, and every request that joined it would hang. */
 static bool seems_dead(const struct http2_server *server)
 {
-    return server->unanswered_since_ms && clock_steady_ms() - server->unanswered_since_ms > SUSPECT_SILENCE_MS &&
-           connection_unacknowledged_bytes(server->connection);
+    int64_t now_ms = clock_steady_ms();
+    if (server->unanswered_since_ms)
+        return now_ms - server->unanswered_since_ms > SUSPECT_SILENCE_MS;
+    /* A stream that waits keeps it open for longer than an idle one would be trusted. */
+    return now_ms - server->heard_ms > worker.config->server_idle_pconn_timeout_ms;
 }
 
 static bool has_room(const struct http2_server *server, bool has_body)
@@ -87,6 +93,8 @@ void http2_server_attach(struct http2_server *server, struct http2_origin *strea
     stream->server = server;
     TAILQ_INSERT_TAIL(&server->streams, stream, link);
     server->stream_count++;
+    if (!server->unanswered_since_ms)
+        server->unanswered_since_ms = clock_steady_ms();
     http2_server_wake(server);
 }
 
@@ -123,10 +131,43 @@ static bool receive(struct http2_server *server)
         return false;
     struct span input = buffer_span(&connection->input);
     server->has_failed |= nghttp2_session_mem_recv(server->session, (const uint8_t *)input.data, input.length) < 0;
-    server->has_spoken = true;
+    server->heard_ms = clock_steady_ms();
     server->unanswered_since_ms = 0;
+    server->is_probed = false;
     buffer_clear(&connection->input);
     return true;
+}
+
+/* The server may only be busy, so a request that cannot be sent again stays, and so does the one that connected. */
+static void give_up_on_silence(struct http2_server *server)
+{
+    static const struct failure silent = { FAILURE_NO_RESPONSE, 502, "Its HTTP/2 connection has gone silent." };
+    if (server->is_offered)
+        http2_server_retire(server);
+    for (struct http2_origin *stream = TAILQ_FIRST(&server->streams), *next; stream; stream = next) {
+        next = TAILQ_NEXT(stream, link);
+        if (stream->may_move && !stream->has_head)
+            http2_server_reset(stream, NGHTTP2_CANCEL, LOSS_SILENT, &silent);
+    }
+}
+
+/* Tells a slow response from a dead connection. The probe is empty settings, which must be acknowledged like a PING.
+ * gRPC servers end a connection that sends more than a few of those. */
+static void watch_silence(struct http2_server *server)
+{
+    if (!server->unanswered_since_ms) {
+        alarm_clear(&server->silence);
+        return;
+    }
+    int64_t silent_ms = clock_steady_ms() - server->unanswered_since_ms;
+    if (silent_ms >= PROBED_SILENCE_MS && !server->is_probed) {
+        nghttp2_submit_settings(server->session, NGHTTP2_FLAG_NONE, NULL, 0);
+        server->is_probed = true;
+    }
+    if (silent_ms >= DEAD_SILENCE_MS)
+        give_up_on_silence(server);
+    else
+        alarm_set(&server->silence, (server->is_probed ? DEAD_SILENCE_MS : PROBED_SILENCE_MS) - silent_ms);
 }
 
 static void send_frames(struct http2_server *server)
@@ -155,7 +196,7 @@ static void send_frames(struct http2_server *server)
 static enum loss loss_by_end(const struct http2_server *server, const struct http2_origin *stream, bool is_broken)
 {
     /* HTTP/2 starts with settings. Silence proves nothing: a server may act on a request before it has sent them. */
-    if (server->has_spoken && !server->has_settings)
+    if (server->heard_ms && !server->has_settings)
         return LOSS_WANTS_HTTP1;
     if (!stream->is_sent || connection_was_closed_before(server->connection, stream->sent_at))
         return LOSS_UNHEARD;
@@ -182,6 +223,7 @@ static void destroy(struct http2_server *server)
     nghttp2_session_del(server->session);
     connection_close(connection);
     alarm_close(&server->idle_limit);
+    alarm_close(&server->silence);
     activity_end(&server->activity);
     free(server);
 }
@@ -217,6 +259,7 @@ static void run(struct task *task)
     struct http2_server *server = CONTAINER_OF(task, struct http2_server, activity.task);
     struct connection *connection = server->connection;
     bool has_read = receive(server);
+    watch_silence(server);
     send_frames(server);
     bool is_over = server->has_failed || connection->input_ended || worker.phase == WORKER_ABORTING ||
                    (connection->error && !has_read && !connection->readable) ||
@@ -240,6 +283,7 @@ struct http2_server *http2_server_start(struct connection *connection, struct sp
     server->session = http2_server_create_session(server);
     activity_begin(&server->activity, run);
     alarm_open(&server->idle_limit, &server->activity.task);
+    alarm_open(&server->silence, &server->activity.task);
     connection->owner = &server->activity.task;
     server->is_offered = tag.length > 0;
     if (server->is_offered)

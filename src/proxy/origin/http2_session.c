@@ -129,7 +129,8 @@ static void take_settings(struct http2_server *server, const nghttp2_frame *fram
 {
     server->has_settings = true;
     if (frame->hd.flags & NGHTTP2_FLAG_ACK) {
-        server->round_trip_ns = MAX(clock_steady_ns() - server->started_ns, ROUND_TRIP_NS_MIN);
+        if (!server->round_trip_ns) /* later ones answer probes */
+            server->round_trip_ns = MAX(clock_steady_ns() - server->started_ns, ROUND_TRIP_NS_MIN);
         return;
     }
     uint32_t limit = nghttp2_session_get_remote_settings(server->session, NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS);
@@ -169,8 +170,6 @@ static int before_frame_is_sent(nghttp2_session *session, const nghttp2_frame *f
     nghttp2_session_set_stream_user_data(session, stream->id, stream);
     stream->is_sent = true;
     stream->sent_at = connection_position(server->connection);
-    if (!server->unanswered_since_ms)
-        server->unanswered_since_ms = clock_steady_ms();
     return 0;
 }
 

@@ -14,11 +14,12 @@ struct http2_server {
     TAILQ_HEAD(, http2_origin) streams;
     unsigned stream_count, reset_count;
     bool is_offered; /* to further requests */
-    bool is_idle, has_spoken, has_settings, has_failed;
+    bool is_idle, is_probed, has_settings, has_failed;
     uint32_t goaway_code;
     int64_t started_ns, round_trip_ns;
-    int64_t unanswered_since_ms; /* when the first request after the last input was sent; else 0 */
-    struct alarm idle_limit;
+    int64_t heard_ms;            /* when the last input came; else 0 */
+    int64_t unanswered_since_ms; /* when the first request after that joined; else 0 */
+    struct alarm idle_limit, silence;
     LIST_ENTRY(http2_server) in_bucket;
     TAILQ_ENTRY(http2_server) among_idle;
     size_t tag_bytes;

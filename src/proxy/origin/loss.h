@@ -10,5 +10,6 @@ enum loss {
 
     /* It may have. */
     LOSS_CLOSED,
+    LOSS_SILENT, /* a connection that was open already has stopped answering */
     LOSS_BROKEN, /* HTTP/2 itself has gone wrong */
 };

@@ -56,7 +56,7 @@ class Connection:
 
     def __init__(self, origin, reader, writer):
         self.origin, self.reader, self.writer = origin, reader, writer
-        self.streams, self.credit, self.initial_credit = {}, 65535, 65535
+        self.streams, self.credit, self.initial_credit, self.settings_count = {}, 65535, 65535, 0
         self.changed, self.has_ended, self.last_stream = asyncio.Event(), False, 2**31
         self.is_mute, self.inflater = origin.is_mute, ctypes.c_void_p()
         frames.nghttp2.nghttp2_hd_inflate_new(ctypes.byref(self.inflater))
@@ -113,7 +113,8 @@ class Connection:
         elif kind == RST_STREAM and stream:
             stream.was_reset = value
         elif kind == SETTINGS and not flags & ACK:
-            self.initial_credit = dict(struct.iter_unpack("!HI", payload)).get(INITIAL_WINDOW_SIZE, 65535)
+            self.initial_credit = dict(struct.iter_unpack("!HI", payload)).get(INITIAL_WINDOW_SIZE, self.initial_credit)
+            self.settings_count += 1
             self.send(frame(SETTINGS, ACK, 0))
 
 
