@@ -265,6 +265,23 @@ def test_post_is_not_sent_again_to_an_origin_that_read_it_and_ended_before_its_s
     assert site.versions() == [2, 1]
 
 
+@pytest.mark.parametrize("refusal, method", [
+    (b"", "PUT"), (frames.frame(frames.SETTINGS, 0, 0), "POST"), (b"HTTP/1.1 505 No\r\n\r\n", "POST")],
+    ids=["close", "settings", "505"])
+def test_origin_that_speaks_only_http2_gets_it_after_a_fault_and_with_any_head(proxy, site, refusal, method):
+    site.http1_refusal = refusal
+    url = site.handle("/", first(1, reset))
+    assert proxy.get(url, method="POST", body=b"").status == 502
+    for fields in {}, {"Cookie": "c" * 5000}:
+        assert proxy.get(url, fields, method=method, body=b"tide").body == b"tide"
+
+
+def test_origin_that_refuses_http1_in_the_handshake_is_offered_http2(proxy, site):
+    alerts = [120]  # no_application_protocol
+    site.tls.sni_callback = lambda *_: alerts.pop() if alerts else None
+    assert proxy.get(site.handle("/", echo), {"Cookie": "c" * 5000}, method="POST", body=b"tide").body == b"tide"
+
+
 def test_get_on_a_connection_that_is_lost_goes_to_a_new_one(proxy, site):
     assert proxy.get(site.serve("/first")).status == 200
     assert proxy.get(site.handle("/", first(1, hang_up))).status == 200

@@ -72,6 +72,11 @@ def test_nghttpd_with_padding_trailers_and_small_windows(start_bumping, public, 
         assert in_parallel(lambda body: proxy.get(f"{url}/", method="POST", body=body).body, bodies) == bodies
 
 
+def test_nghttpd_gets_a_head_that_other_origins_get_in_http1(start_bumping, public, files):
+    with servers.nghttpd(files, public.issue("site.test")) as port:
+        assert start_bumping().get(f"https://site.test:{port}/small", {"Cookie": "c" * 5000}).body == noise(2000)
+
+
 def test_parent_with_tls_gets_requests_in_http2_and_tunnels_in_http1(start_bumping, public, origin, site):
     port = free_port()
     parent = start_bumping(f"https_port 127.0.0.1:{port} tls-cert={public.issue('127.0.0.1')}",

@@ -287,6 +287,12 @@ struct connection *dial_advance(struct dial *dial, bool may_reuse, struct failur
         alarm_clear(&dial->alarm);
         handshake_leave(&dial->handshake, true);
         TRACE(dial->request, "origin", "%s", problem.cause);
+        if (problem.kind == FAILURE_TLS && !dial->gives_up && protocol_stop_avoiding_http2(dial)) {
+            dial_close(dial);
+            dial->stage = DIAL_RESOLVES;
+            dial->stage_started_ms = clock_steady_ms();
+            continue;
+        }
         if (is_reaching_parent(dial))
             blame_parent(dial, &problem);
         if (dial->stage == DIAL_CHOOSES || dial->gives_up || !dial_move_on(dial)) {

@@ -64,6 +64,7 @@ struct dial {
     size_t searched;
     bool has_spoken;   /* in the present stage */
     bool offers_http2; /* to whoever reads the requests */
+    bool avoids_http2; /* it could offer that, but HTTP/1.1 seems the safer choice */
     bool may_keep, gives_up;
     bool certificate_error_allowed; /* its certificate has a fault that other clients may not be allowed to overlook */
     struct dial_tag tag;

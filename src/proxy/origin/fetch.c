@@ -84,7 +84,7 @@ static bool start_try(struct fetch *fetch)
     }
     if (protocol_logs_in_connection(request, dial->hop->peer))
         reuse_reserve(dial);
-    if (!dial->reused)
+    if (!dial->reused && !dial->avoids_http2)
         upload_stop_keeping(&fetch->upload);
     fetch->source.inner = http1_origin_open(&fetch->http1, connection, dial, &fetch->options, upload);
     return true;
@@ -190,8 +190,11 @@ static bool another_hop_may_do_better(const struct fetch *fetch, const struct re
 
 static enum loss loss_of(const struct fetch *fetch, const struct response *response)
 {
+    if (!fetch->dial.http2 && response)
+        return response->status == 505 && fetch->dial.avoids_http2 && !dial_proxy(&fetch->dial) ? LOSS_WANTS_HTTP2
+                                                                                                : LOSS_NONE;
     if (!fetch->dial.http2)
-        return response ? LOSS_NONE : fetch->http1.loss;
+        return fetch->http1.loss;
     if (response)
         return response->status == 421 && fetch->dial.protocols != DIAL_HTTP2_NEEDED ? LOSS_WANTS_HTTP1 : LOSS_NONE;
     return fetch->http2.loss;
@@ -215,16 +218,23 @@ static bool choose_way_after_http2(struct fetch *fetch, enum loss loss)
     return true;
 }
 
+static bool rewind_if_harmless(struct fetch *fetch, enum loss loss)
+{
+    const struct request *request = fetch->request;
+    bool is_unheard = loss == LOSS_UNHEARD || loss == LOSS_WANTS_HTTP1 || loss == LOSS_WANTS_HTTP2;
+    return (is_unheard || http_method_is_idempotent(request->head.method)) &&
+           (!request->has_body || upload_rewind(&fetch->upload));
+}
+
 static bool same_hop_may_do_better(struct fetch *fetch, const struct response *response)
 {
     struct dial *dial = &fetch->dial;
-    const struct request *request = fetch->request;
     enum loss loss = loss_of(fetch, response);
-    if (loss == LOSS_NONE || !(dial->http2 || dial->reused))
+    if (loss == LOSS_NONE)
         return false;
-    bool is_harmless =
-        loss == LOSS_UNHEARD || loss == LOSS_WANTS_HTTP1 || http_method_is_idempotent(request->head.method);
-    if (!is_harmless || (request->has_body && !upload_rewind(&fetch->upload))) {
+    if (!dial->http2 && (!dial->reused || loss == LOSS_WANTS_HTTP2))
+        return protocol_stop_avoiding_http2(dial) && rewind_if_harmless(fetch, loss);
+    if (!rewind_if_harmless(fetch, loss)) {
         /* The client's own next try is to fare better. */
         if (!dial->http2)
             habit_note(dial->server, HABIT_DROPS_CONNECTIONS);

@@ -93,6 +93,12 @@ static enum source_result parse_head(struct http1_origin *origin, size_t head_by
     return SOURCE_READY;
 }
 
+/* RFC 9113 4.1: a short length, the type 4, no flags and the stream 0. */
+static bool starts_with_http2_settings(struct span input)
+{
+    return span_take_prefix(&input, SPAN("\0\0")) && span_starts_with(span_skip(input, 1), SPAN("\4\0\0\0\0\0"));
+}
+
 static enum source_result head(struct source *source, struct response **response)
 {
     struct http1_origin *origin = origin_of(source);
@@ -103,6 +109,10 @@ static enum source_result head(struct source *source, struct response **response
         return SOURCE_FAILED;
     do {
         struct span input = buffer_span(&connection->input);
+        if (!origin->has_heard && starts_with_http2_settings(input)) {
+            origin->loss = LOSS_WANTS_HTTP2;
+            return refuse(origin, "It is not an HTTP/1 response, but HTTP/2.");
+        }
         size_t head_bytes = http1_head_length(input, &origin->searched);
         if ((head_bytes ? head_bytes : input.length) > origin->request->config->access.reply_header_max_size)
             return source_fail(source, FAILURE_TOO_BIG, 502,

@@ -7,6 +7,7 @@ enum loss {
     /* The server has not acted on it. */
     LOSS_UNHEARD,     /* it refused the stream, or had closed the connection before the request reached it */
     LOSS_WANTS_HTTP1, /* it does not take this over HTTP/2 */
+    LOSS_WANTS_HTTP2, /* it has answered HTTP/1.1 with a frame, or with 505 */
 
     /* It may have. */
     LOSS_CLOSED,

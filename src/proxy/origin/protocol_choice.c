@@ -64,14 +64,26 @@ void protocol_choose_for_hop(struct dial *dial)
     dial->offers_http2 = dial->protocols != DIAL_HTTP1_ONLY && hop_takes_http2(dial) &&
                          !protocol_logs_in_connection(request, dial_proxy(dial)) &&
                          (!rules->count || checks_allow_now(request, rules));
+    dial->avoids_http2 = false;
     if (!dial->offers_http2)
         return;
     if (dial->protocols == DIAL_HTTP2_NEEDED) {
         dial->shuns_idle = true;
         dial->keeps_to_itself |= !has_usual_head(request);
     } else {
-        dial->offers_http2 = has_usual_head(request) && !habit_is_known(dial->server, HABIT_FAILS_HTTP2);
+        dial->avoids_http2 = !has_usual_head(request) || habit_is_known(dial->server, HABIT_FAILS_HTTP2);
+        dial->offers_http2 = !dial->avoids_http2;
     }
+}
+
+bool protocol_stop_avoiding_http2(struct dial *dial)
+{
+    if (!dial->avoids_http2)
+        return false;
+    habit_forget(dial->server, HABIT_FAILS_HTTP2);
+    dial->protocols = DIAL_HTTP2_NEEDED;
+    dial->avoids_http2 = false;
+    return true;
 }
 
 bool protocol_is_connection_login(struct span value)

@@ -119,7 +119,8 @@ class Connection:
 
 
 class FrameOrigin:
-    """A handler is a coroutine that gets a Stream. Over HTTP/1.1, every answer is "old" and the request's body."""
+    """A handler is a coroutine that gets a Stream. Over HTTP/1.1, every answer is "old" and the request's body,
+    unless http1_refusal has the bytes to send before a close."""
 
     def __init__(self, tls, protocols=("h2", "http/1.1"), settings=()):
         tls.set_alpn_protocols(protocols)
@@ -127,6 +128,7 @@ class FrameOrigin:
         self.port, self.settings, self.reads_bodies = listener.getsockname()[1], dict(settings), True
         self.handlers, self.log, self.connections, self.errors, self.tasks = {}, [], [], [], set()
         self.is_mute = False  # as new connections start
+        self.tls, self.http1_refusal = tls, None
         self.loop = asyncio.new_event_loop()
         self.server = self.loop.run_until_complete(
             asyncio.start_server(self._converse, sock=listener, ssl=tls, backlog=1024))
@@ -171,6 +173,8 @@ class FrameOrigin:
     async def _converse_in_http1(self, reader, writer):
         while True:
             head = (await reader.readuntil(b"\r\n\r\n")).decode("latin-1").split("\r\n")[:-2]
+            if self.http1_refusal is not None:
+                return writer.write(self.http1_refusal)
             stream = Stream(None, 0, frames.Message(head[0], [tuple(line.split(": ", 1)) for line in head[1:]]))
             self.log.append(stream)
             body = b"old" + await reader.readexactly(int(stream.head["Content-Length"] or 0))
