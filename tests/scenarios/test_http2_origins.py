@@ -325,8 +325,9 @@ def test_interim_heads_and_trailers_pass_both_ways(proxy, site):
         stream.send_head(200)
         await stream.send(await stream.read_body())
         stream.send_fields([("sum", stream.trailers["sum"]), ("content-length", "9")], ends=True)
+    fields = {"Content-Type": "application/grpc", "Transfer-Encoding": "chunked", "TE": "trailers", "Trailer": "Sum"}
     with proxy.connect() as client:
-        client.send_request(site.handle("/", handler), {"Transfer-Encoding": "chunked", "TE": "trailers"}, "POST")
+        client.send_request(site.handle("/", handler), fields, "POST")
         assert client.read_head()["Link"] == "</a.css>"
         client.send(chunk(noise(500_000)) + b"0\r\nSum: 7\r\n\r\n")
         response = client.read_message()

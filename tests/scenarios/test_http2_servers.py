@@ -8,7 +8,7 @@ from rig.farm import ONLY_PARENTS
 from rig.programs import Program
 from rig.proxy import free_port
 from rig.waiting import wait_until
-from rig.wire import noise
+from rig.wire import chunk, noise
 
 
 @pytest.fixture
@@ -58,6 +58,19 @@ def test_head_that_nginx_refuses_cuts_no_other_download(start_bumping, public, f
         slow.send_request(f"https://site.test:{port}/large")
         head = slow.read_head()
         assert proxy.get(f"https://site.test:{port}/small", {"Cookie": "c" * 20_000}).status == 400
+        assert slow.read_body(head).body == noise(20_000_000)
+
+
+@pytest.mark.parametrize("announcement", [None, "Sum"])
+def test_trailers_that_nginx_refuses_in_http2_cut_no_other_download(start_bumping, public, files, announcement):
+    proxy = start_bumping(workers=1)
+    with servers.nginx(files, public.issue("site.test")) as port, proxy.connect() as slow, proxy.connect() as other:
+        slow.send_request(f"https://site.test:{port}/large")
+        head = slow.read_head()
+        other.send_request(f"https://site.test:{port}/new", {"Transfer-Encoding": "chunked", "Trailer": announcement},
+                           "PUT")
+        other.send(chunk(b"tide") + b"0\r\nSum: 7\r\n\r\n")
+        assert other.read_message().status == 201
         assert slow.read_body(head).body == noise(20_000_000)
 
 

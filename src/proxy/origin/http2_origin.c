@@ -40,7 +40,8 @@ static void upload(struct source *source)
     if (result != SOURCE_READY)
         return;
     buffer_append(&origin->unsent, piece.data);
-    if (piece.last)
+    /* RFC 9110 6.5.1 lets trailers be dropped. A request that announces them shares no connection. */
+    if (piece.last && origin->server->tag_bytes == 0)
         buffer_append(&origin->unsent_trailers, piece.trailers);
     origin->uploading = !piece.last;
     origin->continue_due_ms = 0;

@@ -25,11 +25,14 @@ static bool is_usual_value(struct span value)
            nghttp2_check_header_value((const uint8_t *)value.data, value.length);
 }
 
-/* Some servers answer a head that they dislike by ending the connection, and with it the streams of other clients. */
+/* Some servers answer a head that they dislike by ending the connection, and with it the streams of other clients.
+ * nginx does so for any trailers. */
 static bool has_usual_head(const struct request *request)
 {
     const struct http_head *head = &request->head;
     struct span path = request->url.path;
+    if (request->has_body && http_head_has(head, HTTP_TRAILER))
+        return false;
     if (head->field_count > USUAL_FIELDS_MAX || path.length + http_head_fields_bytes(head) > USUAL_HEAD_BYTES_MAX ||
         !is_usual_value(path) || !nghttp2_check_path((const uint8_t *)path.data, path.length))
         return false;
