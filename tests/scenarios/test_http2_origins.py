@@ -90,6 +90,46 @@ def test_more_requests_than_the_origin_takes_get_more_connections(proxy, new_sit
     assert sorted(len(connection.streams) for connection in site.connections) == [5, 5, 5, 6]
 
 
+def test_requests_from_different_outgoing_addresses_share_no_connection(start_bumping, site):
+    proxy = start_bumping("acl second urlpath_regex ^/2", "tcp_outgoing_address 127.0.0.2 second", workers=1)
+    assert {proxy.get(site.serve(path)).status for path in ("/1", "/2", "/1", "/2")} == {200}
+    assert [stream.connection.writer.get_extra_info("peername")[0] for stream in site.log] == [
+        "127.0.0.1", "127.0.0.2"] * 2
+    assert len(site.connections) == 2
+
+
+def test_connection_serves_no_other_name_nor_anyone_else_after_an_excused_certificate(start_bumping, site):
+    proxy = start_bumping("acl excused urlpath_regex ^/excused", "sslproxy_cert_error allow excused", workers=1)
+
+    async def stall(stream):
+        stream.send_head(200)
+    url = site.serve("/")
+    assert proxy.get(url).status == 200
+    with proxy.connect() as excused:
+        excused.send_request(site.handle("/excused", stall).replace("site.test", "other.test"))
+        assert excused.read_head().status == 200
+        assert proxy.get(url.replace("site.test", "other.test")).status == 503
+
+
+def test_fetch_outlives_its_client_and_a_reload(start_bumping, site):
+    proxy, go_on = start_bumping("quick_abort_min -1 KB", workers=1), asyncio.Event()
+
+    async def handler(stream):
+        stream.send_head(200, [*FRESH, ("content-length", 400_000)])
+        await stream.send(noise(400_000)[:100_000])
+        await go_on.wait()
+        await stream.send(noise(400_000)[100_000:], ends=True)
+    url = site.handle("/", handler)
+    with proxy.connect() as client:
+        client.send_request(url)
+        client.read_head()
+        client.reset()
+    proxy.access_log(1)
+    reload(proxy)
+    site.call(go_on.set)
+    assert proxy.get(url).body == noise(400_000) and len(site.log) == 1
+
+
 def test_rules_turn_it_off_for_some_requests(start_bumping, site):
     proxy = start_bumping("acl old urlpath_regex ^/old", "server_http2 deny old", workers=1)
     assert [proxy.get(site.serve(path, b"new")).body for path in ("/new", "/old", "/new")] == [b"new", b"old", b"new"]

@@ -106,11 +106,12 @@ def test_post_that_crosses_the_close_is_sent_again(proxy, origin):
 def test_idle_connections_to_one_origin_are_bounded_and_soon_few(proxy, origin):
     everyone = threading.Barrier(150)
     url = origin.handle("/", lambda *asked: everyone.wait() * 0 or echo(*asked))
-    wires = [proxy.connect() for _ in range(150)]
-    for wire in wires:
-        wire.send_request(url, method="POST", body=b"x")
-    assert {answer.status for answer in answers(wires)} == {200}
-    wait_until(lambda: 8 < len(origin.open_wires) <= 128)
+    for _ in range(2):
+        wires = [proxy.connect() for _ in range(150)]
+        for wire in wires:
+            wire.send_request(url, method="OPTIONS")
+        assert {answer.status for answer in answers(wires)} == {200}
+    assert 300 - 128 <= origin.connections
     wait_until(lambda: len(origin.open_wires) == 8)
 
 
