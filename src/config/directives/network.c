@@ -106,9 +106,9 @@ static const struct directive directives[] = {
     { "server_persistent_connections", "on|off", parse_switch, AT(server_persistent_connections), "on",
       "With on, connections to origins and parents stay open for further requests." },
     { "server_pconn_for_nonretriable", RULE_SYNTAX, parse_rule, AT(server_pconn_for_nonretriable), NULL,
-      "Decides which requests may use an idle HTTP/1.1 connection to an origin although they have a body or are not "
-      "idempotent. Without such lines, all may, if it has been idle for at most a second. The ACLs never wait for a "
-      "lookup." },
+      "Decides which requests may use an open connection to an origin although they have a body or are not "
+      "idempotent. Without such lines, all may; in HTTP/1.1, only one that has been idle for at most a second. The "
+      "ACLs never wait for a lookup." },
     { "server_http2", RULE_SYNTAX, parse_rule, AT(server_http2), NULL,
       "Decides which requests may use HTTP/2 to an origin or a parent that offers it in the TLS handshake. Without "
       "such lines, all may. The ACLs never wait for a lookup." },
