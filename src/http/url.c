@@ -197,6 +197,8 @@ static struct span inherited_part(const struct url *base, struct span reference)
 const char *url_resolve(const struct url *base, struct span reference, struct arena *arena, struct url *url)
 {
     reference = span_cut(&reference, '#');
+    if (url_has_blanks(reference))
+        reference = url_replace_blanks(reference, true, arena);
     struct text joined = text_in_arena(arena, base->text.length + reference.length);
     text_add(&joined, inherited_part(base, reference));
     text_add(&joined, reference);

@@ -29,7 +29,8 @@ const char *url_parse_authority(struct span target, struct arena *arena, struct 
 const char *url_parse_origin(struct span scheme, struct span authority, struct span path, struct arena *arena,
                              struct url *url);
 
-/* Where a reference, such as the value of Location, leads from base (RFC 3986 5.2). */
+/* Where a reference, such as the value of Location, leads from base (RFC 3986 5.2). Its spaces and tabs are
+ * percent-encoded. */
 const char *url_resolve(const struct url *base, struct span reference, struct arena *arena, struct url *url);
 
 /* RFC 3986 5.2.4, for a path that starts with a slash. The query stays as it is. */

@@ -77,6 +77,13 @@ def test_several_urls_levels_and_redirects(start, new_site, new_origin, origin, 
     assert [request.target for request in origin.log] == ["/absent", "/moved", "/lower"]
 
 
+def test_a_space_in_a_redirect_is_encoded(start, new_site, origin, ours, middle):
+    origin.handle("*", lambda request, wire: origin.answer(request, wire, middle.der))
+    site = new_site(middle, origin.serve("/moved", b"", {"Location": "/secret HTTP/1.0\tx"}, 302))
+    assert fetch(start("uri_whitespace deny"), ours, site, "/").body == b"tide"
+    assert origin.log[-1].start_line == "GET /secret%20HTTP/1.0%09x HTTP/1.1"
+
+
 def test_many_connections_share_one_fetch(start, new_site, origin, ours, middle):
     def answer_when_all_wait(request, wire):
         wait_until(lambda: site.connections == 8)

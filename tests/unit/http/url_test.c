@@ -70,6 +70,7 @@ static const char *const references[][2] = {
     { "a//b/../c?x/../y", "http://h/pool/rock/a//c?x/../y" },
     { "a/b:c", "http://h/pool/rock/a/b:c" },
     { "/", "http://h/" },
+    { "/low tide?\t", "http://h/low%20tide?%09" },
     { "/./kelp", "http://h/kelp" },
     { "//Other:81", "http://other:81/" },
     { "https://h/a/../b", "https://h/b" },
