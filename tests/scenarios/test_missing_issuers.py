@@ -172,6 +172,18 @@ def test_the_rules_decide_at_every_redirect(start, new_site, new_origin, origin,
         assert b"rules do not allow" in answer.body and "TCP_DENIED/403" in proxy.results(3)
 
 
+def test_the_tag_of_the_site_does_not_cover_the_fetch(start, new_site, new_origin, ours, middle, folder):
+    store, helper = new_origin("127.0.0.2"), folder / "sort"
+    helper.write_text('#!/bin/sh\nwhile read -r host _; do\n'
+                      '    [ "$host" = site.test ] && echo OK tag=public || echo OK tag=private\ndone\n')
+    helper.chmod(0o755)
+    proxy = start(f"external_acl_type sort %DST {helper}", "acl sorted external sort", "acl public tag public",
+                  rules="http_access allow sorted public\nhttp_access deny all")
+    url = store.serve("/middle", middle.der)
+    assert proxy.get(url).status == 403
+    assert (fetch(proxy, ours, new_site(middle, url), "/").status, store.log) == (503, [])
+
+
 def test_the_clients_login_counts_but_is_not_passed_on(start, new_site, new_origin, origin, ours, middle, folder):
     parent, url = new_origin(), "http://store.test/middle"
     parent.handle("*", carry_tunnel)

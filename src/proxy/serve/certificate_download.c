@@ -143,6 +143,7 @@ void certificate_download_open(struct certificate_download *download, struct req
         (struct certificate_download){ .request = request, .step = step_check_access, .owner = request_task(cause) };
     struct arena *arena = &request->arena;
     request->facts.fetches_certificate = request->log.is_own = true;
+    request->facts.external_tag = SPAN_EMPTY; /* a CONNECT's may be a verdict on its site, and the first tag stays */
     request->head = (struct http_head){ SPAN("GET"), arena_copy(arena, url), .minor_version = 1 };
     request_drive(request, drive, download);
     task_wake(request_task(request));
