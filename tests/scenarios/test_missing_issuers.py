@@ -9,7 +9,9 @@ import pytest
 from rig.bumping import PEEK
 from rig.chains import Certificate, openssl
 from rig.farm import ONLY_PARENTS, carry_tunnel, parent_line
+from rig.operating import edit, reload
 from rig.origin import CLOSE
+from rig.proxy import free_port
 from rig.secure import ask, connect_through, fetch, secure
 from rig.waiting import PATIENCE_SECONDS, wait_until
 
@@ -156,6 +158,22 @@ def test_a_client_may_leave_during_the_fetch(start, new_site, origin, ours, midd
         wait_until(lambda: origin.log)
     assert url in [line.url for line in proxy.access_log(3)]
     wait_until(lambda: not origin.open_wires)
+
+
+@pytest.mark.parametrize("keeps_port", [True, False])
+def test_a_reload_may_come_during_the_fetch(start, new_site, new_origin, origin, ours, middle, keeps_port):
+    def redirect_after_a_reload(request, wire):
+        if not keeps_port:
+            edit(proxy, f"127.0.0.1:{proxy.port} name=guests", f"127.0.0.1:{free_port()}")
+        reload(proxy)
+        wire.respond(302, {"Location": store.serve("/middle", middle.der)})
+
+    store = new_origin("127.0.0.2")
+    site = new_site(middle, origin.handle("/moved", redirect_after_a_reload))
+    proxy = start("acl guests myportname guests", "acl store dst 127.0.0.2",
+                  "" if keeps_port else "http_access deny guests store",
+                  port_options=f"name=guests {ours.port_options}")
+    assert (fetch(proxy, ours, site, "/").status, len(store.log)) == ((200, 1) if keeps_port else (503, 0))
 
 
 @pytest.mark.parametrize("rules, status", [

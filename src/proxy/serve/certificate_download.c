@@ -105,7 +105,10 @@ static enum policy_result step_rewrite(struct certificate_download *download, st
 
 static enum policy_result step_check_access(struct certificate_download *download, struct failure *failure)
 {
-    enum policy_result result = access_check(download->request, &download->request->config->http_access, failure);
+    struct request *request = download->request;
+    if (request->client.serial && !request->port) /* after a reload, so the rules that name it would not match */
+        return policy_refuse(failure, FAILURE_DENIED, 503, "The port has been taken out of the configuration.");
+    enum policy_result result = access_check(request, &request->config->http_access, failure);
     return result == POLICY_ALLOWS ? go(download, step_rewrite) : result;
 }
 
