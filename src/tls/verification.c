@@ -43,6 +43,13 @@ static void add_fault(struct attempt *attempt, struct tls_fault fault)
     *ARRAY_APPEND(attempt->faults, attempt->fault_count) = fault;
 }
 
+/* Without the right issuer, a list of revocations can be neither chosen nor checked. */
+static bool is_about_revocation_list(X509_STORE_CTX *check, int error)
+{
+    return error == X509_V_ERR_UNABLE_TO_GET_CRL ||
+           (X509_STORE_CTX_get0_current_crl(check) && error != X509_V_ERR_CERT_REVOKED);
+}
+
 static int note_fault(int passed, X509_STORE_CTX *check)
 {
     if (passed)
@@ -55,7 +62,8 @@ static int note_fault(int passed, X509_STORE_CTX *check)
         return 1;
     struct tls_fault fault = tls_fault_of(error);
     fault.is_in_path = depth > 0 || lacks_issuer(error) || error == X509_V_ERR_CERT_SIGNATURE_FAILURE ||
-                       error == X509_V_ERR_UNABLE_TO_VERIFY_LEAF_SIGNATURE;
+                       error == X509_V_ERR_UNABLE_TO_VERIFY_LEAF_SIGNATURE ||
+                       (attempt->broken_depth >= 0 && is_about_revocation_list(check, error));
     add_fault(attempt, fault);
     if (lacks_issuer(error))
         certificate_list_add(&session->dead_ends, certificate);

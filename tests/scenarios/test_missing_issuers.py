@@ -228,6 +228,13 @@ def test_nothing_is_fetched_that_is_not_needed(start, new_site, origin, ours, mi
     assert origin.log == []
 
 
+def test_a_list_of_revocations_applies_once_the_issuer_is_fetched(start, new_origin, origin, ours, middle):
+    good, revoked = (middle.issue(SITE, issuer_urls=[origin.serve("/middle", middle.der)]) for _ in range(2))
+    options = f"tls_outgoing_options crlfile={middle.revoke(revoked)}"
+    for leaf, words in (good, b"not found"), (revoked, b"revoked"):
+        assert words in fetch(start(options), ours, new_origin(tls=leaf.server()), "/").body
+
+
 def test_the_third_step_sees_the_names_of_such_a_site(start, new_site, origin, ours, root, middle):
     url = origin.serve("/middle", middle.der)
     proxy = start("acl bank ssl::server_name bank.test", "ssl_bump terminate bank", "ssl_bump stare all", workers=1)

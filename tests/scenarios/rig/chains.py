@@ -24,7 +24,7 @@ class Certificate:
         self.certificate = self.folder / "pem"
         self.key, self.subject = (twin.key, twin.subject) if twin else (self.folder / "key", self.folder.name)
         new_key = ["-newkey", "rsa:2048"] if rsa else ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"]
-        extensions = ["basicConstraints=critical,CA:TRUE", "keyUsage=keyCertSign"] if names is None else [
+        extensions = ["basicConstraints=critical,CA:TRUE", "keyUsage=keyCertSign,cRLSign"] if names is None else [
             "basicConstraints=CA:FALSE", *([f"subjectAltName={names}"] if names else [])]
         if issuer_urls:
             extensions.append("authorityInfoAccess=" + ",".join(f"caIssuers;URI:{url}" for url in issuer_urls))
@@ -40,6 +40,13 @@ class Certificate:
 
     def issue(self, names=None, **options):
         return Certificate(self.folder.parent, self, names, **options)
+
+    def revoke(self, issued):
+        """Returns a file with this authority's list of revocations."""
+        sign = "ca", "-config", "settings", "-cert", self.certificate, "-keyfile", self.key
+        openssl(*sign, "-revoke", issued.certificate, folder=self.folder)
+        openssl(*sign, "-gencrl", "-crldays", "1", "-out", "revocations", folder=self.folder)
+        return self.folder / "revocations"
 
     def bundle(self, *others, form="DER"):
         """PKCS #7."""
