@@ -7,6 +7,7 @@
 
 enum {
     PATHS_MAX = 12,           /* that are tried for one certificate */
+    INTERMEDIATES_MAX = 16,   /* in one path; each costs a signature check with a key of the server's choice */
     LEARNED_ISSUERS_MAX = 64, /* in a context */
     SECONDS_PER_DAY = 86400,
 };
@@ -87,6 +88,7 @@ static X509_STORE_CTX *try_path(struct attempt *attempt, X509 *leaf, certificate
                  X509_VERIFY_PARAM_set1(X509_STORE_CTX_get0_param(check), SSL_get0_param(ssl));
     if (ready) {
         X509_VERIFY_PARAM_set_auth_level(X509_STORE_CTX_get0_param(check), SSL_get_security_level(ssl));
+        X509_STORE_CTX_set_depth(check, INTERMEDIATES_MAX);
         X509_STORE_CTX_set_verify_cb(check, note_fault);
     }
     bool has_finished = ready && X509_verify_cert(check) > 0;

@@ -122,6 +122,14 @@ def test_any_path_to_a_trusted_authority_will_do(start, new_site, origin, ours, 
     assert fetch(proxy, ours, new_site(renewable.server(expired)), "/").status == 200
 
 
+def test_the_length_of_a_path_is_limited(start, new_site, ours, root):
+    proxy, chain = start(), [root]
+    for _ in range(17):
+        chain.insert(0, chain[0].issue())
+    assert fetch(proxy, ours, new_site(chain[1].issue(SITE).server(*chain[1:])), "/").status == 200
+    assert b"too long" in fetch(proxy, ours, new_site(chain[0].issue(SITE).server(*chain)), "/").body
+
+
 def test_an_intermediate_may_be_what_is_trusted(start_bumping, new_site, ours, root):
     trusted, sibling = root.issue(), root.issue()
     proxy = start_bumping("ssl_bump bump all", f"tls_outgoing_options cafile={trusted.certificate}")
