@@ -81,6 +81,18 @@ def test_a_server_that_chokes_on_resumption_gets_a_full_handshake(start, new_sit
     assert hello_bytes == [full, resuming, full, full] and resuming > full
 
 
+@pytest.mark.parametrize("third_step", [True, False])
+def test_a_server_that_a_client_picks_does_not_speak_for_the_site(start, new_site, new_origin, ours, root, third_step):
+    site = new_site(root.issue(SITE).server())
+    impostor = new_origin("127.0.0.2", port=site.port, tls=ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER))  # it has no key
+    by_certificate = "acl bank ssl::server_name bank.test", "ssl_bump terminate bank", "ssl_bump stare all"
+    proxy, url = start(*by_certificate * third_step), f"https://site.test:{site.port}/"
+    assert proxy.get(url).body == b"new"
+    with secure(connect_through(proxy, impostor.authority), ours.client(), "site.test") as wire:
+        assert ask(wire, "site.test", "/").status == 503
+    assert (impostor.connections, proxy.get(url).body) == (1, b"resumed")
+
+
 @pytest.mark.parametrize("version", VERSIONS)
 def test_the_third_step_gets_the_names_from_a_resumed_session(start, new_site, ours, root, version):
     context = root.issue(f"{SITE},DNS:bank.test").server(version=version)

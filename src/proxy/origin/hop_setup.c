@@ -89,17 +89,22 @@ static bool start_over(struct dial *dial, const char *why)
     return true;
 }
 
-/* A server could tell by a session that two connections have one client, so they must come by the same way. */
-static struct span destination_of(const struct dial *dial, struct span name)
+/* A server could tell by a session that two connections have one client, so they must come by the same way. And a
+ * client may have any server asked for any name, so what is remembered of a server goes by where it was found. */
+static struct span destination_of(const struct dial *dial)
 {
+    const struct request *request = dial->request;
     const struct peer *peer = dial->hop->peer;
-    uint16_t port = peer && dial->stage == DIAL_SECURES_PARENT ? peer->port : dial->request->url.port;
-    char outgoing[ADDRESS_TEXT_BYTES];
-    return arena_format(dial->arena, "%.*s:%u %s %s", SPAN_ARGS(name), port,
+    bool is_parent = peer && dial->stage == DIAL_SECURES_PARENT;
+    struct span host = is_parent ? span_of(peer->host) : request->url.host;
+    char chosen[ADDRESS_TEXT_BYTES], outgoing[ADDRESS_TEXT_BYTES];
+    if (request->client.host_unverified)
+        host = span_of(endpoint_name(&dial->connection->peer, chosen));
+    return arena_format(dial->arena, "%.*s:%u %s %s", SPAN_ARGS(host), is_parent ? peer->port : request->url.port,
                         endpoint_name(&(struct endpoint){ dial->tag.outgoing }, outgoing), peer ? peer->name : "");
 }
 
-static void start_handshake(struct dial *dial, struct tls_session *session, struct span name)
+static void start_handshake(struct dial *dial, struct tls_session *session)
 {
     const struct request *request = dial->request;
     bool is_origin = dial->stage == DIAL_SECURES_ORIGIN;
@@ -110,7 +115,7 @@ static void start_handshake(struct dial *dial, struct tls_session *session, stru
         tls_client_want_only_certificate(session);
     if (is_for_bump_rules || (is_origin && request->client.bumped))
         tls_diagnosis_suggest_splicing(session);
-    if (tls_resumption_start(session, destination_of(dial, name))) /* in place of the stage's own time limit */
+    if (tls_resumption_start(session, destination_of(dial))) /* in place of the stage's own time limit */
         alarm_set(&dial->alarm, MIN(RESUMPTION_PATIENCE_MS, request->config->connect_timeout_ms));
     connection_start_tls(dial->connection, session);
 }
@@ -153,7 +158,7 @@ static bool secure(struct dial *dial, const struct peer *configured, struct span
         struct tls_context *context = peers_tls_context(peers, configured, &problem);
         if (!context)
             return fail(failure, FAILURE_TLS, 503, failure_sentence(dial->arena, "TLS cannot be set up", problem));
-        start_handshake(dial, tls_client_connect(context, domain ? span_of(domain) : name), name);
+        start_handshake(dial, tls_client_connect(context, domain ? span_of(domain) : name));
         dial->has_spoken = true;
     }
     struct tls_session *session = connection_tls(dial->connection);

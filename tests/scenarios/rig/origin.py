@@ -13,9 +13,9 @@ CLOSE = object()
 class Origin:
     """A handler gets (request, wire) once the head is read, and may return CLOSE to end the connection."""
 
-    def __init__(self, address="127.0.0.1", tls=None):
+    def __init__(self, address="127.0.0.1", tls=None, port=None):
         family = socket.AF_INET6 if ":" in address else socket.AF_INET
-        self.listener = socket.create_server((address, free_port()), family=family, backlog=1024)
+        self.listener = socket.create_server((address, port or free_port()), family=family, backlog=1024)
         self.port = self.listener.getsockname()[1]
         self.authority = f"[{address}]:{self.port}" if ":" in address else f"{address}:{self.port}"
         self.tls = tls
