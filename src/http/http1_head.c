@@ -249,12 +249,13 @@ static const char *read_response_codings(const struct http_head *head, struct ht
     return NULL;
 }
 
-/* The number in "+5", "5;" or "5 bytes". */
+/* The number in "+5", "5;" or "5 bytes". To take that in "5 000" or "5 KB" would cut the body short. */
 static bool parse_sloppy_length(struct span text, uint64_t *length)
 {
     span_take_prefix(&text, SPAN("+"));
     text = span_cut(&text, ';');
-    return parse_length(span_next_word(&text), length);
+    struct span number = span_next_word(&text), unit = span_trim(text);
+    return (!unit.length || span_equals_nocase(unit, SPAN("bytes"))) && parse_length(number, length);
 }
 
 /* RFC 9112 6.3: a length that is repeated is still clear. One that is no number is ignored, as browsers do.

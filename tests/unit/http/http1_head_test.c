@@ -130,6 +130,8 @@ static const struct reading responses[] = {
     CASE(OK "Content-Length: +5\r\n\r\n", "200 OK 1.1 [Content-Length=5] sized close doubtful"),
     CASE(OK "Content-Length: 5;\r\n\r\n", "200 OK 1.1 [Content-Length=5] sized close doubtful"),
     CASE(OK "Content-Length: 5 bytes\r\n\r\n", "200 OK 1.1 [Content-Length=5] sized close doubtful"),
+    CASE(OK "Content-Length: 5 000\r\n\r\n", "200 OK 1.1 [] until-close close doubtful"),
+    CASE(OK "Content-Length: 5 KB\r\n\r\n", "200 OK 1.1 [] until-close close doubtful"),
     CASE(OK "Content-Length : 5\r\n\r\n", "200 OK 1.1 [Content-Length=5] sized close doubtful"),
     CASE(OK "Content-Length:\r\n 5\r\n\r\n", "200 OK 1.1 [Content-Length=5] sized close doubtful"),
     CASE(OK " Content-Length: 5\r\n\r\n", "200 OK 1.1 [] until-close close doubtful"),
