@@ -225,6 +225,14 @@ static bool is_compression(struct span coding)
     return false;
 }
 
+static bool mentions_chunks(struct span coding)
+{
+    for (; coding.length; coding = span_skip(coding, 1))
+        if (span_take_prefix(&coding, SPAN("chunked")))
+            return true;
+    return false;
+}
+
 /* rockpool asks for no coding but chunked. Like a browser, it passes over a name that stands for no known change
  * of the bytes, and undoes chunks once wherever they are named. But to drop the name of a compression would change
  * what the bytes mean, unless Content-Encoding says the same. */
@@ -241,7 +249,7 @@ static const char *read_response_codings(const struct http_head *head, struct ht
                 return "The body has a transfer coding that was not asked for.";
             framing->is_doubtful = true;
         } else if (!http_is_token(coding)) {
-            if (memmem(coding.data, coding.length, "chunked", strlen("chunked")))
+            if (mentions_chunks(coding))
                 return "Transfer-Encoding is malformed.";
             framing->is_doubtful = true;
         }

@@ -148,6 +148,7 @@ static const struct reading responses[] = {
          "200 OK 1.1 [Content-Encoding=gzip|Transfer-Encoding=gzip, chunked] chunked close doubtful"),
     CASE(OK "Transfer-Encoding: gzip, chunked\r\n\r\n", "refused"),
     CASE(OK "Transfer-Encoding: \"chunked\"\r\n\r\n", "refused"),
+    CASE(OK "Transfer-Encoding: Chunked;q=1\r\n\r\n", "refused"),
     CASE("HTTP/1.0 200 OK\r\n" CHUNKED "\r\n", "200 OK 1.0 [Transfer-Encoding=chunked] chunked close doubtful"),
     CASE("HTTP/1.1 099 -\r\n\r\n", "refused"),
     CASE("HTTP/1.1 20 -\r\n\r\n", "refused"),
