@@ -15,6 +15,7 @@ fuzz_targets = {
   'http1_body': [http],
   'http1_head': [http],
   'http2_origin': [origin],
+  'issuers': [tls, http],
   'proxy_header': [net, http],
   'range': [http],
   'stored_response': [http],
