@@ -2,6 +2,7 @@
  * runs inside the library. */
 #pragma once
 
+#include "base/byte_queue.h"
 #include "proxy/serve/transaction.h"
 
 #include <nghttp2/nghttp2.h>
@@ -64,8 +65,7 @@ struct http2_stream {
     int64_t waiting_since_ms; /* for the rest of the head, or for the client to take what is unsent */
     struct http2_head head;
 
-    struct buffer blocks[HTTP2_STREAM_WINDOW_BYTES / BUFFER_STANDARD_BYTES + 2]; /* of the request's body */
-    unsigned block_count;
+    struct byte_queue unread; /* of the request's body */
     uint64_t announced_bytes, received_bytes;
     struct buffer request_trailers;
     bool request_ended, has_passed_end;

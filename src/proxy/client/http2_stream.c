@@ -41,25 +41,15 @@ static enum stream_state state_of_stream(struct stream *base)
     return STREAM_CONGESTED;
 }
 
-/* Blocks are filled and never moved, so what has been peeked stays where it is. */
 void http2_stream_receive(struct http2_stream *stream, struct span data)
 {
     stream->received_bytes += data.length;
-    while (data.length) {
-        struct buffer *last = stream->block_count ? &stream->blocks[stream->block_count - 1] : NULL;
-        if (!last || last->end == last->capacity) {
-            if (stream->block_count == COUNT_OF(stream->blocks)) {
-                http2_stream_reset(stream, NGHTTP2_FLOW_CONTROL_ERROR);
-                return;
-            }
-            last = &stream->blocks[stream->block_count++];
-            buffer_reserve(last, BUFFER_STANDARD_BYTES);
-        }
-        struct span part = span_first(data, last->capacity - last->end);
-        buffer_append(last, part);
-        stream->client->held_bytes += part.length;
-        data = span_skip(data, part.length);
+    if (stream->unread.length + data.length > HTTP2_STREAM_WINDOW_BYTES) {
+        http2_stream_reset(stream, NGHTTP2_FLOW_CONTROL_ERROR);
+        return;
     }
+    byte_queue_append(&stream->unread, data);
+    stream->client->held_bytes += data.length;
     task_wake(stream->stream.task);
 }
 
@@ -75,8 +65,8 @@ void http2_reopen_window(struct http2_client *client)
 static enum source_result peek_body(struct source *body, struct body_piece *piece)
 {
     struct http2_stream *stream = CONTAINER_OF(body, struct http2_stream, stream.body);
-    *piece = (struct body_piece){ buffer_span(&stream->blocks[0]) };
-    if (stream->block_count > 1)
+    *piece = (struct body_piece){ byte_queue_peek(&stream->unread, 0) };
+    if (piece->data.length < stream->unread.length)
         return SOURCE_READY;
     if (stream->request_ended && !stream->is_reset) {
         *piece = (struct body_piece){ piece->data, true, buffer_span(&stream->request_trailers) };
@@ -93,11 +83,7 @@ static void consume_body(struct source *body, size_t bytes)
     struct http2_stream *stream = CONTAINER_OF(body, struct http2_stream, stream.body);
     if (bytes == 0)
         return;
-    buffer_consume(&stream->blocks[0], bytes);
-    if (buffer_length(&stream->blocks[0]) == 0) {
-        memmove(stream->blocks, stream->blocks + 1, --stream->block_count * sizeof(*stream->blocks));
-        stream->blocks[stream->block_count] = (struct buffer){ 0 };
-    }
+    byte_queue_consume(&stream->unread, bytes);
     if (!stream->client)
         return;
     stream->client->held_bytes -= bytes;
@@ -109,8 +95,7 @@ static void consume_body(struct source *body, size_t bytes)
 
 static void destroy(struct http2_stream *stream)
 {
-    for (unsigned i = 0; i < stream->block_count; i++)
-        buffer_clear(&stream->blocks[i]);
+    byte_queue_clear(&stream->unread);
     buffer_clear(&stream->request_trailers);
     buffer_clear(&stream->unsent);
     buffer_clear(&stream->response_trailers);
@@ -158,8 +143,7 @@ struct http2_stream *http2_stream_create(struct http2_client *client, int32_t id
 void http2_stream_detach(struct http2_stream *stream)
 {
     struct http2_client *client = stream->client;
-    for (unsigned i = 0; i < stream->block_count; i++)
-        client->held_bytes -= buffer_length(&stream->blocks[i]);
+    client->held_bytes -= stream->unread.length;
     if (stream->tunnel)
         connection_reset(stream->tunnel);
     TAILQ_REMOVE(&client->streams, stream, link);

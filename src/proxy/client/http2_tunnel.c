@@ -67,8 +67,8 @@ struct connection *http2_tunnel_open(struct stream *base, const struct stream_he
 static void carry_from_client(struct http2_stream *stream)
 {
     struct connection *tunnel = stream->tunnel;
-    while (stream->block_count && !connection_is_congested(tunnel)) {
-        struct span data = buffer_span(&stream->blocks[0]);
+    while (stream->unread.length && !connection_is_congested(tunnel)) {
+        struct span data = byte_queue_peek(&stream->unread, 0);
         /* A failed write would pass for a reset, and cut what the other end sent before it closed. */
         if (tunnel->twin)
             connection_send(tunnel, &data, 1);
@@ -78,7 +78,7 @@ static void carry_from_client(struct http2_stream *stream)
 
 static void pass_end_from_client(struct http2_stream *stream)
 {
-    if (!stream->request_ended || stream->block_count || stream->has_passed_end)
+    if (!stream->request_ended || stream->unread.length || stream->has_passed_end)
         return;
     if (stream->carries_websocket && !stream->response_ended) {
         if (stream->passes_end_ms == INT64_MAX)
