@@ -1,6 +1,7 @@
 """A site that leaves out its intermediate certificate works, since the proxy fetches that as a browser would."""
 import base64
 import concurrent.futures
+import contextlib
 import ssl
 import threading
 
@@ -9,6 +10,7 @@ import pytest
 from rig.bumping import PEEK
 from rig.chains import Certificate, openssl
 from rig.farm import ONLY_PARENTS, carry_tunnel, parent_line
+from rig.frame_origin import FrameOrigin
 from rig.operating import edit, reload
 from rig.origin import CLOSE
 from rig.proxy import free_port
@@ -57,6 +59,15 @@ def test_it_is_fetched_once_logged_and_carries_nothing_of_the_clients(start, new
     assert not request["Cookie"] and not request["Authorization"]
     assert [(line.client, line.result) for line in proxy.access_log(5) if line.url == url] == [
         ("127.0.0.1", "TCP_MISS/200")]
+
+
+@pytest.mark.parametrize("version", [ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3])
+def test_the_frames_of_an_http_2_site_wait_for_the_fetch(start, origin, ours, middle, version):
+    leaf = middle.issue(SITE, issuer_urls=[origin.serve("/middle", middle.der)])
+    with contextlib.closing(FrameOrigin(leaf.server(version=version), protocols=["h2"])) as site:
+        site.handle("/", lambda stream: stream.respond(b"tide"))
+        assert fetch(start(), ours, site, "/").body == b"tide"
+    assert (len(site.connections), site.errors) == (1, [])
 
 
 def test_every_form_of_file(start, new_site, origin, ours, root):

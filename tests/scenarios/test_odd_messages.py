@@ -11,13 +11,16 @@ CHUNKED = b"Transfer-Encoding: chunked\r\n"
 CHUNKS = b"\r\n5\r\nhello\r\n0\r\n\r\n"
 SIZED = b"Content-Length: 5\r\n\r\nhello"
 
-DOUBTFUL_HEADS = [
+DOUBTFUL = [
     OK + CHUNKED + b"Content-Length: 3\r\n" + CHUNKS,
     OK + CHUNKED + CHUNKED + CHUNKS,
     OK.replace(b"1.1", b"1.0") + b"Connection: keep-alive\r\n" + CHUNKED + CHUNKS,
     OK + b"Transfer-Encoding: binary\r\n" + SIZED,
     OK + b"Content-Length: +5\r\n\r\nhello",
     OK + b"Content-Length : 5\r\n\r\nhello",
+    OK + b"Note: a\rb\r\n" + SIZED,
+    OK + CHUNKED + b"\r\n5\nhello\n0\n\n",
+    OK + CHUNKED + b"\r\n5\r\nhello\r\n0\r\n\n",
 ]
 
 
@@ -25,13 +28,15 @@ def echo_start_line(request, wire):
     wire.respond(200, FRESH, request.start_line.encode("latin-1") + wire.read_body(request).body)
 
 
-def test_doubtful_framing_is_made_plain_and_ends_the_connection(start_proxy, origin):
+def test_doubtful_framing_is_made_plain_is_not_stored_and_ends_the_connection(start_proxy, origin):
     proxy = start_proxy(workers=1)
-    for number, sent in enumerate(DOUBTFUL_HEADS):
-        response = proxy.get(origin.handle(f"/{number}", lambda _, wire, sent=sent: wire.send(sent)))
+    for number, sent in enumerate(DOUBTFUL):
+        url = origin.handle(f"/{number}", lambda _, wire, sent=sent: wire.send(sent))
+        response = proxy.get(url)
         assert response.body == b"hello", sent
         assert (response["Content-Length"], response["Transfer-Encoding"]) in [("5", None), (None, "chunked")], sent
         wait_until(lambda: not origin.open_wires)
+        assert not proxy.get(url).hit, sent
 
 
 def test_sloppy_responses_arrive_whole(proxy, origin):
