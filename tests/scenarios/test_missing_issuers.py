@@ -98,11 +98,8 @@ def test_a_space_in_a_redirect_is_encoded(start, new_site, origin, ours, middle)
 
 
 def test_many_connections_share_one_fetch(start, new_site, origin, ours, middle):
-    def answer_when_all_wait(request, wire):
-        wait_until(lambda: site.connections == 8)
-        origin.answer(request, wire, middle.der)
-
-    site, proxy = new_site(middle, origin.handle("/middle", answer_when_all_wait)), start()
+    site = new_site(middle, origin.serve("/middle", middle.der))
+    proxy = start("server_http2 deny all")  # or the requests would wait for one connection
     site.serve("*", b"tide")
     with concurrent.futures.ThreadPoolExecutor(8) as pool:
         assert {answer.body for answer in pool.map(lambda n: fetch(proxy, ours, site, f"/{n}"), range(8))} == {b"tide"}

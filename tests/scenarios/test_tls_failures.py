@@ -42,8 +42,8 @@ def test_a_demand_for_a_client_certificate(start_bumping, new_origin, ours, publ
 def test_a_parent_that_demands_a_client_certificate(start_bumping, new_origin, ours, public, site):
     parent = new_origin(tls=asking(public, ssl.TLSVersion.TLSv1_3, ssl.CERT_REQUIRED))
     proxy = start_bumping(BUMP, parent_line(parent, f"tls tls-cafile={public.certificate}"), ONLY_PARENTS)
-    page = page_of(fetch(proxy, ours, site, "/"))
-    assert b"demands a client certificate" in page and SPLICING not in page
+    answer = fetch(proxy, ours, site, "/")  # if the refusal comes with the handshake, the parent counts as unreachable
+    assert answer.status == 503 and b"demands a client certificate" in answer.body and SPLICING not in answer.body
 
 
 @pytest.mark.filterwarnings("ignore:ssl.TLSVersion")
