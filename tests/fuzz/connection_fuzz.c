@@ -16,8 +16,6 @@
 
 #include <ares.h>
 #include <errno.h>
-#include <stdio.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
 enum {
@@ -102,10 +100,7 @@ static void open_features(void)
 
 static void open_worker(void)
 {
-    int file = memfd_create("rockpool.conf", 0);
-    dprintf(file, "http_port 3128\nhttp_access allow all\naccess_log none\nvisible_hostname fuzz\n");
-    char path[32];
-    snprintf(path, sizeof(path), "/proc/self/fd/%d", file);
+    const char *path = fuzz_file("http_port 3128\nhttp_access allow all\naccess_log none\nvisible_hostname fuzz\n");
     worker.config = config_load(path, "rockpool", NULL);
     assert(worker.config);
     loop_open();

@@ -1,6 +1,8 @@
 #include "fuzz.h"
 
+#include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 
 struct isolated {
     struct isolated *older;
@@ -8,6 +10,15 @@ struct isolated {
 };
 
 static struct isolated *isolated;
+
+const char *fuzz_file(const char *text)
+{
+    static char path[32];
+    int file = memfd_create("fuzz", 0);
+    dprintf(file, "%s", text);
+    snprintf(path, sizeof(path), "/proc/self/fd/%d", file);
+    return path;
+}
 
 struct span fuzz_isolate(struct span text)
 {

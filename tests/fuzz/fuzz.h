@@ -12,5 +12,8 @@ struct span fuzz_isolate(struct span text);
 /* A head with the valid "Name: value" lines of text, each value isolated. */
 struct http_head fuzz_head(struct span text, struct arena *arena);
 
+/* The path of a file in memory that holds this text. */
+const char *fuzz_file(const char *text);
+
 /* Asserts that the fields of head can be written without changing where any line ends. */
 void fuzz_check_fields(const struct http_head *head);

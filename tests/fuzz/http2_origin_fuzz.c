@@ -7,9 +7,6 @@
 #include "proxy/origin/http2_origin.h"
 #include "proxy/runtime/worker.h"
 
-#include <stdio.h>
-#include <sys/mman.h>
-
 struct reader {
     struct request *request;
     struct dial dial;
@@ -21,10 +18,7 @@ struct reader {
 
 static void open_worker(void)
 {
-    int file = memfd_create("rockpool.conf", 0);
-    dprintf(file, "http_port 3128\naccess_log none\nvisible_hostname fuzz\n");
-    char path[32];
-    snprintf(path, sizeof(path), "/proc/self/fd/%d", file);
+    const char *path = fuzz_file("http_port 3128\naccess_log none\nvisible_hostname fuzz\n");
     worker.config = config_load(path, "rockpool", NULL);
     assert(worker.config);
     loop_open();
