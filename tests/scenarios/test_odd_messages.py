@@ -53,6 +53,20 @@ def test_sloppy_responses_arrive_whole(proxy, origin):
         assert (response.status, response.body) == (200, b"hello"), sent
 
 
+@pytest.mark.parametrize("sent, status", [
+    (b"HTTP/1.0 301 Moved\r\nCache-Control: max-age=600\r\nLocation: /there\r\n", 301),
+    (OK + b"Content-Length: 0\n", 200),
+    (b"HTTP/1.0 301 Moved\r\nLocation: /th", 502),
+    (b"HTTP/1.1 103 Early Hints\r\n", 502),
+    (OK, 502),
+    (b"\r\n", 502),
+])
+def test_head_may_end_with_the_connection_unless_something_seems_missing(proxy, origin, sent, status):
+    url = origin.serve_bytes("/", sent)
+    assert [proxy.get(url).status for _ in range(2)] == [status] * 2
+    assert len(origin.log) == 2
+
+
 def test_responses_whose_meaning_is_unknown_are_refused(proxy, origin):
     for number, sent in enumerate([
         b"hello\n\n",

@@ -80,6 +80,17 @@ def test_put_that_the_origin_hangs_up_on_is_sent_again(proxy, origin):
     assert origin.log[-1].trailers == [("Sum", "7")]
 
 
+@pytest.mark.parametrize("last_words", [b"HTTP/1.0 408 Request Time-out\r\n\r\n", b"\r\n"])
+def test_what_ends_an_idle_connection_is_not_taken_for_the_answer(proxy, origin, last_words):
+    def times_out(request, wire):
+        origin.serve("/", b"tide")
+        wire.send(last_words)
+        return CLOSE
+    assert proxy.get(origin.serve("/first", b"")).status == 200
+    assert proxy.get(origin.handle("/", times_out)).body == b"tide"
+    assert proxy.get(origin.handle("/always", lambda _, wire: wire.respond(408))).status == 408
+
+
 def test_post_that_the_origin_has_read_is_never_sent_again_and_later_ones_get_new_connections(proxy, origin):
     url = closes_on_second_request(origin)
     assert [proxy.get(url, method="POST", body=b"x").status for _ in range(4)] == [200, 502, 200, 200]

@@ -190,14 +190,14 @@ static bool another_hop_may_do_better(const struct fetch *fetch, const struct re
 
 static enum loss loss_of(const struct fetch *fetch, const struct response *response)
 {
-    if (!fetch->dial.http2 && response)
-        return response->status == 505 && fetch->dial.avoids_http2 && !dial_proxy(&fetch->dial) ? LOSS_WANTS_HTTP2
-                                                                                                : LOSS_NONE;
-    if (!fetch->dial.http2)
-        return fetch->http1.loss;
-    if (response)
-        return response->status == 421 && fetch->dial.protocols != DIAL_HTTP2_NEEDED ? LOSS_WANTS_HTTP1 : LOSS_NONE;
-    return fetch->http2.loss;
+    const struct dial *dial = &fetch->dial;
+    if (!response)
+        return dial->http2 ? fetch->http2.loss : fetch->http1.loss;
+    if (dial->http2)
+        return response->status == 421 && dial->protocols != DIAL_HTTP2_NEEDED ? LOSS_WANTS_HTTP1 : LOSS_NONE;
+    if (response->status == 408 && dial->reused) /* some servers end an idle connection with that */
+        return LOSS_CLOSED;
+    return response->status == 505 && dial->avoids_http2 && !dial_proxy(dial) ? LOSS_WANTS_HTTP2 : LOSS_NONE;
 }
 
 /* Each resend takes fewer chances: any connection, then a new one, and in the end HTTP/1.1. */

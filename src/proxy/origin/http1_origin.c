@@ -93,6 +93,23 @@ static enum source_result parse_head(struct http1_origin *origin, size_t head_by
     return SOURCE_READY;
 }
 
+/* Some devices close in place of the empty line. That passes for a redirect or an error, but makes up no empty file. */
+static enum source_result parse_unfinished_head(struct http1_origin *origin)
+{
+    struct buffer *input = &origin->connection->input;
+    const struct response *response = &origin->response;
+    if (!origin->connection->error && buffer_span(input).data[buffer_length(input) - 1] == '\n') {
+        buffer_append(input, SPAN("\r\n"));
+        if (parse_head(origin, buffer_length(input)) == SOURCE_FAILED)
+            return SOURCE_FAILED;
+        origin->response.no_storing_reason = "doubtful-framing";
+        origin->keep_alive = false;
+        if (response->status >= 300 || response->status == 204 || (response->status >= 200 && response->length == 0))
+            return SOURCE_READY;
+    }
+    return refuse(origin, "It ends in the middle of its head.");
+}
+
 /* RFC 9113 4.1: a short length, the type 4, no flags and the stream 0. */
 static bool starts_with_http2_settings(struct span input)
 {
@@ -126,8 +143,8 @@ static enum source_result head(struct source *source, struct response **response
         return wait_for_bytes(origin);
     if (hop_setup_explain_loss(connection, origin->dial->arena, &source->failure))
         return SOURCE_FAILED;
-    if (buffer_length(&connection->input))
-        return refuse(origin, "It ends in the middle of its head.");
+    if (buffer_length(&connection->input) > http1_empty_lines_length(buffer_span(&connection->input)))
+        return parse_unfinished_head(origin);
     if (!origin->has_heard)
         origin->loss = connection_was_closed_before(connection, origin->sent_at) ? LOSS_UNHEARD : LOSS_CLOSED;
     return source_fail(source, FAILURE_NO_RESPONSE, 502, "No response came before the close.");
