@@ -32,13 +32,16 @@ def test_if_match_gets_no_other_version(proxy, origin):
     assert [proxy.get(url, {"If-Match": tag}).body for tag in ('"one"', '"two"')] == [b"old", b"new"]
 
 
-@pytest.mark.parametrize("has_changed", [False, True])
-def test_body_without_a_validator_goes_on_only_from_a_copy_that_starts_alike(start_proxy, origin, has_changed):
-    proxy, body, gate = start_proxy(), noise(400_000), Gate()
+@pytest.mark.parametrize("fields, later_fields, change",
+                         [(FRESH, FRESH, None), (FRESH, FRESH, "all"), (ONE, TWO, "end")])
+def test_follower_goes_on_only_from_a_copy_that_starts_alike_under_the_same_head(proxy, origin, fields, later_fields,
+                                                                                 change):
+    body, gate = noise(400_000), Gate()
+    later_body = {"all": noise(len(body), 1), "end": body[:-5] + b"other"}.get(change, body)
 
     def breaks(request, wire):
-        origin.serve("/", noise(len(body), 1) if has_changed else body)
-        wire.send_head(200, {**FRESH, "Content-Length": len(body)}, then=body[:200_000])
+        origin.serve("/", later_body, later_fields)
+        wire.send_head(200, {**fields, "Content-Length": len(body)}, then=body[:200_000])
         gate.wait()
         return CLOSE
     url = origin.handle("/", breaks)
@@ -47,28 +50,9 @@ def test_body_without_a_validator_goes_on_only_from_a_copy_that_starts_alike(sta
             wire.send_request(url)
             assert (wire.read_head().status, wire.read(200_000)) == (200, body[:200_000])
         gate.open()
-        if has_changed:
+        if change:
             with pytest.raises(Cut):
                 follower.read(200_000)
         else:
             assert follower.read(200_000) == body[200_000:]
-    assert len(origin.log) == 2
-
-
-def test_follower_gets_no_body_that_has_changed_only_in_what_was_yet_to_come(proxy, origin):
-    body, gate = noise(400_000), Gate()
-
-    def breaks(request, wire):
-        origin.serve("/", body[:-5] + b"other", TWO)
-        wire.send_head(200, {**ONE, "Content-Length": len(body)}, then=body[:200_000])
-        gate.wait()
-        return CLOSE
-    url = origin.handle("/", breaks)
-    with proxy.connect() as leader, proxy.connect() as follower:
-        for wire in leader, follower:
-            wire.send_request(url)
-            assert (wire.read_head()["ETag"], wire.read(200_000)) == ('"one"', body[:200_000])
-        gate.open()
-        with pytest.raises(Cut):
-            follower.read(200_000)
-    assert proxy.get(url).body == body[:-5] + b"other"
+    assert len(origin.log) == (9 if "ETag" in fields else 2)  # a tag is asked for eight times

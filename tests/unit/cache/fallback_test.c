@@ -165,6 +165,19 @@ START_TEST(refused_gap_is_left_to_the_clients_own_request_which_adds_to_the_entr
 }
 END_TEST
 
+/* A gap ends within the body, whose size is known by then. */
+START_TEST(origin_that_refuses_a_range_past_the_end_is_still_asked_for_gaps)
+{
+    struct byte_range part = { 3 * SLICE, LARGE };
+    ask(.fields = RANGE(part.start, part.end));
+    origin_answers(expect_fetch(RANGE(part.start, 5 * SLICE)), .status = 416);
+    origin_answers(expect_fetch(RANGE(part.start, part.end)), .size = LARGE, .part = part);
+    struct client *client = ask();
+    origin_answers(expect_range_fetch(0, part.start), .size = LARGE, .part = { 0, part.start });
+    expect_whole(client, LARGE, 0);
+}
+END_TEST
+
 static struct client *come_to_second_gap(const char *fields)
 {
     stock(.size = LARGE, .fields = fields);
@@ -309,6 +322,7 @@ void fallback_add_tests(TCase *tests)
     tcase_add_loop_test(tests, gap_that_is_refused_after_the_head_comes_from_the_clients_own_request, 0,
                         COUNT_OF(refusals));
     tcase_add_loop_test(tests, other_tag_after_the_head_will_do_only_for_the_same_file, 0, COUNT_OF(other_servers));
+    tcase_add_test(tests, origin_that_refuses_a_range_past_the_end_is_still_asked_for_gaps);
     tcase_add_test(tests, part_with_another_tag_is_never_joined);
     tcase_add_test(tests, if_range_that_draws_a_large_body_is_left_out);
     tcase_add_test(tests, far_range_waits_for_a_download_from_an_origin_that_ignores_ranges);

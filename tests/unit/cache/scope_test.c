@@ -95,6 +95,17 @@ START_TEST(variant_in_the_favourite_language_will_do_while_it_is_fresh)
 }
 END_TEST
 
+/* The marker still lists it under its old language. */
+START_TEST(variant_that_has_changed_its_language_is_not_lent)
+{
+    ask(.fields = "Accept-Language: en, de\r\n");
+    origin_answers(next_fetch(), .fields = GERMAN);
+    ask(.fields = "Accept-Language: en, de\r\nCache-Control: no-cache\r\n");
+    origin_answers(next_fetch(), .fields = FRESH "Vary: Accept-Language, Tide\r\nContent-Language: en\r\n");
+    expect_failure(ask(.fields = ONLY_IF_CACHED "Accept-Language: de\r\n"), FAILURE_NOT_CACHED, 504);
+}
+END_TEST
+
 void scope_add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, redirect_or_error_is_only_for_the_url_that_gave_it, 0, 2 * COUNT_OF(statuses));
@@ -102,4 +113,5 @@ void scope_add_tests(TCase *tests)
     tcase_add_test(tests, redirect_to_its_own_url_is_not_stored);
     tcase_add_loop_test(tests, short_range_answers_only_the_same_request_while_it_is_fresh, 0, 2);
     tcase_add_loop_test(tests, variant_in_the_favourite_language_will_do_while_it_is_fresh, 0, COUNT_OF(readers));
+    tcase_add_test(tests, variant_that_has_changed_its_language_is_not_lent);
 }
