@@ -29,6 +29,8 @@ def restart(cache: Cache) -> None:
     """So that no connection, TLS session or knowledge of the origin is left."""
     cache.stop()
     cache.start()
+    near = f"127.0.0.1:{cache.origin.port}"
+    load.run_fetcher(cache.port, near, [f"http://{near}/{KB}/started"], [])  # its port is open before it serves
 
 
 def fetch_at_once(cache: Cache, paths: Sequence[str]) -> float:
