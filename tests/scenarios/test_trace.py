@@ -199,7 +199,7 @@ def test_a_place_is_free_again_when_its_watcher_has_gone(proxy, origin, start_tr
         for other in range(10):
             proxy.get(origin.url(f"/{other}"))
         assert [steps[0].split()[2] for steps in trace.requests(1)] == [origin.url(f"/{number}")]
-        trace.process.send_signal(signal.SIGINT)
+        trace.process.terminate()  # SIGINT is ignored when the tests run as a background job
 
 
 @pytest.mark.parametrize("arguments, status, message", [
