@@ -96,14 +96,10 @@ static enum source_result parse_head(struct http1_origin *origin, size_t head_by
 /* Some devices close in place of the empty line. That passes for a redirect or an error, but makes up no empty file. */
 static enum source_result parse_unfinished_head(struct http1_origin *origin)
 {
-    struct buffer *input = &origin->connection->input;
     const struct response *response = &origin->response;
-    if (!origin->connection->error && buffer_span(input).data[buffer_length(input) - 1] == '\n') {
-        buffer_append(input, SPAN("\r\n"));
-        if (parse_head(origin, buffer_length(input)) == SOURCE_FAILED)
+    if (!origin->connection->error) {
+        if (parse_head(origin, buffer_length(&origin->connection->input)) == SOURCE_FAILED)
             return SOURCE_FAILED;
-        origin->response.no_storing_reason = "doubtful-framing";
-        origin->keep_alive = false;
         if (response->status >= 300 || response->status == 204 || (response->status >= 200 && response->length == 0))
             return SOURCE_READY;
     }
