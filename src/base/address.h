@@ -42,6 +42,11 @@ void address_format(struct text *out, const struct ip_address *address);
 /* As in a URL: IPv6 goes in brackets. */
 void address_format_as_host(struct text *out, const struct ip_address *address);
 
+static inline bool endpoint_equals(const struct endpoint *a, const struct endpoint *b)
+{
+    return a->port == b->port && address_compare(&a->address, &b->address) == 0;
+}
+
 /* Splits host[:port] or [v6][:port]. The host keeps its brackets; *port is empty if there is none. */
 bool endpoint_split(struct span text, struct span *host, struct span *port);
 

@@ -92,6 +92,12 @@ int span_compare(struct span a, struct span b);
 /* Drops spaces and tabs at both ends. */
 struct span span_trim(struct span text);
 
+/* Whether it has no CR, LF or NUL. */
+static inline bool span_fits_on_a_line(struct span text)
+{
+    return !span_contains(text, '\n') && !span_contains(text, '\r') && !span_contains(text, '\0');
+}
+
 /* Returns what precedes the first separator, or all of *rest, and moves *rest past it. */
 struct span span_cut(struct span *rest, char separator);
 

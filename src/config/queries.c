@@ -68,10 +68,8 @@ const struct manager_password *config_manager_password(const struct config *conf
 
 const struct port *config_find_port(const struct config *config, const struct endpoint *endpoint)
 {
-    for (size_t i = 0; i < config->port_count; i++) {
-        const struct endpoint *own = &config->ports[i].endpoint;
-        if (own->port == endpoint->port && address_compare(&own->address, &endpoint->address) == 0)
+    for (size_t i = 0; i < config->port_count; i++)
+        if (endpoint_equals(&config->ports[i].endpoint, endpoint))
             return &config->ports[i];
-    }
     return NULL;
 }

@@ -1,5 +1,7 @@
 #include "http/http1_lenient.h"
 
+#include "http/url.h"
+
 static struct span take_line(struct span *rest)
 {
     struct span line = span_cut(rest, '\n');
@@ -21,7 +23,7 @@ static struct span take_folded_line(struct span *rest)
 /* RFC 9110 5.5 and RFC 9112 5.2: each fold, CR and NUL becomes a space. */
 static struct span clean_value(struct span value, struct arena *arena)
 {
-    if (!span_contains(value, '\n') && !span_contains(value, '\r') && !span_contains(value, '\0'))
+    if (span_fits_on_a_line(value))
         return value;
     struct text out = text_in_arena(arena, value.length + 1);
     while (value.length) {
@@ -94,14 +96,6 @@ static bool read_request_version(struct span word, struct http_head *head, struc
     return word.data[0] == '1' || http1_refuse(error, 505, "Only HTTP/1.0 and HTTP/1.1 are spoken here.");
 }
 
-static bool has_control_byte(struct span text)
-{
-    for (size_t i = 0; i < text.length; i++)
-        if (((unsigned char)text.data[i] < ' ' && text.data[i] != '\t') || text.data[i] == 0x7f)
-            return true;
-    return false;
-}
-
 /* A server that ends the URL at its first space would take such a word for the version. */
 static bool holds_a_version(struct span target)
 {
@@ -127,7 +121,7 @@ bool http1_read_request_leniently(struct span text, struct arena *arena, struct 
     while (version_start && !ascii_is_blank(line.data[version_start - 1]))
         version_start--;
     head->target = span_trim(span_first(line, version_start));
-    if (!head->target.length || has_control_byte(head->target) || holds_a_version(head->target))
+    if (!head->target.length || url_has_control_byte(head->target) || holds_a_version(head->target))
         return http1_refuse(error, 400, "The URL is missing, or holds a control character or an HTTP version.");
     return read_request_version(span_skip(line, version_start), head, error) &&
            read_fields(text, true, arena, head, error);

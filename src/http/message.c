@@ -104,6 +104,18 @@ size_t http_head_count(const struct http_head *head, enum http_field_id id)
     return count;
 }
 
+size_t http_head_find(const struct http_head *head, struct span name, struct span *value)
+{
+    size_t count = 0;
+    HTTP_EACH_FIELD (field, head) {
+        if (span_equals_nocase(field->name, name)) {
+            *value = field->value;
+            count++;
+        }
+    }
+    return count;
+}
+
 bool http_members_next(struct http_members *members, struct span *member)
 {
     const struct http_head *head = members->head;

@@ -90,6 +90,11 @@ struct http_head {
          (head)->fields && field != (head)->fields + (head)->field_count; field++)
 
 /* HTTP_OTHER_FIELD if name, in any letter case, is not a known field. */
+/* Those that HTTP/2 forbids (RFC 9113 8.2.2). */
+#define HTTP2_CONNECTION_FIELDS                                                                      \
+    (HTTP_FIELD(HTTP_CONNECTION) | HTTP_FIELD(HTTP_KEEP_ALIVE) | HTTP_FIELD(HTTP_PROXY_CONNECTION) | \
+     HTTP_FIELD(HTTP_TE) | HTTP_FIELD(HTTP_TRANSFER_ENCODING) | HTTP_FIELD(HTTP_UPGRADE))
+
 enum http_field_id http_field_identify(struct span name);
 
 /* How clients spell a field's name in HTTP/1.1, where some servers take no other spelling. Empty if it is not known. */
@@ -109,6 +114,9 @@ static inline bool http_head_has(const struct http_head *head, enum http_field_i
 /* The first value of the field; empty if there is none. */
 struct span http_head_value(const struct http_head *head, enum http_field_id id);
 size_t http_head_count(const struct http_head *head, enum http_field_id id);
+
+/* For a field without an id. Returns how many lines have the name, and sets *value to that of the last, if any. */
+size_t http_head_find(const struct http_head *head, struct span name, struct span *value);
 
 /* Whether any line of a list-valued field has this member, in any letter case. */
 bool http_head_lists(const struct http_head *head, enum http_field_id id, struct span member);

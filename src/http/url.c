@@ -70,7 +70,7 @@ static uint16_t default_port_of(struct span scheme)
     return span_equals(scheme, SPAN("ftp")) ? 21 : 0;
 }
 
-static bool has_control_byte(struct span text)
+bool url_has_control_byte(struct span text)
 {
     bool found = false;
     for (size_t i = 0; i < text.length; i++)
@@ -108,7 +108,7 @@ bool url_is_absolute(struct span text)
 static const char *assemble(struct text *out, struct span scheme, struct span authority, struct span path,
                             struct url *url)
 {
-    if (has_control_byte(path))
+    if (url_has_control_byte(path))
         return "The URL holds a control character.";
     text_add_lower_case(out, scheme);
     url->scheme = text_span(out);
@@ -143,7 +143,7 @@ const char *url_parse_absolute(struct span target, struct arena *arena, struct u
     if (host_start) {
         url->userinfo = arena_copy(arena, span_first(rest, host_start - 1));
         /* To a browser a backslash ends the authority, so it would see another host. */
-        if (has_control_byte(url->userinfo) || url_has_blanks(url->userinfo) || span_contains(url->userinfo, '\\'))
+        if (url_has_control_byte(url->userinfo) || url_has_blanks(url->userinfo) || span_contains(url->userinfo, '\\'))
             return "The URL's user name or password holds a backslash, a space or a control character.";
     }
     return assemble(&out, scheme, span_skip(span_first(rest, end), host_start), span_skip(rest, end), url);

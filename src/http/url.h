@@ -44,6 +44,9 @@ static inline bool url_same_origin(const struct url *a, const struct url *b)
     return span_equals(a->scheme, b->scheme) && span_equals(a->authority, b->authority);
 }
 
+/* Other than a tab. */
+bool url_has_control_byte(struct span text);
+
 static inline bool url_has_blanks(struct span text)
 {
     return span_contains(text, ' ') || span_contains(text, '\t');

@@ -216,12 +216,9 @@ bool validation_head_confirms(const struct http_head *stored, uint64_t size, con
 
 static bool has_field_named(const struct http_head *head, const struct http_field *wanted)
 {
-    if (wanted->id != HTTP_OTHER_FIELD)
-        return http_head_has(head, wanted->id);
-    HTTP_EACH_FIELD (field, head)
-        if (span_equals_nocase(field->name, wanted->name))
-            return true;
-    return false;
+    struct span value;
+    return wanted->id != HTTP_OTHER_FIELD ? http_head_has(head, wanted->id)
+                                          : http_head_find(head, wanted->name, &value) > 0;
 }
 
 struct http_head validation_update(const struct http_head *stored, const struct http_head *update, struct arena *arena)

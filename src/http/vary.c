@@ -186,10 +186,7 @@ struct span vary_select_favourite_language(struct span selection, struct arena *
 struct span vary_select_content_language(struct span selection, const struct http_head *response, struct arena *arena)
 {
     struct span language = SPAN_EMPTY;
-    size_t count = 0;
-    HTTP_EACH_FIELD (field, response)
-        if (span_equals_nocase(field->name, SPAN("Content-Language")) && count++ == 0)
-            language = field->value;
+    size_t count = http_head_find(response, SPAN("Content-Language"), &language);
     return count == 1 && response->status == 200 ? select_language(selection, language, arena) : SPAN_EMPTY;
 }
 

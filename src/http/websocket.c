@@ -20,13 +20,7 @@ bool websocket_accepts(const struct http_head *response, struct span key, struct
     unsigned digest_bytes;
     if (!EVP_Digest(salted.data, salted.length, digest, &digest_bytes, EVP_sha1(), NULL))
         return false;
-    struct span answer = SPAN_EMPTY;
-    size_t count = 0;
-    HTTP_EACH_FIELD (field, response) {
-        if (span_equals_nocase(field->name, WEBSOCKET_ACCEPT_FIELD)) {
-            answer = field->value;
-            count++;
-        }
-    }
-    return count == 1 && span_equals(answer, base64(digest, digest_bytes, arena));
+    struct span answer;
+    return http_head_find(response, WEBSOCKET_ACCEPT_FIELD, &answer) == 1 &&
+           span_equals(answer, base64(digest, digest_bytes, arena));
 }

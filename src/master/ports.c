@@ -11,8 +11,7 @@
 static size_t find(const struct ports *ports, const struct endpoint *endpoint)
 {
     size_t i = 0;
-    while (i < ports->count && (ports->endpoints[i].port != endpoint->port ||
-                                address_compare(&ports->endpoints[i].address, &endpoint->address) != 0))
+    while (i < ports->count && !endpoint_equals(&ports->endpoints[i], endpoint))
         i++;
     return i;
 }

@@ -8,8 +8,7 @@ enum {
 
 bool helper_line_is_valid(struct span text)
 {
-    return text.length <= HELPER_LINE_BYTES_MAX && !span_contains(text, '\n') && !span_contains(text, '\r') &&
-           !span_contains(text, '\0');
+    return text.length <= HELPER_LINE_BYTES_MAX && span_fits_on_a_line(text);
 }
 
 void helper_line_add_word(struct text *line, struct span word)

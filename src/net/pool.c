@@ -53,8 +53,7 @@ static struct group *find_group(const struct endpoint *endpoint, struct span tag
 {
     struct group *group;
     LIST_FOREACH (group, bucket_of(endpoint, tag), in_bucket)
-        if (group->peer.port == endpoint->port && address_compare(&group->peer.address, &endpoint->address) == 0 &&
-            span_equals(tag, (struct span){ group->tag, group->tag_bytes }))
+        if (endpoint_equals(&group->peer, endpoint) && span_equals(tag, (struct span){ group->tag, group->tag_bytes }))
             break;
     return group;
 }

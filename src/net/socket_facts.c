@@ -17,7 +17,7 @@ bool connection_local_endpoint(const struct connection *connection, struct endpo
     return true;
 }
 
-size_t connection_unacknowledged_bytes(const struct connection *connection)
+static size_t unacknowledged_bytes(const struct connection *connection)
 {
     int bytes;
     return ioctl(connection->descriptor, SIOCOUTQ, &bytes) == 0 ? (size_t)bytes : 0;
@@ -28,7 +28,7 @@ bool connection_was_closed_before(const struct connection *connection, uint64_t 
     /* EPIPE is a reset after a FIN, and ECONNABORTED a FIN without TLS's closing alert. */
     int error = connection->error;
     return connection->input_ended && (!error || error == EPIPE || error == ECONNABORTED) &&
-           connection->written_bytes <= position + connection_unacknowledged_bytes(connection);
+           connection->written_bytes <= position + unacknowledged_bytes(connection);
 }
 
 bool connection_original_destination(const struct connection *connection, struct endpoint *destination)

@@ -14,9 +14,6 @@ bool connection_local_endpoint(const struct connection *connection, struct endpo
  * connection. For a tracked one that no rule changed, it is the local endpoint: forwarding there would loop. */
 bool connection_original_destination(const struct connection *connection, struct endpoint *destination);
 
-/* Of what has been written to the socket. */
-size_t connection_unacknowledged_bytes(const struct connection *connection);
-
 /* For one whose input has ended: whether the peer closed it before any byte from that connection_position() on had
  * reached it. A FIN acknowledges all that has come, but a reset proves nothing. */
 bool connection_was_closed_before(const struct connection *connection, uint64_t position);

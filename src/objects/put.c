@@ -6,19 +6,6 @@
 #include <inttypes.h>
 #include <jansson.h>
 
-/* Returns how many lines have the name. */
-static size_t find_field(const struct http_head *request, struct span name, struct span *value)
-{
-    size_t count = 0;
-    HTTP_EACH_FIELD (field, request) {
-        if (span_equals_nocase(field->name, name)) {
-            *value = field->value;
-            count++;
-        }
-    }
-    return count;
-}
-
 enum step_result step_put_object(struct transaction *transaction)
 {
     const struct http_head *request = &transaction->request->head;
@@ -26,12 +13,12 @@ enum step_result step_put_object(struct transaction *transaction)
 
     struct span text;
     uint64_t chunk_bytes = 0;
-    size_t count = find_field(request, SPAN("Rockpool-Chunk-Size"), &text);
+    size_t count = http_head_find(request, SPAN("Rockpool-Chunk-Size"), &text);
     if (count && (count > 1 || !span_parse_number(text, &chunk_bytes) || !object_chunk_bytes_are_valid(chunk_bytes)))
         return exchange_refuse(transaction, 400, "Rockpool-Chunk-Size must be one power of two from 4096 to 8388608.");
     put->chunk_bytes = (uint32_t)chunk_bytes;
 
-    count = find_field(request, SPAN("Rockpool-Meta"), &put->meta);
+    count = http_head_find(request, SPAN("Rockpool-Meta"), &put->meta);
     if (count > 1 || put->meta.length > OBJECT_META_BYTES_MAX)
         return exchange_refuse(transaction, 400, "Rockpool-Meta must be one line of at most 16384 bytes.");
     if (count) {
@@ -53,7 +40,7 @@ enum step_result step_put_object(struct transaction *transaction)
         return exchange_refuse(transaction, 400,
                                "Content-Range must be bytes A-B/TOTAL with A <= B < TOTAL, and the body must have "
                                "B - A + 1 bytes.");
-    count = find_field(request, SPAN("Rockpool-Version"), &put->version);
+    count = http_head_find(request, SPAN("Rockpool-Version"), &put->version);
     if (count && (count > 1 || put->version.length == 0))
         return exchange_refuse(transaction, 400, "Rockpool-Version must be one value, as an answer gave it.");
     return transaction_go(transaction, step_put_range);

@@ -120,10 +120,16 @@ static const struct directive directives[] = {
     { 0 },
 };
 
+static void start(struct parser *parser)
+{
+    parser->config->server_http2.allows_when_empty = true;
+    parser->config->server_pconn_for_nonretriable.allows_when_empty = true;
+}
+
 static void finish(struct parser *parser)
 {
     if (!parser->has_hosts_file)
         hosts_read(&parser->config->hosts, machine_try(parser, files_read_text, "/etc/hosts"));
 }
 
-const struct topic network_topic = { "Connections", directives, NULL, finish };
+const struct topic network_topic = { "Connections", directives, start, finish };

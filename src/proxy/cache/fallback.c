@@ -31,10 +31,8 @@ static bool is_needlessly_whole(const struct cache_request *cache, const struct 
 
 static bool has_retry_after(const struct http_head *head)
 {
-    HTTP_EACH_FIELD (field, head)
-        if (span_equals_nocase(field->name, SPAN("Retry-After")))
-            return true;
-    return false;
+    struct span value;
+    return http_head_find(head, SPAN("Retry-After"), &value) > 0;
 }
 
 struct suspicion fallback_judge(const struct cache_request *cache, const struct response *answer)

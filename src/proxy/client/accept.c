@@ -144,11 +144,6 @@ static enum progress tell_http_from_others(struct arrival *arrival, const struct
     return is_foreign ? hand_over(arrival, http1_client_start) : ARRIVAL_REFUSED;
 }
 
-static bool is_same(const struct endpoint *a, const struct endpoint *b)
-{
-    return a->port == b->port && address_compare(&a->address, &b->address) == 0;
-}
-
 /* Behind a load balancer, its header has named the destination. */
 static void find_original_destination(struct connection *connection, struct client_info *client)
 {
@@ -156,9 +151,9 @@ static void find_original_destination(struct connection *connection, struct clie
     struct endpoint own = client->listening;
     connection_local_endpoint(connection, &own);
     client->intercepted = true;
-    if (is_same(&client->local, &own))
+    if (endpoint_equals(&client->local, &own))
         connection_original_destination(connection, &client->local);
-    bool is_direct = is_same(&client->local, &own), is_own = loop_guard_is_own(&client->peer, &client->local);
+    bool is_direct = endpoint_equals(&client->local, &own), is_own = loop_guard_is_own(&client->peer, &client->local);
     if (is_direct)
         warn(client, &direct_warned_ms, "was not redirected by NAT; ",
              "a proxy's clients need a port without intercept");

@@ -45,8 +45,7 @@ static int on_invalid_field(nghttp2_session *session, const nghttp2_frame *frame
 {
     struct span name_text = { (const char *)name, name_bytes }, text = { (const char *)value, value_bytes };
     http_field_set checked = HTTP2_CONNECTION_FIELDS | HTTP_FIELD(HTTP_CONTENT_LENGTH) | HTTP_FIELD(HTTP_HOST);
-    if (!http_is_token(name_text) || checked & HTTP_FIELD(http_field_identify(name_text)) ||
-        span_contains(text, '\0') || span_contains(text, '\r') || span_contains(text, '\n'))
+    if (!http_is_token(name_text) || checked & HTTP_FIELD(http_field_identify(name_text)) || !span_fits_on_a_line(text))
         return NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
     return on_field(session, frame, name, name_bytes, value, value_bytes, flags, context);
 }

@@ -15,11 +15,6 @@ enum {
     HTTP2_QUEUED_FRAMES_MAX = 4 * HTTP2_STREAMS_MAX,
 };
 
-/* RFC 9113 8.2.2. */
-#define HTTP2_CONNECTION_FIELDS                                                                      \
-    (HTTP_FIELD(HTTP_CONNECTION) | HTTP_FIELD(HTTP_KEEP_ALIVE) | HTTP_FIELD(HTTP_PROXY_CONNECTION) | \
-     HTTP_FIELD(HTTP_TE) | HTTP_FIELD(HTTP_TRANSFER_ENCODING) | HTTP_FIELD(HTTP_UPGRADE))
-
 enum http2_phase {
     HTTP2_SERVING,
     HTTP2_LEAVING, /* has sent GOAWAY, and finishes the streams that it has */

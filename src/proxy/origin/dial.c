@@ -288,9 +288,7 @@ struct connection *dial_advance(struct dial *dial, bool may_reuse, struct failur
         handshake_leave(&dial->handshake, true);
         TRACE(dial->request, "origin", "%s", problem.cause);
         if (problem.kind == FAILURE_TLS && !dial->gives_up && protocol_stop_avoiding_http2(dial)) {
-            dial_close(dial);
-            dial->stage = DIAL_RESOLVES;
-            dial->stage_started_ms = clock_steady_ms();
+            dial_start_over(dial);
             continue;
         }
         if (is_reaching_parent(dial))
@@ -321,6 +319,13 @@ bool dial_move_on(struct dial *dial)
     dial_close(dial);
     dial->stage = DIAL_CHOOSES;
     return true;
+}
+
+void dial_start_over(struct dial *dial)
+{
+    dial_close(dial);
+    dial->stage = DIAL_RESOLVES;
+    dial->stage_started_ms = clock_steady_ms();
 }
 
 void dial_close(struct dial *dial)

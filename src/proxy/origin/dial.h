@@ -80,6 +80,9 @@ struct connection *dial_advance(struct dial *dial, bool may_reuse, struct failur
 /* Makes the next dial_advance() go to a later hop. Returns false if there is none, or no time for it. */
 bool dial_move_on(struct dial *dial);
 
+/* Drops the connection that is being made, and makes another to the same hop. */
+void dial_start_over(struct dial *dial);
+
 /* The local address to connect to destination from; zero for any. */
 struct ip_address dial_outgoing_address(const struct dial *dial, const struct ip_address *destination);
 

@@ -49,9 +49,8 @@ static struct fetch *fetch_of(struct source *source)
 static bool may_risk_idle_connection(struct fetch *fetch)
 {
     struct request *request = fetch->request;
-    const struct rules *rules = &request->config->server_pconn_for_nonretriable;
     return (!request->has_body || upload_may_be_kept(&fetch->upload)) &&
-           (!rules->count || checks_allow_now(request, rules));
+           checks_allow_now(request, &request->config->server_pconn_for_nonretriable);
 }
 
 /* An open connection may be closing just now, which matters little to a request that can surely be sent again.

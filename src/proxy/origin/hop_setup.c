@@ -82,9 +82,7 @@ static bool start_over(struct dial *dial, const char *why)
     if (clock_steady_ms() >= dial->deadline_ms)
         return false;
     TRACE(dial->request, "origin", "connecting again, since %s", why);
-    dial_close(dial);
-    dial->stage = DIAL_RESOLVES;
-    dial->stage_started_ms = clock_steady_ms();
+    dial_start_over(dial);
     task_wake(request_task(dial->request));
     return true;
 }

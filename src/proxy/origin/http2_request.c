@@ -9,9 +9,7 @@ enum {
 };
 
 /* RFC 9113 8.2.2 and 8.3.1. Rules may have added them. */
-static const http_field_set forbidden_fields =
-    HTTP_FIELD(HTTP_CONNECTION) | HTTP_FIELD(HTTP_KEEP_ALIVE) | HTTP_FIELD(HTTP_PROXY_CONNECTION) |
-    HTTP_FIELD(HTTP_TE) | HTTP_FIELD(HTTP_TRANSFER_ENCODING) | HTTP_FIELD(HTTP_UPGRADE) | HTTP_FIELD(HTTP_HOST);
+static const http_field_set forbidden_fields = HTTP2_CONNECTION_FIELDS | HTTP_FIELD(HTTP_HOST);
 
 /* nghttp2 copies the fields when they are submitted, and puts their names in lower case. */
 struct field_list {

@@ -51,8 +51,7 @@ void http2_server_retire(struct http2_server *server)
 
 static bool leads_to(const struct http2_server *server, const struct endpoint *endpoint, struct span tag)
 {
-    const struct endpoint *peer = &server->connection->peer;
-    return peer->port == endpoint->port && address_compare(&peer->address, &endpoint->address) == 0 &&
+    return endpoint_equals(&server->connection->peer, endpoint) &&
            span_equals(tag, (struct span){ server->tag, server->tag_bytes });
 }
 

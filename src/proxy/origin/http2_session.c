@@ -15,10 +15,6 @@ enum {
     ROUND_TRIP_NS_MIN = 500 * 1000,
 };
 
-#define FIELD(constant, name, hop_by_hop) [HTTP_##constant] = (name),
-static const char *const usual_names[] = { HTTP_KNOWN_FIELDS(FIELD) };
-#undef FIELD
-
 static struct http2_origin *open_stream(nghttp2_session *session, int32_t id)
 {
     return nghttp2_session_get_stream_user_data(session, id);
@@ -77,7 +73,7 @@ static int on_field(nghttp2_session *session, const nghttp2_frame *frame, const 
     stream->field_bytes += name.length + value.length + strlen(": \r\n");
     if (stream->field_bytes > FIELD_BYTES_MAX)
         return refuse(stream, "Its heads and trailers are longer than 192 KB.");
-    if (span_contains(value, '\r') || span_contains(value, '\n') || span_contains(value, '\0'))
+    if (!span_fits_on_a_line(value))
         return refuse(stream, "A field's value has a line end or a NUL.");
     if (!stream->has_head && !stream->arriving_status)
         return span_equals(name, SPAN(":status")) ? take_status(stream, value) : refuse(stream, "It has no :status.");
@@ -88,7 +84,7 @@ static int on_field(nghttp2_session *session, const nghttp2_frame *frame, const 
         return 0;
     /* Some HTTP/1 clients know the usual fields only in their usual letter case. */
     if (!stream->has_head)
-        add_line(&stream->heads, id ? span_of(usual_names[id]) : name, value);
+        add_line(&stream->heads, id ? http_field_usual_name(name) : name, value);
     else if (id == HTTP_OTHER_FIELD)
         add_line(&stream->trailers, name, value);
     return 0;

@@ -63,10 +63,9 @@ static bool hop_takes_http2(const struct dial *dial)
 void protocol_choose_for_hop(struct dial *dial)
 {
     struct request *request = dial->request;
-    const struct rules *rules = &request->config->server_http2;
     dial->offers_http2 = dial->protocols != DIAL_HTTP1_ONLY && hop_takes_http2(dial) &&
                          !protocol_logs_in_connection(request, dial_proxy(dial)) &&
-                         (!rules->count || checks_allow_now(request, rules));
+                         checks_allow_now(request, &request->config->server_http2);
     dial->avoids_http2 = false;
     if (!dial->offers_http2)
         return;
